@@ -1,0 +1,130 @@
+"""Parse the arguments, run a command, and turn any failure into one line."""
+
+import argparse
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+from threading import current_thread, main_thread
+from typing import NoReturn
+
+import mne
+
+from . import spikes
+
+PROGRAM = "mne-beamplus"
+
+
+class Parser(argparse.ArgumentParser):
+    """A parser whose errors take one line."""
+
+    def error(self, message: str) -> NoReturn:
+        """Exit with code 2."""
+        self.exit(2, f"{PROGRAM}: error: {message} (see {self.prog} --help)\n")
+
+
+def make_parser() -> Parser:
+    """Describe the commands."""
+    parser = Parser(prog=PROGRAM, description="Beamformers for MEG and EEG research.")
+    parser.add_argument(
+        "--version", action="version", version=f"{PROGRAM} {version(PROGRAM)}"
+    )
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, run: object) -> Parser:
+        sub = commands.add_parser(
+            name, help=summary, description=summary, allow_abbrev=False
+        )
+        sub.set_defaults(run=run)
+        return sub
+
+    demo = command("demo", "Scan a simulated EEG with two known foci.", spikes.run_demo)
+    demo.add_argument(
+        "--out",
+        type=Path,
+        metavar="DIR",
+        default=Path("mne-beamplus-demo"),
+        help="output folder (default: %(default)s)",
+    )
+
+    scan = command(
+        "spikes", "Find epileptic spike foci in a recording.", spikes.run_spikes
+    )
+    add = scan.add_argument
+    add("recording", type=Path, metavar="RECORDING", help="any file that MNE reads")
+    add(
+        "--out",
+        type=Path,
+        metavar="DIR",
+        required=True,
+        help="output folder, new or empty",
+    )
+    add(
+        "--forward",
+        type=Path,
+        metavar="F",
+        help="forward model (default: the template head)",
+    )
+    add("--noise-cov", type=Path, metavar="F", help="noise covariance")
+    add("--montage", metavar="M", help="electrode positions: a file, or a name in MNE")
+    add("--tmin", type=float, metavar="S", help="first second to scan")
+    add("--tmax", type=float, metavar="S", help="last second to scan")
+    add(
+        "--band",
+        type=float,
+        nargs=2,
+        metavar=("LOW", "HIGH"),
+        help="pass band in Hz (default: 20 70, cut to what the recording holds)",
+    )
+    add(
+        "--spacing",
+        type=float,
+        metavar="MM",
+        default=5.0,
+        help="grid of the template head (default: %(default)g)",
+    )
+
+    for sub in (demo, scan):
+        sub.add_argument(
+            "--overwrite", action="store_true", help="replace an earlier scan in DIR"
+        )
+        sub.add_argument(
+            "--n-jobs", type=int, metavar="N", help="threads (default: all cores)"
+        )
+        sub.add_argument(
+            "--quiet", action="store_true", help="show only results and warnings"
+        )
+        sub.add_argument(
+            "--debug", action="store_true", help="show the traceback of an error"
+        )
+    return parser
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"{PROGRAM}: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return the exit code."""
+    args = make_parser().parse_args(argv)
+    if current_thread() is main_thread():  # so that a scheduler's kill also tidies up
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with (
+            warnings.catch_warnings(),
+            mne.use_log_level("warning" if args.quiet else "info"),
+        ):
+            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            args.run(args)
+    except KeyboardInterrupt:
+        _say("error", "Interrupted.")
+        return 130
+    except Exception as error:
+        if args.debug:
+            raise
+        expected = isinstance(error, ValueError | TypeError | OSError)
+        _say("error", error if expected else f"{error!r} (--debug shows where)")
+        return 1
+    return 0

@@ -1,0 +1,1 @@
+"""Kurtosis SAM, and the search for spike foci in its maps."""

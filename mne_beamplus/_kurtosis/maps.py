@@ -1,0 +1,219 @@
+"""SAM pseudo-Z and kurtosis maps, from one pass over the recording."""
+
+from collections.abc import Collection
+
+import mne
+import numpy as np
+
+from .._linalg.covariance import loaded_inverse
+from .._linalg.filters import divide, sam_filters
+from .._linalg.moments import Moments
+from .._linalg.patches import SAMPLES_PER_TILE, FilterBank
+from .._linalg.threads import serial_blas
+from .._linalg.types import Array
+from .._model.band import BandLike
+from .._model.feedback import Verbose, check_choice, check_memory, check_positive
+from .._model.gate import Gate, Stream, check_raw
+from .._model.sources import Estimate, Labels
+from .._model.whitening import Rank
+from .windows import WindowMetrics, whole_windows
+
+METRICS = ("g2", "sum", "max", "pseudo-z", "windows")
+SHORTEST_WINDOW = 8  # samples
+
+
+def sam_kurtosis(
+    raw: mne.io.BaseRaw,
+    forward: mne.Forward,
+    noise_cov: mne.Covariance | None = None,
+    *,
+    metric: str = "g2",
+    window: float = 2.0,
+    band: BandLike = "auto",
+    reg: float = 0.05,
+    rank: Rank = None,
+    reduce_rank: bool | str = "auto",
+    label: Labels = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> Estimate:
+    """Map how spiky the output of a SAM beamformer is at each source.
+
+    The recording is streamed, so it need not be preloaded and may be of any
+    length. BAD spans, joins, flat padding and the filter's ringing around them
+    are left out.
+
+    Parameters
+    ----------
+    raw : mne.io.Raw
+        MEG, EEG or both. It is not changed.
+    forward : mne.Forward
+        The forward model, of any source space and orientation.
+    noise_cov : mne.Covariance | None
+        The noise covariance. None means white noise for one sensor type, and
+        MNE's ad hoc levels for several.
+    metric : str
+        ``"g2"``
+            Excess kurtosis over the whole recording; favours rare, large spikes.
+        ``"sum"``
+            The sum of the windows' positive g2; favours frequent spikes.
+        ``"max"``
+            The largest g2 of any window.
+        ``"pseudo-z"``
+            Output power over projected noise power. Without ``noise_cov``, the
+            noise level is the smallest eigenvalue of the data covariance.
+        ``"windows"``
+            g2 of every window, timed at its centre. A window that is not wholly
+            inside clean data is 0.
+    window : float
+        The length of a window in seconds. Windows overlap by half, on a grid that
+        starts at the first sample.
+    band : tuple of float | "auto" | None
+        The pass band ``(low, high)`` in Hz, filtered as by ``raw.filter``; mains
+        hum inside it is removed. ``"auto"`` is 20-70 Hz, cut to what the recording
+        holds. None leaves the data unfiltered and undecimated.
+    reg : float
+        Diagonal loading, as in :func:`mne.beamformer.make_lcmv`.
+    rank : dict | "info" | "full" | None
+        As in :func:`mne.compute_rank`. None uses the data and the header together.
+    reduce_rank : "auto" | bool
+        ``"auto"`` drops only the silent directions of each source, True always
+        drops the weakest, and False none.
+    label : mne.Label | str | list | None
+        Scan only these sources. A string names a part of a volume source space.
+    n_jobs : int | None
+        The number of threads. None uses the available cores, up to 16.
+    verbose : bool | str | int | None
+        MNE's log level. Progress bars show at "info".
+
+    Returns
+    -------
+    mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
+        The map, without unit, of shape (n_sources, 1), or (n_sources, n_windows)
+        for ``"windows"``. A silent source is 0.
+
+    See Also
+    --------
+    scan_spikes : Go on from the maps to foci and spike times.
+
+    References
+    ----------
+    Neugebauer F (2016). Beamformer inverse analysis in presurgical epilepsy
+    diagnosis. Master's thesis, University of Münster. Equations 2.67-2.76 and
+    3.4-3.10.
+    """
+    check_raw(raw)
+    check_choice(metric, METRICS, "metric")
+    check_positive(window, "window")
+    check_positive(reg, "reg", or_zero=True)
+    with mne.use_log_level(verbose), serial_blas:
+        gate = Gate.open(
+            raw.info,
+            forward,
+            noise_cov,
+            rank=rank,
+            reduce_rank=reduce_rank,
+            label=label,
+            n_jobs=n_jobs,
+        )
+        if metric == "windows":
+            n_windows = 2 * raw.n_times / raw.info["sfreq"] / window
+            check_memory(
+                8 * gate.n_sources * n_windows,
+                f"{n_windows:,.0f} windows at {gate.n_sources:,} sources",
+                "Use a longer window, a label, a cropped recording, or metric='max'.",
+            )
+        stream = gate.stream(raw, band=band, shortest=window)
+        return compute_maps(stream, sam_weights(stream, reg), [metric], window)[metric]
+
+
+def sam_weights(stream: Stream, reg: float) -> Array:
+    """Return every source's SAM filter in whitened space, (n_sources, rank)."""
+    model = stream.model
+    cov_inv = loaded_inverse(stream.cov, reg, len(model.channels))
+    return sam_filters(
+        model.gain, model.basis, cov_inv, stream.recording.n_threads
+    ).weights
+
+
+def compute_maps(
+    stream: Stream, weights: Array, metrics: Collection[str], window: float
+) -> dict[str, Estimate]:
+    """Compute several metrics of the filters' outputs at the cost of one."""
+    sources, maps = stream.model.sources, {}
+    if set(metrics) != {"pseudo-z"}:
+        values = output_kurtosis(stream, weights, sources.positions, metrics, window)
+        maps = {name: sources.estimate(*values[name]) for name in values}
+    if "pseudo-z" in metrics:
+        maps["pseudo-z"] = sources.estimate(_pseudo_z(stream, weights))
+    return {name: maps[name] for name in metrics}
+
+
+def _pseudo_z(stream: Stream, weights: Array) -> Array:
+    """Return w'Cw / σ²w'w, which is equation 2.73 when there is no loading."""
+    noise = 1.0
+    if not stream.model.whitening.has_level:
+        values = np.linalg.eigvalsh(stream.cov)
+        noise = values[values > 1e-13 * values[-1]][0]
+    power = np.vecdot(weights @ stream.cov, weights)
+    return divide(power, noise * np.vecdot(weights, weights))
+
+
+def output_kurtosis(
+    stream: Stream,
+    weights: Array,
+    positions: Array,
+    metrics: Collection[str],
+    window: float,
+) -> dict[str, tuple[Array, float, float]]:
+    """Return ``(values, tmin, tstep)`` of the filters for the kurtosis metrics."""
+    recording = stream.recording
+    hop = round(window * recording.sfreq / 2)
+    windowed = None
+    if {"sum", "max", "windows"} & set(metrics):
+        windows = _find_windows(stream, hop, window)
+        windowed = WindowMetrics(windows, hop, len(weights), "windows" in metrics)
+    else:
+        hop = SAMPLES_PER_TILE  # without windows, any blocks will do
+    bank = FilterBank.build(
+        weights, positions, stream.cov, recording.n_samples, recording.n_threads
+    )
+
+    def measure(start: int, stop: int) -> tuple[int, Moments, Moments]:
+        edges = np.r_[start, np.arange(start // hop * hop + hop, stop, hop), stop]
+        blocks = bank.moments(stream.read(start, stop, bank.sphere), edges - start)
+        return start, blocks, blocks.total()
+
+    total = None
+    for start, blocks, pooled in recording.map(
+        measure, recording.chunks(hop), "Kurtosis"
+    ):
+        total = pooled if total is None else total + pooled
+        if windowed is not None:
+            windowed.add(start, blocks, bank.order)
+    assert total is not None
+    values = {"g2": (total.kurtosis()[0, np.argsort(bank.order)], 0.0, 1.0)}
+    if windowed is not None:
+        values |= {"sum": (windowed.sum, 0.0, 1.0), "max": (windowed.max, 0.0, 1.0)}
+    if windowed is not None and "windows" in metrics:
+        tstep = hop / recording.sfreq
+        values["windows"] = (windowed.series, (windowed.windows[0] + 1) * tstep, tstep)
+    return values
+
+
+def _find_windows(stream: Stream, hop: int, window: float) -> Array:
+    recording = stream.recording
+    if 2 * hop < SHORTEST_WINDOW:
+        raise ValueError(
+            f"A window of {window:g} s is too short for kurtosis at "
+            f"{recording.sfreq:g} Hz. Use at least "
+            f"{SHORTEST_WINDOW / recording.sfreq:.3g} s."
+        )
+    windows = whole_windows(recording.usable, hop)
+    if not len(windows):
+        longest = np.diff(recording.usable).max() / recording.sfreq
+        raise ValueError(
+            f"The clean stretches are too short: the longest has {longest:.2f} s, and "
+            f"none holds a whole window of {window:g} s. Use a shorter window."
+        )
+    return windows

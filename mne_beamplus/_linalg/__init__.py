@@ -1,0 +1,1 @@
+"""Array-only helpers. Nothing here knows of MNE."""

@@ -1,0 +1,83 @@
+"""Covariance matrices: pooling, rank, loading and sampling error."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .types import Array
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """Count, mean and centred sum of outer products of some samples."""
+
+    count: int
+    mean: Array  # (n,)
+    outer: Array  # (n, n)
+
+    @classmethod
+    def of(cls, samples: Array) -> "Scatter":
+        """Summarise ``samples`` of shape (n, n_samples)."""
+        mean = samples.mean(axis=1)
+        centred = samples - mean[:, None]
+        return cls(samples.shape[1], mean, centred @ centred.T)
+
+    @classmethod
+    def pool(cls, parts: Iterable["Scatter"]) -> "Scatter":
+        """Join summaries, without the cancellation that a large offset causes."""
+        rest = iter(parts)
+        total = next(rest)
+        for part in rest:
+            count = total.count + part.count
+            shift = part.mean - total.mean
+            between = np.outer(shift, shift * (total.count * part.count / count))
+            mean = total.mean + shift * (part.count / count)
+            total = cls(count, mean, total.outer + part.outer + between)
+        return total
+
+    @property
+    def covariance(self) -> Array:
+        """The unbiased sample covariance."""
+        return self.outer / max(self.count - 1, 1)
+
+
+def numerical_rank(eigenvalues: Array) -> int:
+    """Count the eigenvalues (in falling order) that are more than rounding error.
+
+    Removed dimensions come back as rounding noise when data are stored as
+    float32, at a level that depends on the offsets. So besides what is zero in
+    float64, cut at a cliff that drops to that range. A cliff after only a few
+    dimensions is a strong source over weak noise, and is no loss of rank.
+    """
+    if eigenvalues[0] <= 0:
+        return 0
+    level = np.maximum(eigenvalues / eigenvalues[0], 1e-30)
+    kept = np.arange(1, len(level))
+    cliff = (level[:-1] > 1e3 * level[1:]) & (level[1:] < 1e-7)
+    cuts = kept[(cliff & (kept >= max(len(level) / 8, 8))) | (level[1:] < 1e-13)]
+    return int(cuts[0]) if len(cuts) else len(level)
+
+
+def loaded_inverse(cov: Array, reg: float, n_channels: int) -> Array:
+    """Invert ``cov`` after adding ``reg * trace / n_channels`` to its diagonal.
+
+    MNE divides by the number of channels and not by the rank, and so do we.
+    """
+    values, vectors = np.linalg.eigh(cov)
+    values = values + reg * values.sum() / n_channels
+    if values[0] <= 1e-15 * values[-1]:
+        raise ValueError(
+            "The data covariance is singular. Use reg > 0, a lower rank or more data."
+        )
+    return (vectors / values) @ vectors.T
+
+
+def covariance_error(n_channels: int, n_samples: float, snr: float = 0.0) -> float:
+    """Bound the expected Frobenius error of a sample covariance.
+
+    This is equation 2.63 of Neugebauer (2016) over the norm of the noise
+    covariance, ``σ² √N``. ``n_samples`` counts independent samples, and ``snr``
+    is the source's mean power at a sensor over ``σ²``.
+    """
+    return float(np.sqrt((n_channels + 1) * (2 * snr + 1) / n_samples))

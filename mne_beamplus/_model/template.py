@@ -1,0 +1,212 @@
+"""A forward model on the fsaverage head, for recordings without an MRI."""
+
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import mne
+import nibabel
+import numpy as np
+from mne.bem import ConductorModel
+from mne.transforms import Transform, apply_trans
+from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
+
+from .._linalg.types import Array
+from .channels import check_metres, sensors_of
+from .feedback import Verbose, check_memory, check_positive, check_type, logger, warn
+from .labels import match_electrodes
+from .montage import standard_positions
+from .template_bem import fsaverage_file, fsaverage_surface, template_bem
+
+BRAIN_VOLUME = 2e6  # mm³ inside the grid
+# Metres. Medians beyond these mean a wrong frame, and not an unusual head.
+OFF_STANDARD, OFF_SCALP = 0.030, 0.020
+
+
+@dataclass(frozen=True)
+class TemplateHead:
+    """A recording's sensors on the fsaverage head."""
+
+    info: mne.Info  # the sensors that have a position, and MEG references
+    trans: Transform  # head to MRI
+    bem: ConductorModel
+
+    @classmethod
+    def fit(cls, info: mne.Info) -> "TemplateHead":
+        """Check the sensors, and align them with the template."""
+        check_type(info, mne.Info, "info", "an mne.Info, such as raw.info")
+        channels = sensors_of(info)
+        eeg = channels.types == "eeg"
+        positions = channels.positions(info)
+        unplaced = np.isnan(positions[:, 0])
+        if unplaced.all():
+            match_electrodes(list(channels.names), standard_positions())  # bipolar?
+            raise ValueError(
+                "No sensor has a position. Call prepare_raw(raw) or raw.set_montage."
+            )
+        check_metres(positions[eeg])
+        channels = channels.without(unplaced, "without a position", loud=True)
+        eeg, positions = eeg[~unplaced], positions[~unplaced]
+        if not eeg.all() and info["dev_head_t"] is None:
+            raise ValueError(
+                "The recording has no head position (info['dev_head_t']), as in an "
+                "empty room. Use a recording of a person, or set one."
+            )
+        trans = mne.read_trans(fsaverage_file("trans"), verbose="error")
+        if eeg.all():
+            trans["trans"] = trans["trans"] @ _correct_frame(channels.names, positions)
+        if eeg.any():
+            _check_on_scalp(apply_trans(trans, positions[eeg]))
+        references = mne.pick_types(info, meg=False, ref_meg=True, exclude=())
+        picks = np.union1d(channels.index_in(info["ch_names"]), references)
+        info = mne.pick_info(info, picks, verbose="error")
+        return cls(info, trans, template_bem(3 if eeg.any() else 1))
+
+    def forward(self, src: mne.SourceSpaces) -> mne.Forward:
+        """Compute the gain of a source space in the MRI frame."""
+        try:
+            return mne.make_forward_solution(
+                self.info,
+                self.trans,
+                src,
+                self.bem,
+                # References matter only to compensated CTF data; KIT's have no model.
+                ignore_ref=not self.info.compensation_grade,
+                verbose="error",
+            )
+        except RuntimeError as error:
+            raise ValueError(
+                f"The sensors do not fit the template head ({error}). Check "
+                "info['dev_head_t'], or make a forward model from the person's MRI."
+            ) from error
+
+    def gain_at(self, positions: Array) -> tuple[list[str], Array]:
+        """Return channel names and the exact gain (n, 3, n_channels) in the head frame."""
+        points = apply_trans(self.trans, positions)
+        normals = np.tile([0.0, 0.0, 1.0], (len(points), 1))
+        src = mne.setup_volume_source_space(
+            pos={"rr": points, "nn": normals}, verbose="error"
+        )
+        forward = self.forward(src)
+        if forward["nsource"] != len(points):
+            raise ValueError(
+                "A position is outside the template's skull. Positions are in metres, "
+                "in the head frame."
+            )
+        return forward.ch_names, forward["sol"]["data"].T.reshape(len(points), 3, -1)
+
+    def grid(self, spacing: float) -> mne.SourceSpaces:
+        """Fill the skull with sources ``spacing`` mm apart, 5 mm clear of it."""
+        # MNE makes a volume (and not a discrete) source space only beside an MRI,
+        # of which it reads the geometry: here FreeSurfer's 1 mm cube.
+        cube = [[-1, 0, 0, 128], [0, 0, 1, -128], [0, -1, 0, 128], [0, 0, 0, 1]]
+        image = nibabel.MGHImage(np.zeros((256,) * 3, np.uint8), np.array(cube, float))
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "fsaverage", "mri", "T1.mgz")
+            path.parent.mkdir(parents=True)
+            nibabel.save(image, path)
+            src = mne.setup_volume_source_space(
+                "fsaverage",
+                spacing,
+                bem=self.bem,
+                subjects_dir=folder,
+                add_interpolator=False,
+                verbose="error",
+            )
+        src[0]["mri_volume_name"] = "T1.mgz"
+        return src
+
+
+def make_template_forward(
+    info: mne.Info, *, spacing: float = 5.0, verbose: Verbose = None
+) -> mne.Forward:
+    """Make a forward model on a volume grid in fsaverage, without any download.
+
+    MEG gets a one-layer boundary-element model. EEG, alone or with MEG, gets three
+    layers (0.3, 0.006 and 0.3 S/m): the full fsaverage model where it is installed,
+    else one built from the inner skull and scalp that MNE ships. The first call
+    solves the model and caches it in the user's cache folder, or in the folder
+    that the environment variable ``MNE_BEAMPLUS_CACHE`` names.
+
+    Parameters
+    ----------
+    info : mne.Info
+        The sensors. They are aligned with the template through the fiducials.
+        Those without a position are named and left out.
+    spacing : float
+        The distance between sources, in mm.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    mne.Forward
+        Free orientations in the head frame, of subject ``"fsaverage"``, whose MRI
+        coordinates are MNI305.
+
+    See Also
+    --------
+    prepare_raw : Give clinical electrodes their positions.
+    """
+    check_type(info, mne.Info, "info", "an mne.Info, such as raw.info")
+    check_positive(spacing, "spacing")
+    n_sources = BRAIN_VOLUME / spacing**3
+    check_memory(
+        n_sources * (100 * len(sensors_of(info)) + 4000),
+        f"A grid of {spacing:g} mm ({n_sources:,.0f} sources)",
+        "Use a larger spacing; it is in mm, and 5 is usual.",
+    )
+    if spacing > 50:
+        raise ValueError(
+            f"spacing={spacing:g} mm leaves no grid in a head; 5 is usual."
+        )
+    with mne.use_log_level(verbose):
+        head = TemplateHead.fit(info)
+        src = head.grid(spacing)
+        logger.info(f"Computing the template forward model, {src[0]['nuse']} sources")
+        return head.forward(src)
+
+
+def _correct_frame(names: tuple[str, ...], positions: Array) -> Array:
+    """Return a rigid correction for electrodes whose fiducials cannot be right.
+
+    Files without fiducials come with other origins and axes, and MNE takes
+    those for the head frame. Standard names give that away.
+    """
+    standard, fix = standard_positions(), np.eye(4)
+    named = [i for i, name in enumerate(names) if name.upper() in standard]
+    if len(named) < max(len(names) / 2, 6):
+        return fix
+    have, want = positions[named], np.array([standard[names[i].upper()] for i in named])
+
+    def offset() -> float:
+        return float(np.median(np.linalg.norm(apply_trans(fix, have) - want, axis=1)))
+
+    before = offset()
+    if before > OFF_STANDARD:
+        turn = Rotation.align_vectors(
+            want - want.mean(axis=0), have - have.mean(axis=0)
+        )[0]
+        fix[:3, :3] = turn.as_matrix()
+        fix[:3, 3] = want.mean(axis=0) - turn.apply(have.mean(axis=0))
+        if offset() > OFF_STANDARD:
+            raise ValueError(
+                f"The electrodes are {1e3 * before:.0f} mm from where their names belong, "
+                "and no rotation mends that. Check the montage for mirrored axes or "
+                "shifted labels."
+            )
+        warn(
+            f"By the fiducials, the electrodes are {1e3 * before:.0f} mm from where their "
+            "names belong, so they were aligned with the template by name instead."
+        )
+    return fix
+
+
+def _check_on_scalp(electrodes: Array) -> None:
+    gap = np.median(KDTree(fsaverage_surface("head")["rr"]).query(electrodes)[0])
+    if gap > OFF_SCALP:
+        warn(
+            f"The electrodes are {1e3 * gap:.0f} mm from the template's scalp (median) "
+            "and are projected onto it. Check the montage's fiducials."
+        )

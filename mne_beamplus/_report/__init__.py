@@ -1,0 +1,1 @@
+"""Figures and mne.Report pages. Importing the package does not load this."""

@@ -1,0 +1,145 @@
+"""A map and its foci on three slices of the brain."""
+
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+
+import mne
+import nibabel
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
+from nibabel.affines import apply_affine
+from nilearn import datasets, image
+from scipy.ndimage import map_coordinates
+
+from .._linalg.types import Array
+from .._model.sources import Sources
+
+# FreeSurfer's fit of MNI305 (fsaverage) to MNI152, in mm.
+MNI305_TO_152 = np.array(
+    [
+        [0.9975, -0.0073, 0.0176, -0.0429],
+        [0.0146, 1.0009, -0.0024, 1.5496],
+        [-0.0130, -0.0093, 0.9971, 1.1840],
+        [0.0, 0.0, 0.0, 1.0],
+    ]
+)
+# For each view: the axis that is cut, those across and up, and the sides' letters.
+VIEWS = ((0, 1, 2, "PA"), (1, 0, 2, "LR"), (2, 0, 1, "LR"))
+OUTLINE = [withStroke(linewidth=2.5, foreground="black")]
+MARGIN = 12.0  # mm around the sources
+
+
+class BrainSlices:
+    """Draws in the millimetres of the NIfTI files, with the left on the left."""
+
+    def __init__(
+        self, sources: Sources, subjects_dir: str | PathLike[str] | None
+    ) -> None:
+        self.sources = sources
+        self.points = sources.to_world(sources.positions)
+        self.anatomy, self.description = _find_anatomy(sources, subjects_dir)
+        extent = self.points
+        if self.anatomy is not None:  # a label's few sources are no frame for a head
+            centre = sources.mri_to_world[:3, 3] * 1e3 + [0, -15, 10]
+            extent = np.vstack([extent, centre - [70, 85, 65], centre + [70, 85, 65]])
+        self.low, self.high = extent.min(axis=0) - MARGIN, extent.max(axis=0) + MARGIN
+
+    def plot(
+        self, values: Array, title: str, cut: Array, marks: Sequence[tuple[str, Array]]
+    ) -> Figure:
+        """Slice through ``cut`` and show the upper values, and the named points."""
+        size = self.high - self.low
+        figure = Figure(figsize=(10, 3.3), layout="constrained")
+        axes = figure.subplots(
+            1, 3, width_ratios=[size[v[1]] / size[v[2]] for v in VIEWS]
+        )
+        top = max(values.max(), 1e-12)
+        floor = min(max(np.quantile(values, 0.75), 0.1 * top), 0.9 * top)
+        for ax, (normal, across, up, sides) in zip(axes, VIEWS, strict=True):
+            u, v = (np.arange(self.low[i], self.high[i]) for i in (across, up))
+            plane = np.empty((len(v), len(u), 3))
+            plane[..., normal], plane[..., across], plane[..., up] = (
+                cut[normal],
+                u,
+                v[:, None],
+            )
+            style = {
+                "origin": "lower",
+                "extent": (u[0] - 0.5, u[-1] + 0.5, v[0] - 0.5, v[-1] + 0.5),
+            }
+            sampled = self._sample_map(values, plane)
+            ax.imshow(
+                self._sample_anatomy(plane, sampled),
+                cmap="gray",
+                vmin=0,
+                vmax=1,
+                **style,
+            )
+            shown = np.ma.masked_where(~(sampled >= floor), sampled)
+            colours = ax.imshow(
+                shown, cmap="inferno", vmin=0, vmax=top, alpha=0.7, **style
+            )
+            for name, point in marks:
+                _mark(ax, name, point[across], point[up])
+            for side, x in zip(sides, (0.04, 0.96), strict=True):
+                ax.text(
+                    x, 0.93, side, color="white", ha="center", transform=ax.transAxes
+                )
+            ax.set_title(f"{'xyz'[normal]} = {cut[normal]:.0f} mm", fontsize=10)
+            ax.set(xlabel=f"{'xyz'[across]} (mm)", ylabel=f"{'xyz'[up]} (mm)")
+        figure.colorbar(colours, ax=axes, label=title, shrink=0.8)
+        return figure
+
+    def _sample_map(self, values: Array, plane: Array) -> Array:
+        """Give each pixel its nearest source's value, and NaN far from any."""
+        to_head = np.linalg.inv(self.sources.mri_to_world @ self.sources.head_to_mri)
+        distance, nearest = self.sources.tree.query(apply_affine(to_head, plane / 1e3))
+        return np.where(
+            distance <= max(0.87 * self.sources.spacing, 0.003), values[nearest], np.nan
+        )
+
+    def _sample_anatomy(self, plane: Array, sampled_map: Array) -> Array:
+        if self.anatomy is None:
+            return 0.45 * np.isfinite(sampled_map)
+        volume = self.anatomy.get_fdata(dtype=np.float32)
+        voxels = apply_affine(np.linalg.inv(self.anatomy.affine), plane)
+        grey = map_coordinates(volume, np.moveaxis(voxels, -1, 0), order=1)
+        return grey / max(np.quantile(volume[::4, ::4, ::4], 0.995), 1e-12)
+
+
+def _mark(ax: Axes, name: str, x: float, y: float) -> None:
+    ax.plot(x, y, "o", ms=8, mfc="none", mec="cyan", mew=1.8, path_effects=OUTLINE)
+    ax.annotate(
+        name,
+        (x, y),
+        (6, 5),
+        textcoords="offset points",
+        color="cyan",
+        path_effects=OUTLINE,
+    )
+
+
+def _find_anatomy(
+    sources: Sources, subjects_dir: str | PathLike[str] | None
+) -> tuple[nibabel.Nifti1Image | None, str]:
+    """Return an image whose affine leads to the scan's coordinates, and its name."""
+    folder = subjects_dir or mne.get_config("SUBJECTS_DIR")
+    if folder and sources.subject:
+        path = Path(folder, sources.subject, "mri", "T1.mgz").expanduser()
+        if path.is_file():
+            t1 = nibabel.load(path)
+            scale = np.diag([1e3, 1e3, 1e3, 1.0])
+            to_world = scale @ sources.mri_to_world @ np.linalg.inv(scale)
+            affine = to_world @ t1.header.get_vox2ras_tkr()
+            volume = t1.get_fdata(dtype=np.float32)
+            return nibabel.Nifti1Image(volume, affine), f"the MRI of {sources.subject}"
+    if sources.subject == "fsaverage":
+        mni = datasets.load_mni152_template(resolution=1)
+        moved = image.new_img_like(
+            mni, mni.get_fdata(), np.linalg.inv(MNI305_TO_152) @ mni.affine
+        )
+        return moved, "a template brain (MNI152 moved to fsaverage), not this person's"
+    return None, "the outline of the source space, as no MRI was found"

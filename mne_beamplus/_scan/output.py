@@ -1,0 +1,74 @@
+"""Write a folder of results completely or not at all."""
+
+import os
+import shutil
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+
+def check_writable(folder: Path) -> None:
+    """Raise unless files can be made in ``folder``, or it can be made itself."""
+    home = _nearest_existing(folder)
+    if not home.is_dir():
+        raise NotADirectoryError(
+            f"{home} is a file, not a folder. Choose another output folder."
+        )
+    if not os.access(home, os.W_OK | os.X_OK):
+        raise PermissionError(f"{home} is read-only. Choose another output folder.")
+
+
+def _nearest_existing(folder: Path) -> Path:
+    folder = folder.expanduser().absolute()
+    return next(path for path in (folder, *folder.parents) if path.exists())
+
+
+@contextmanager
+def staged_folder(
+    folder: Path, patterns: Sequence[str], *, overwrite: bool
+) -> Iterator[Path]:
+    """Yield a scratch folder whose files move into ``folder`` if all goes well.
+
+    ``patterns`` match the files of an earlier result, which goes as a whole. The
+    first is the file that marks a result as complete: it leaves first and
+    arrives last.
+    """
+    folder = folder.expanduser()
+    check_writable(folder)
+    earlier = [path for pattern in patterns for path in sorted(folder.glob(pattern))]
+    if earlier and not overwrite:
+        raise FileExistsError(
+            f"{folder} already holds {earlier[0].name}. Choose another folder, or pass "
+            "overwrite=True."
+        )
+    # On the same file system, so that a move is a rename.
+    scratch = _nearest_existing(folder) / f".mne-beamplus-{uuid.uuid4().hex[:8]}.part"
+    stage, attic = scratch / "new", scratch / "old"
+    try:
+        stage.mkdir(parents=True)
+        yield stage
+        if folder.exists():
+            attic.mkdir()
+            fresh = sorted(stage.iterdir(), key=lambda path: path.name == patterns[0])
+            _move_all(
+                [(p, attic / p.name) for p in earlier]
+                + [(p, folder / p.name) for p in fresh]
+            )
+        else:
+            folder.parent.mkdir(parents=True, exist_ok=True)
+            stage.rename(folder)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _move_all(moves: list[tuple[Path, Path]]) -> None:
+    """Rename in order, and undo it all if one fails or is interrupted."""
+    try:
+        for source, target in moves:
+            source.replace(target)
+    except BaseException:
+        for source, target in reversed(moves):
+            if target.exists() and not source.exists():
+                target.replace(source)
+        raise

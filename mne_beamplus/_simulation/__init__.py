@@ -1,0 +1,1 @@
+"""Seeded recordings with known sources, for tests, the demo and tutorials."""

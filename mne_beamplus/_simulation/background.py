@@ -1,0 +1,93 @@
+"""Resting activity and artefacts at the sensors."""
+
+import mne
+import numpy as np
+from mne.transforms import apply_trans
+
+from .._linalg.filters import along
+from .._linalg.types import Array
+from .._model.channels import sensors_of
+from .._model.montage import STANDARD
+from .._model.template import TemplateHead
+from . import signals
+
+N_SOURCES, MOMENT = 300, 6e-9  # A·m, RMS
+SENSOR_NOISE = {"eeg": 1.5e-6, "mag": 60e-15, "grad": 40e-13}  # RMS, SI
+# An ellipsoid inside the template's skull: centre and half axes, MRI frame, metres.
+BRAIN = np.array([0.0, -0.018, 0.018]), np.array([0.060, 0.078, 0.055])
+EYES = np.array([[-0.032, 0.085, -0.005], [0.032, 0.085, -0.005]])  # head frame
+HEART = np.array([-0.04, 0.04, -0.30])
+
+
+def eeg_cap(sfreq: float = 250.0) -> mne.Info:
+    """Return a 64-channel cap at the standard positions."""
+    names = mne.channels.make_standard_montage("biosemi64").ch_names
+    return mne.create_info(names, sfreq, "eeg").set_montage(STANDARD, verbose="error")
+
+
+def brain_positions(head: TemplateHead, n: int, rng: np.random.Generator) -> Array:
+    """Draw head-frame positions in the template's brain."""
+    centre, axes = BRAIN
+    to_head = np.linalg.inv(head.trans["trans"])
+    return apply_trans(to_head, centre + axes * signals.in_ball(n, 1.0, rng))
+
+
+def resting_raw(
+    head: TemplateHead, duration: float, rng: np.random.Generator
+) -> mne.io.RawArray:
+    """Simulate many random dipoles and white sensor noise."""
+    sfreq = head.info["sfreq"]
+    n_times = round(duration * sfreq)
+    names, gain = head.gain_at(brain_positions(head, N_SOURCES, rng))
+    fields = along(gain, signals.on_sphere(N_SOURCES, rng)).T
+    data = np.zeros((head.info["nchan"], n_times))
+    rows = [head.info["ch_names"].index(name) for name in names]
+    level = [[SENSOR_NOISE[kind]] for kind in head.info.get_channel_types(rows)]
+    data[rows] = level * rng.standard_normal((len(rows), n_times))
+    data[rows] += MOMENT * fields @ signals.brain_noise(N_SOURCES, n_times, sfreq, rng)
+    return mne.io.RawArray(data, head.info.copy(), verbose="error")
+
+
+def add_fields(
+    raw: mne.io.BaseRaw, names: list[str], fields: Array, courses: Array
+) -> None:
+    """Add ``fields`` (n, n_names) times ``courses`` (n, n_times) to loaded data."""
+    rows = [raw.ch_names.index(name) for name in names]
+    raw[rows, :] = raw.get_data(rows) + fields.T @ courses
+
+
+def add_artefacts(raw: mne.io.BaseRaw, rng: np.random.Generator) -> dict[str, Array]:
+    """Add blinks, a heartbeat and pops of one sensor; return their times by flag."""
+    channels, sfreq = sensors_of(raw.info), raw.info["sfreq"]
+    pos, meg = channels.positions(raw.info), channels.types != "eeg"
+    if meg.any():
+        pos[meg] = apply_trans(raw.info["dev_head_t"], pos[meg])
+    noise = np.array([SENSOR_NOISE[kind] for kind in channels.types])
+
+    def field(sources: Array, ori: list[float], size: float) -> Array:
+        """Dipoles in an endless medium: rough, but smooth and in the right place."""
+        away = pos[:, None] - sources
+        values = np.nan_to_num(
+            (away @ ori / np.linalg.norm(away, axis=2) ** 3).sum(axis=1)
+        )
+        return size * noise * values / abs(values).max()
+
+    duration = raw.n_times / sfreq
+    beats = np.cumsum(rng.normal(0.85, 0.03, int(duration / 0.7)))
+    times = {
+        "ocular": signals.random_times(round(duration / 10), duration, rng),
+        "cardiac": beats[beats < duration],
+        "single-channel": signals.random_times(round(duration / 30), duration, rng),
+    }
+    fields = [
+        field(EYES, [0.0, 0.5, 1.0], 200),
+        field(HEART[None], [-1.0, 0.3, -0.3], 20),
+        100 * noise * (np.arange(len(channels)) == rng.integers(len(channels))),
+    ]
+    shapes = (signals.blink, signals.heartbeat, signals.electrode_pop)
+    courses = [
+        signals.train(shape, at, raw.n_times, sfreq)
+        for shape, at in zip(shapes, times.values(), strict=True)
+    ]
+    add_fields(raw, list(channels.names), np.array(fields), np.array(courses))
+    return times
