@@ -20,7 +20,7 @@ class Focus:
     grid_pos : ndarray, shape (3,)
         The peak of the map that led to the focus.
     ori : ndarray, shape (3,)
-        The unit direction of the current at the marks, in the head frame.
+        The unit direction of the current at the spikes' peak, in the head frame.
     g2 : float
         The excess kurtosis at ``grid_pos``.
     times : ndarray, shape (n_spikes,)
@@ -32,9 +32,10 @@ class Focus:
         The artefacts that it resembles: ``"cardiac"``, ``"ocular"``,
         ``"single-channel"``.
     amplitude : float
-        The mean moment at the marks in the wide band, in A·m.
+        The moment at the peak of the mean spike in the wide band, in A·m.
     heights : ndarray, shape (n_spikes,)
-        The signed size of each mark, in standard deviations of the background.
+        The size of each mark in standard deviations of the background; negative
+        where its sign is opposite to that of most.
     score : float
         What the foci are ranked by, from 0 to 1. It is no probability.
     """

@@ -1,5 +1,6 @@
 """Run the spike search on a stream, and gather its findings."""
 
+from dataclasses import dataclass
 from importlib.metadata import version
 
 import mne
@@ -8,12 +9,13 @@ import numpy as np
 from .._linalg.types import Array
 from .._model.feedback import heard_warnings
 from .._model.gate import Stream
+from .._model.sources import Estimate, Sources
 from .findings import Findings, Focus, Provenance, focus_name
 from .flags import find_flags
 from .maps import compute_maps, output_kurtosis, sam_weights
 from .search import Candidate, find_candidates, local_maxima
 from .tables import make_annotations
-from .wide_band import WideBand
+from .wide_band import WideBand, cut_events, peak_sample
 
 # Peaks tried for each focus asked for: artefacts often hold the highest ones.
 PEAKS_PER_FOCUS = {"g2": 2, "sum": 1, "pseudo-z": 0.2}
@@ -33,17 +35,10 @@ def find_foci(
     reg: float,
 ) -> Findings:
     """Map, search, flag and rank."""
-    sources, recording = stream.model.sources, stream.recording
     weights = sam_weights(stream, reg)
     maps = compute_maps(stream, weights, ("g2", "sum", "max", "pseudo-z"), window)
-    g2 = maps["g2"].data[:, 0]
-    found = np.concatenate(
-        [
-            local_maxima(maps[name].data[:, 0], sources, round(share * max(n_foci, 10)))
-            for name, share in PEAKS_PER_FOCUS.items()
-        ]
-    )
-    peaks = np.array(sorted(set(found.tolist()), key=lambda i: -g2[i]), dtype=int)
+    g2, sources = maps["g2"].data[:, 0], stream.model.sources
+    peaks = _choose_peaks(maps, sources, n_foci)
     seeds = (
         weights
         if reg >= LEAST_SEED_LOADING
@@ -52,45 +47,21 @@ def find_foci(
     candidates = find_candidates(stream, peaks, seeds[peaks], g2, threshold)
 
     wide = WideBand.of(stream)
-    layout = stream.model.channels.layout(recording.raw.info, forward)
-    judged = []
-    for candidate in candidates:
-        average = wide.average(candidate.marks, layout)
-        flags = find_flags(candidate, average, wide)
-        score = candidate.refinement.score * (FLAG_PENALTY if flags else 1.0)
-        judged.append((candidate, average, flags, score))
-    judged = sorted(judged, key=lambda entry: -entry[3])[:n_foci]
-    candidates = [entry[0] for entry in judged]
-
-    fields = np.array([candidate.refinement.fit.field for candidate in candidates])
-    virtual = wide.virtual_sensors(fields, [focus_name(i) for i in range(len(fields))])
-    foci = []
-    for i, (candidate, average, flags, score) in enumerate(judged):
-        fit, marks = candidate.refinement.fit, candidate.marks
-        average.comment = focus_name(i)
-        samples = marks.samples * recording.band.step - stream.span[0]
-        amplitude = (virtual.get_data([i])[0, samples] * np.sign(marks.heights)).mean()
-        foci.append(
-            Focus(
-                pos=fit.pos,
-                grid_pos=sources.positions[candidate.peak].copy(),
-                ori=fit.ori,
-                g2=float(g2[candidate.peak]),
-                times=marks.samples / recording.sfreq,
-                gof=100 * fit.share,
-                flags=flags,
-                amplitude=float(amplitude),
-                heights=marks.heights,
-                score=float(score),
-            )
-        )
-    off_grid = all(candidate.refinement.fit.refined for candidate in candidates)
+    layout = stream.model.channels.layout(stream.recording.raw.info, forward)
+    judged = [_Judged.of(candidate, wide, layout) for candidate in candidates]
+    judged = sorted(judged, key=lambda entry: -entry.score)[:n_foci]
+    candidates = [entry.candidate for entry in judged]
+    fits = [candidate.refinement.fit for candidate in candidates]
+    virtual = wide.virtual_sensors(
+        np.array([fit.field for fit in fits]), [focus_name(i) for i in range(len(fits))]
+    )
+    off_grid = all(fit.refined for fit in fits)
     findings = Findings(
-        foci,
+        [entry.finish(i, stream, g2, virtual) for i, entry in enumerate(judged)],
         maps,
         sources,
         virtual,
-        [entry[1] for entry in judged],
+        [entry.average for entry in judged],
         *_g2_over_time(stream, weights, candidates, window),
         _describe(wide, window=window, threshold=threshold, reg=reg, off_grid=off_grid),
     )
@@ -98,6 +69,61 @@ def find_foci(
         make_annotations(findings, for_sensors=True), emit_warning=False
     )
     return findings
+
+
+def _choose_peaks(maps: dict[str, Estimate], sources: Sources, n_foci: int) -> Array:
+    """Return the sources to start from, in falling order of g2."""
+    found = [
+        local_maxima(maps[name].data[:, 0], sources, round(share * max(n_foci, 10)))
+        for name, share in PEAKS_PER_FOCUS.items()
+    ]
+    peaks = np.unique(np.concatenate(found))
+    return peaks[np.argsort(-maps["g2"].data[peaks, 0], kind="stable")]
+
+
+@dataclass(frozen=True)
+class _Judged:
+    """A candidate that has been checked for artefacts."""
+
+    candidate: Candidate
+    average: mne.Evoked
+    flags: tuple[str, ...]
+
+    @classmethod
+    def of(cls, candidate: Candidate, wide: WideBand, layout: mne.Info) -> "_Judged":
+        average = wide.average(candidate.marks, layout)
+        return cls(candidate, average, find_flags(candidate, average, wide))
+
+    @property
+    def score(self) -> float:
+        return self.candidate.refinement.score * (FLAG_PENALTY if self.flags else 1.0)
+
+    def finish(
+        self, index: int, stream: Stream, g2: Array, virtual: mne.io.BaseRaw
+    ) -> Focus:
+        """Make the focus, turning it and its virtual sensor so that spikes point up."""
+        fit, marks = self.candidate.refinement.fit, self.candidate.marks
+        times = marks.samples / stream.recording.sfreq
+        start = stream.span[0] / virtual.info["sfreq"]
+        mean = cut_events(
+            virtual, index, times - start, marks.heights, self.average.times
+        ).mean(axis=0)
+        amplitude = mean[peak_sample(mean, self.average.times)]
+        sign = 1.0 if amplitude >= 0 else -1.0
+        virtual[index, :] = sign * virtual.get_data([index])
+        self.average.comment = focus_name(index)
+        return Focus(
+            pos=fit.pos,
+            grid_pos=stream.model.sources.positions[self.candidate.peak].copy(),
+            ori=sign * fit.ori,
+            g2=float(g2[self.candidate.peak]),
+            times=times,
+            gof=100 * fit.share,
+            flags=self.flags,
+            amplitude=float(abs(amplitude)),
+            heights=marks.heights,
+            score=float(self.score),
+        )
 
 
 def _g2_over_time(

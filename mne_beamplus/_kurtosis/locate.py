@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.optimize import least_squares
 
-from .._linalg.filters import SOURCES_PER_TILE, gram
+from .._linalg.filters import SOURCES_PER_TILE, gram, silent_identity
 from .._linalg.threads import thread_map, tiles
 from .._linalg.types import Array
 from .._model.gain_field import GainField, InterpolatedField
@@ -60,9 +60,10 @@ def _scan(model: SourceModel, metric: Array, target: Array, n_threads: int) -> A
         basis = model.basis[tile]
         lead = basis.mT @ model.gain[tile]
         lead = (lead.reshape(-1, model.rank) @ metric.T).reshape(lead.shape)
-        silent = ~basis.any(axis=1)[:, None, :] * np.eye(basis.shape[1])
         overlap = lead @ target
-        moment = np.linalg.solve(gram(lead, lead) + silent, overlap[:, :, None])
+        moment = np.linalg.solve(
+            gram(lead, lead) + silent_identity(basis), overlap[:, :, None]
+        )
         return np.vecdot(overlap, moment[:, :, 0])
 
     parts = thread_map(explain, tiles(len(model.gain), SOURCES_PER_TILE), n_threads)

@@ -66,11 +66,14 @@ class Excerpt:
         The plain one grows with the spikes, until frequent ones hide themselves.
         """
         power = (filters @ self.data) ** 2
-        variance = np.median(power, axis=1) / 0.4549  # the median of χ² with 1 d.f.
+        variance = typical = (
+            np.median(power, axis=1) / 0.4549
+        )  # the median of χ² with 1 d.f.
         for _ in range(5):
             quiet = power <= 25 * variance[:, None]
             variance = (power * quiet).sum(axis=1) / quiet.sum(axis=1)
-        return np.sqrt(variance)
+        # The flanks of very frequent spikes get under the cut, and raise it in turn.
+        return np.sqrt(np.minimum(variance, 1.5 * typical))
 
     def covariance_without(self, marks: Marks, within: int) -> Array:
         """Return the covariance away from the events, if enough is left."""
@@ -88,6 +91,8 @@ def find_marks(
     A filtered spike has lobes of both signs and of similar size. With ``upright``
     the positive one is preferred, so that the marks share one phase.
     """
+    if not len(filters):
+        return []
     recording = stream.recording
     scaled = divide(filters, excerpt.spread(filters)[:, None])
     reach = max(round(REFRACTORY * recording.sfreq), 1)

@@ -16,8 +16,11 @@ from .refine import WHOLE, Refinement, refine, samples_in
 # Filters at grid points miss the source, so the events that steer the refinement
 # are taken at this share of the threshold. The final marks are not.
 TENTATIVE = 0.75
-# A weaker focus takes an event from a better one if it sees it this much higher.
-CLAIM = 1.5
+# A weaker focus takes an event from a better one if it sees it this much higher,
+# both as a ratio and in standard deviations.
+CLAIM_RATIO, CLAIM_MARGIN = 1.2, 2.0
+# A candidate with a smaller share of events of its own only echoes the others.
+LEAST_OWN = 0.2
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,12 @@ class Candidate:
     peak: int  # the source at which a map peaks
     refinement: Refinement
     marks: Marks
+    mixed: bool = False  # whether many of the events it was fitted to were another's
+
+    def keeping(self, events: Array) -> "Candidate":
+        """Keep the events where the mask is set."""
+        mixed = self.mixed or bool(events.mean() < 0.8)
+        return replace(self, marks=self.marks[events], mixed=mixed)
 
 
 def local_maxima(values: Array, sources: Sources, n_peaks: int) -> Array:
@@ -41,71 +50,102 @@ def local_maxima(values: Array, sources: Sources, n_peaks: int) -> Array:
 def find_candidates(
     stream: Stream, peaks: Array, weights: Array, g2: Array, threshold: float
 ) -> list[Candidate]:
-    """Refine the filters ``weights`` of the peaks twice, mark, merge and rank."""
-    excerpt, within = Excerpt.of(stream), samples_in(WHOLE, stream)
-    refined: list[Refinement] = []
-    for field in (None, InterpolatedField.of(stream.model)):
-        if not len(peaks):
-            return []
-        marks = find_marks(
-            stream, excerpt, weights, TENTATIVE * threshold, upright=False
-        )
-        kept = _distinct(weights, marks, stream.cov, within)
-        refined = [
-            refine(stream, excerpt, field, weights[i], marks[i])
+    """Refine the peaks, whose filters are ``weights``; merge and rank them."""
+    excerpt, field = Excerpt.of(stream), InterpolatedField.of(stream.model)
+    merger = _Merger(stream.cov, g2, threshold, samples_in(WHOLE, stream))
+
+    def marks_of(filters: list[Array], upright: bool = False) -> list[Marks]:
+        low = TENTATIVE * threshold
+        return find_marks(stream, excerpt, np.array(filters), low, upright=upright)
+
+    def refined(
+        peaks: list[int], filters: list[Array], field: InterpolatedField | None
+    ) -> list[Candidate]:
+        marks = marks_of(filters)
+        kept = merger.distinct(filters, marks)
+        return [
+            Candidate(
+                peaks[i], refine(stream, excerpt, field, filters[i], marks[i]), marks[i]
+            )
             for i in progress(kept, len(kept), "Refining")
         ]
-        peaks, weights = peaks[kept], np.array([r.weights for r in refined])
-    if not refined:
-        return []
-    marks = find_marks(stream, excerpt, weights, threshold, upright=True)
-    candidates = [
-        Candidate(*parts) for parts in zip(peaks, refined, marks, strict=True)
-    ]
-    candidates.sort(key=lambda candidate: -candidate.refinement.score)
-    return _merge([c for c in candidates if len(c.marks)], g2, stream.cov, within)
+
+    def merged(found: list[Candidate]) -> list[Candidate]:
+        marks = marks_of([c.refinement.weights for c in found], upright=True)
+        return merger.merge(
+            [replace(c, marks=m) for c, m in zip(found, marks, strict=True)]
+        )
+
+    found = refined(peaks.tolist(), list(weights), None)
+    found = merged(
+        refined([c.peak for c in found], [c.refinement.weights for c in found], field)
+    )
+    if any(c.mixed for c in found):
+        for i, c in enumerate(found):
+            if c.mixed:
+                fresh = refine(stream, excerpt, field, c.refinement.weights, c.marks)
+                found[i] = Candidate(c.peak, fresh, c.marks)
+        found = merged(found)
+    return [replace(c, marks=c.marks[abs(c.marks.heights) > threshold]) for c in found]
 
 
-def _alike(first: Array, second: Array, cov: Array) -> bool:
-    """Tell whether two filters have nearly the same output."""
-    pair = unit_rows(np.array([first, second]))
-    (a, shared), (_, b) = pair @ cov @ pair.T
-    return bool(abs(shared) > 0.8 * np.sqrt(a * b))
+@dataclass(frozen=True)
+class _Merger:
+    """Decides which candidates are one, from their events and their outputs."""
 
+    cov: Array
+    g2: Array
+    threshold: float
+    within: int  # samples between marks of one event
 
-def _distinct(weights: Array, marks: list[Marks], cov: Array, within: int) -> list[int]:
-    """List the filters with events, except those that repeat an earlier one."""
+    def alike(self, first: Array, second: Array) -> bool:
+        """Tell whether two filters have nearly the same output."""
+        pair = unit_rows(np.array([first, second]))
+        (a, shared), (_, b) = pair @ self.cov @ pair.T
+        return bool(abs(shared) > 0.8 * np.sqrt(a * b))
 
-    def same(i: int, j: int) -> bool:
-        shared = np.count_nonzero(marks[j].height_at(marks[i].samples, within))
-        most = max(len(marks[i]), len(marks[j]))
-        return shared >= 0.8 * most and _alike(weights[i], weights[j], cov)
+    def distinct(self, filters: list[Array], marks: list[Marks]) -> list[int]:
+        """List the filters with events, except those that repeat an earlier one."""
 
-    kept: list[int] = []
-    for i in range(len(weights)):
-        if len(marks[i]) and not any(same(i, j) for j in kept):
-            kept.append(i)
-    return kept
+        def same(i: int, j: int) -> bool:
+            shared = int((marks[j].height_at(marks[i].samples, self.within) > 0).sum())
+            most = max(len(marks[i]), len(marks[j]))
+            return shared >= 0.8 * most and self.alike(filters[i], filters[j])
 
+        kept: list[int] = []
+        for i in range(len(filters)):
+            if len(marks[i]) and not any(same(i, j) for j in kept):
+                kept.append(i)
+        return kept
 
-def _merge(
-    ranked: list[Candidate], g2: Array, cov: Array, within: int
-) -> list[Candidate]:
-    """Give each event to one candidate; one that mostly repeats another is dropped."""
-    kept: list[Candidate] = []
-    for new in ranked:
-        seen = [old.marks.height_at(new.marks.samples, within) for old in kept]
-        own = abs(new.marks.heights) > CLAIM * np.max(seen, axis=0, initial=0.0)
-        if own.mean() > 0.5:
-            new = replace(new, marks=new.marks[own])
+    def merge(self, found: list[Candidate]) -> list[Candidate]:
+        """Rank, and give each event to one candidate; drop those left with few."""
+        kept: list[Candidate] = []
+        for new in sorted(found, key=lambda candidate: -candidate.refinement.score):
+            size = abs(new.marks.heights)
+            sure = size > self.threshold
+            if not sure.any():
+                continue
+            seen = [old.marks.height_at(new.marks.samples, self.within) for old in kept]
+            other = np.max(seen, axis=0, initial=0.0)
+            own = size > np.maximum(CLAIM_RATIO * other, other + CLAIM_MARGIN)
+            if own[sure].mean() >= LEAST_OWN:
+                new = new.keeping(own)
+                kept = [self._yielding(old, new) for old in kept] + [new]
+                kept = [
+                    c
+                    for c in kept
+                    if abs(c.marks.heights).max(initial=0) > self.threshold
+                ]
+                continue
             for i, old in enumerate(kept):
-                free = new.marks.height_at(old.marks.samples, within) == 0
-                kept[i] = replace(old, marks=old.marks[free])
-            kept = [old for old in kept if len(old.marks)] + [new]
-            continue
-        # Twins stand for the highest peak that led to either.
-        i = int(np.count_nonzero(seen, axis=1).argmax())
-        twins = _alike(new.refinement.weights, kept[i].refinement.weights, cov)
-        if twins and g2[new.peak] > g2[kept[i].peak]:
-            kept[i] = replace(kept[i], peak=new.peak)
-    return kept
+                # Twins stand for the highest peak that led to either.
+                if self.alike(new.refinement.weights, old.refinement.weights):
+                    kept[i] = replace(
+                        old, peak=max(old.peak, new.peak, key=self.g2.item)
+                    )
+                    break
+        return kept
+
+    def _yielding(self, old: Candidate, new: Candidate) -> Candidate:
+        return old.keeping(new.marks.height_at(old.marks.samples, self.within) == 0)

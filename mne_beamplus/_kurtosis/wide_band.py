@@ -73,8 +73,10 @@ class WideBand:
             ) @ model.whitening.matrix
 
             def fill(start: int, stop: int) -> None:
-                chunk = recording.read(start, stop) - scatter.mean[:, None]
-                data[:, start - first : stop - first] = weights @ chunk
+                chunk = recording.read(start, stop, mixing=weights)
+                data[:, start - first : stop - first] = (
+                    chunk - (weights @ scatter.mean)[:, None]
+                )
 
             list(
                 recording.map(
@@ -86,3 +88,19 @@ class WideBand:
             data, info, recording.raw.first_samp + int(first), verbose="error"
         )
         return raw.set_meas_date(recording.raw.info["meas_date"])
+
+
+def cut_events(
+    virtual: mne.io.BaseRaw, index: int, times: Array, heights: Array, lags: Array
+) -> Array:
+    """Cut one virtual sensor around its marks, all turned the same way up."""
+    samples = np.round((times[:, None] + lags) * virtual.info["sfreq"]).astype(int)
+    return (
+        virtual.get_data([index])[0].take(samples, mode="clip")
+        * np.sign(heights)[:, None]
+    )
+
+
+def peak_sample(mean: Array, lags: Array) -> int:
+    """Find a mean spike's peak. The mark is on its sharpest part, which may lead it."""
+    return int((abs(mean) * (abs(lags) <= 0.04)).argmax())

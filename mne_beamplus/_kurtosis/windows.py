@@ -7,7 +7,7 @@ from .._linalg.types import Array
 
 
 def whole_windows(stretches: Array, hop: int) -> Array:
-    """Number the windows inside one stretch; window k spans k to k + 2 hops."""
+    """List the windows inside one stretch; window k spans k to k + 2 hops."""
     ranges = [np.arange(-(-start // hop), stop // hop - 1) for start, stop in stretches]
     return np.concatenate(ranges)
 

@@ -34,6 +34,11 @@ def audible_basis(gain: Array, drop_weakest: bool = False) -> Array:
     return directions * scale[:, None, :]
 
 
+def silent_identity(basis: Array) -> Array:
+    """Return ones on the diagonal for silent directions, to make a form invertible."""
+    return (abs(basis).sum(axis=1, keepdims=True) == 0) * np.eye(basis.shape[2])
+
+
 def top_generalised(a: Array, b: Array, basis: Array) -> Array:
     """Maximise ``e'Ae / e'Be`` over the span of ``basis``, for each source.
 
@@ -41,9 +46,7 @@ def top_generalised(a: Array, b: Array, basis: Array) -> Array:
     where the basis is empty.
     """
     a, b = basis.mT @ a @ basis, basis.mT @ b @ basis
-    silent = ~basis.any(axis=1)
-    b = b + silent[:, None, :] * np.eye(b.shape[1])
-    root = np.linalg.inv(np.linalg.cholesky(b))
+    root = np.linalg.inv(np.linalg.cholesky(b + silent_identity(basis)))
     top = np.linalg.eigh(root @ a @ root.mT)[1][:, :, -1:]
     return unit_rows((basis @ root.mT @ top)[:, :, 0])
 

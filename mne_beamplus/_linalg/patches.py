@@ -10,13 +10,16 @@ from .moments import Moments
 from .threads import thread_map, tiles
 from .types import Array
 
-SOURCES_PER_PATCH = 400
+# NumPy lets other threads run only during loops of more than 500 rows.
+SOURCES_PER_PATCH = 600
 SAMPLES_PER_TILE = 640
 # The most that factoring may change an output, as a share of its RMS.
-TOLERANCE = 3e-4
+TOLERANCE = 1e-3
 # Factoring a patch costs about as much as applying it to this many samples for
 # each dimension.
-BREAK_EVEN = 60
+BREAK_EVEN = 25
+# Multiplications. Below this the dense product is quick, and stays exact.
+SMALL_JOB = 2e10
 
 
 def split_space(positions: Array, size: int) -> list[Array]:
@@ -81,7 +84,9 @@ class FilterBank:
         values, vectors = np.linalg.eigh(cov)
         root = np.sqrt(np.maximum(values, 1e-14 * values[-1]))
         colour = vectors * root
-        worth_factoring = n_samples > BREAK_EVEN * len(cov)
+        worth_factoring = (
+            n_samples > BREAK_EVEN * len(cov) and n_samples * weights.size > SMALL_JOB
+        )
 
         def prepare(index: Array) -> Patch:
             rows = unit_rows(weights[index] @ colour)

@@ -38,7 +38,7 @@ def band_limits(band: BandLike, info: mne.Info) -> Limits | None:
             )
         # With no room for a slope below the Nyquist rate, a low-pass does nothing.
         return low, high if high < nyquist - 2 else nyquist
-    if isinstance(band, str) or np.shape(band) != (2,):
+    if isinstance(band, str) or np.array(band, dtype=object).shape != (2,):
         raise ValueError(
             f"band must be (low, high) in Hz, 'auto' or None; got {band!r}."
         )

@@ -33,10 +33,11 @@ class Stream:
 
     def read(self, start: int, stop: int, filters: Array | None = None) -> Array:
         """Return centred, whitened samples, or the outputs of ``filters`` on them."""
-        data = self.recording.read(start, stop)
-        data -= self.mean[:, None]
         whitener = self.model.whitening.matrix
-        return (whitener if filters is None else filters @ whitener) @ data
+        mixing = whitener if filters is None else filters @ whitener
+        data = self.recording.read(start, stop, mixing=mixing)
+        data -= (mixing @ self.mean)[:, None]
+        return data
 
     @property
     def covariance_error(self) -> float:

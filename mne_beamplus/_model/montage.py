@@ -7,6 +7,7 @@ from functools import cache
 from itertools import product
 from os import PathLike
 from pathlib import Path
+from typing import TypeAlias
 
 import mne
 import numpy as np
@@ -16,7 +17,7 @@ from mne.transforms import apply_trans
 from .._linalg.types import Array
 from .feedback import check_type, listing, logger
 
-MontageLike = DigMontage | str | PathLike[str] | None
+MontageLike: TypeAlias = DigMontage | str | PathLike[str] | None
 
 STANDARD = "colin27_1005"
 _FIDUCIALS = {

@@ -6,7 +6,7 @@ import numpy as np
 from .channels import check_metres, sensor_positions
 from .feedback import Verbose, listing, logger, warn
 from .gate import check_raw
-from .labels import EARS, Derivation, match_electrodes, signal_type
+from .labels import EARS, SYNONYMS, Derivation, match_electrodes, signal_type
 from .montage import MontageLike, load_montage, standard_positions
 
 
@@ -108,7 +108,7 @@ def _place(raw: mne.io.BaseRaw, labels: list[str], given: MontageLike) -> None:
 
 
 def _set_aside(raw: mne.io.BaseRaw, names: list[str]) -> None:
-    scalp = set(standard_positions()) - set(EARS)
+    scalp = {*standard_positions(), *SYNONYMS} - set(EARS)
     lost = [name for name in names if Derivation.parse(name).electrode in scalp]
     if lost:
         warn(

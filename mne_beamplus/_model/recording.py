@@ -77,8 +77,15 @@ class Recording:
         with _READING:
             return self.raw.get_data(self.picks, int(start), int(stop))
 
-    def read(self, start: int, stop: int, anchor: int | None = None) -> Array:
-        """Return samples of the stream, of shape (n_channels, stop - start).
+    def read(
+        self,
+        start: int,
+        stop: int,
+        *,
+        mixing: Array | None = None,
+        anchor: int | None = None,
+    ) -> Array:
+        """Return samples of the stream, (n_channels, n), or ``mixing`` times them.
 
         Only the stretch that holds sample ``anchor`` (by default ``start``) is
         read. It is mirrored where the filter or the span reach past its ends.
@@ -93,7 +100,11 @@ class Recording:
         missing = (max(low - first, 0), max(last - high, 0))
         if any(missing):
             data = np.pad(data, ((0, 0), missing), "reflect", reflect_type="odd")
-        return self.band.apply(data)
+        if mixing is None:
+            return self.band.apply(data)
+        if len(mixing) < len(data) / 2:  # then there is less to filter
+            return self.band.apply(mixing @ data)
+        return mixing @ self.band.apply(data)
 
     def chunks(
         self, block: int = 1, *, with_edges: bool = False

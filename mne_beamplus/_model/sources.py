@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeAlias
 
 import mne
 import numpy as np
@@ -13,9 +14,11 @@ from scipy.spatial import KDTree
 from .._linalg.types import Array
 from .feedback import check_type
 
-Label = mne.Label | mne.BiHemiLabel | str
-Labels = Label | Sequence[Label] | None
-Estimate = mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
+Label: TypeAlias = mne.Label | mne.BiHemiLabel | str
+Labels: TypeAlias = Label | Sequence[Label] | None
+Estimate: TypeAlias = (
+    mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
+)
 
 
 @dataclass(frozen=True)

@@ -88,8 +88,9 @@ class TemplateHead:
         src = mne.setup_volume_source_space(
             pos={"rr": points, "nn": normals}, verbose="error"
         )
-        forward = self.forward(src)
-        if forward["nsource"] != len(points):
+        in_a_head = np.linalg.norm(points, axis=1).max() < 0.15
+        forward = self.forward(src) if in_a_head else None
+        if forward is None or forward["nsource"] != len(points):
             raise ValueError(
                 "A position is outside the template's skull. Positions are in metres, "
                 "in the head frame."

@@ -102,7 +102,12 @@ def make_whitening(
         span = span[:, : _choose_rank(rank, info, kind, types, span.shape[1], free)]
         span = _shared(span, noise_span, kind)
         values, vectors = np.linalg.eigh(span.T @ block_noise @ span)
-        blocks.append((span @ (vectors / np.sqrt(values))).T / level)
+        # What a gain has outside the span is dropped at right angles in SI units,
+        # as SSP projectors and MNE's whitener do.
+        inside = np.linalg.qr(span * level[:, None])[0]
+        blocks.append(
+            (span @ (vectors / np.sqrt(values))).T / level @ inside @ inside.T
+        )
         order.append(index)
         ranks[kind] = len(values)
     matrix = block_diag(*blocks) @ projector[np.concatenate(order)]

@@ -29,6 +29,7 @@ MNI305_TO_152 = np.array(
 # For each view: the axis that is cut, those across and up, and the sides' letters.
 VIEWS = ((0, 1, 2, "PA"), (1, 0, 2, "LR"), (2, 0, 1, "LR"))
 OUTLINE = [withStroke(linewidth=2.5, foreground="black")]
+HALF_BRAIN = np.array([70.0, 85.0, 65.0])  # mm
 MARGIN = 12.0  # mm around the sources
 
 
@@ -44,7 +45,7 @@ class BrainSlices:
         extent = self.points
         if self.anatomy is not None:  # a label's few sources are no frame for a head
             centre = sources.mri_to_world[:3, 3] * 1e3 + [0, -15, 10]
-            extent = np.vstack([extent, centre - [70, 85, 65], centre + [70, 85, 65]])
+            extent = np.vstack([extent, centre - HALF_BRAIN, centre + HALF_BRAIN])
         self.low, self.high = extent.min(axis=0) - MARGIN, extent.max(axis=0) + MARGIN
 
     def plot(
@@ -118,6 +119,8 @@ def _mark(ax: Axes, name: str, x: float, y: float) -> None:
         (6, 5),
         textcoords="offset points",
         color="cyan",
+        fontsize=12,
+        fontweight="bold",
         path_effects=OUTLINE,
     )
 

@@ -6,6 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._kurtosis.findings import Findings
+from .._kurtosis.wide_band import cut_events, peak_sample
+from .._linalg.types import Array
 
 UNITS = {"eeg": ("µV", 1e6), "mag": ("fT", 1e15), "grad": ("fT/cm", 1e13)}
 MOST_TRACES, MOST_OVERLAID = 10, 60
@@ -17,21 +19,19 @@ def plot_events(findings: Findings, index: int) -> Figure:
     kinds = [kind for kind in UNITS if kind in average]
     figure = Figure(figsize=(10, 0.4 + 3 * len(kinds)), layout="constrained")
     grid = figure.add_gridspec(len(kinds), 3, width_ratios=[1.15, 1, 0.95])
-    _plot_virtual(figure.add_subplot(grid[:, 0]), findings, index)
+    focus, times = findings.foci[index], average.times
+    marks = focus.times - findings.provenance.span[0]
+    events = cut_events(findings.virtual_sensors, index, marks, focus.heights, times)
+    peak = peak_sample(events.mean(axis=0), times)
+    _plot_virtual(figure.add_subplot(grid[:, 0]), times, 1e9 * events)
     for row, kind in enumerate(kinds):
         part = average.copy().pick(kind)
-        _plot_traces(figure.add_subplot(grid[row, 1]), part, kind)
-        _plot_topography(figure.add_subplot(grid[row, 2]), part, kind)
+        _plot_traces(figure.add_subplot(grid[row, 1]), part, kind, peak)
+        _plot_topography(figure.add_subplot(grid[row, 2]), part, kind, peak)
     return figure
 
 
-def _plot_virtual(ax: Axes, findings: Findings, index: int) -> None:
-    focus, sensors = findings.foci[index], findings.virtual_sensors
-    times = findings.averages[index].times
-    start = findings.provenance.span[0]
-    samples = np.round((focus.times[:, None] - start + times) * sensors.info["sfreq"])
-    events = 1e9 * sensors.get_data([index])[0].take(samples.astype(int), mode="clip")
-    events *= np.sign(focus.heights)[:, None]
+def _plot_virtual(ax: Axes, times: Array, events: Array) -> None:
     shown = events[:: -(-len(events) // MOST_OVERLAID)]
     ax.plot(1e3 * times, shown.T, color="0.6", lw=0.5, alpha=0.6)
     ax.plot(
@@ -48,14 +48,13 @@ def _plot_virtual(ax: Axes, findings: Findings, index: int) -> None:
     ax.legend(loc="upper right", frameon=False)
 
 
-def _plot_traces(ax: Axes, average: mne.Evoked, kind: str) -> None:
+def _plot_traces(ax: Axes, average: mne.Evoked, kind: str, peak: int) -> None:
     unit, scale = UNITS[kind]
     data = scale * average.data
-    size = abs(data[:, abs(average.times) <= 0.03]).max(axis=1)
-    rows = np.argsort(-size)[:MOST_TRACES]
+    rows = np.argsort(-abs(data[:, peak]))[:MOST_TRACES]
     gap = float(f"{abs(data[rows]).max():.1g}") or 1.0
     offsets = -gap * np.arange(len(rows))
-    ax.axvline(0, color="C3", lw=0.6)
+    ax.axvline(1e3 * average.times[peak], color="C3", lw=0.6)
     ax.plot(1e3 * average.times, data[rows].T + offsets, color="black", lw=0.8)
     ax.set_yticks(
         offsets, [average.ch_names[row] for row in rows], parse_math=False, fontsize=8
@@ -67,9 +66,9 @@ def _plot_traces(ax: Axes, average: mne.Evoked, kind: str) -> None:
     ax.margins(x=0)
 
 
-def _plot_topography(ax: Axes, average: mne.Evoked, kind: str) -> None:
+def _plot_topography(ax: Axes, average: mne.Evoked, kind: str, peak: int) -> None:
     unit, scale = UNITS[kind]
-    values = scale * average.data[:, abs(average.times).argmin()]
+    values = scale * average.data[:, peak]
     try:
         with mne.use_log_level("error"):
             colours, _ = mne.viz.plot_topomap(
@@ -95,7 +94,7 @@ def _plot_topography(ax: Axes, average: mne.Evoked, kind: str) -> None:
     ax.figure.colorbar(colours, ax=ax, label=unit, shrink=0.6)
     for side, x in (("L", 0.0), ("R", 1.0)):
         ax.text(x, 0.9, side, ha="center", transform=ax.transAxes)
-    ax.set_title("At the mark")
+    ax.set_title(f"At the peak, {1e3 * average.times[peak]:.0f} ms")
 
 
 def _sphere(info: mne.Info, kind: str) -> tuple[float, ...] | None:

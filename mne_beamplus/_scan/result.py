@@ -36,7 +36,7 @@ class SpikeScan:
 
     @property
     def annotations(self) -> mne.Annotations:
-        """The marks, named ``focus_1``, ``focus_2``, ..., for ``raw.set_annotations``."""
+        """The marks (``focus_1``, ``focus_2``, ...), for ``raw.set_annotations``."""
         return make_annotations(self._findings)
 
     @property
@@ -81,7 +81,9 @@ class SpikeScan:
             name="spike foci",
         )
 
-    def report(self, *, subjects_dir: str | PathLike[str] | None = None) -> mne.Report:
+    def report(
+        self, *, subjects_dir: str | PathLike[str] | None = None
+    ) -> "mne.Report":
         """Lay out the evidence for each focus. Needs no 3D backend or network.
 
         Parameters

@@ -27,7 +27,7 @@ FILES = (
     REPORT,
     "foci.tsv",
     "spikes.tsv",
-    *(f"{name}{end}" for name in MAPS for end in (".nii.gz", "-[lrv][hl].stc")),
+    *(f"{name}{end}" for name in MAPS for end in (".nii.gz", "-[lr]h.stc")),
 )
 _ARRAY_FIELDS = ("pos", "grid_pos", "ori", "times", "heights")
 
@@ -76,9 +76,7 @@ def _export(findings: Findings, folder: Path) -> None:
     for name, stc in findings.maps.items():
         if on_grid:
             make_image(stc, findings.sources).to_filename(folder / f"{name}.nii.gz")
-        elif findings.sources.kind != "mixed" and len(stc.vertices) <= 1 + (
-            findings.sources.kind == "surface"
-        ):
+        elif findings.sources.kind == "surface":
             stc.save(folder / name, ftype="stc", verbose="error")
 
 

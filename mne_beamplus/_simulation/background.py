@@ -2,7 +2,7 @@
 
 import mne
 import numpy as np
-from mne.transforms import apply_trans
+from mne.transforms import Transform, apply_trans, translation
 
 from .._linalg.filters import along
 from .._linalg.types import Array
@@ -16,6 +16,7 @@ SENSOR_NOISE = {"eeg": 1.5e-6, "mag": 60e-15, "grad": 40e-13}  # RMS, SI
 # An ellipsoid inside the template's skull: centre and half axes, MRI frame, metres.
 BRAIN = np.array([0.0, -0.018, 0.018]), np.array([0.060, 0.078, 0.055])
 EYES = np.array([[-0.032, 0.085, -0.005], [0.032, 0.085, -0.005]])  # head frame
+HELMET_CENTRE = (0.0, 0.015, 0.055)
 HEART = np.array([-0.04, 0.04, -0.30])
 
 
@@ -23,6 +24,16 @@ def eeg_cap(sfreq: float = 250.0) -> mne.Info:
     """Return a 64-channel cap at the standard positions."""
     names = mne.channels.make_standard_montage("biosemi64").ch_names
     return mne.create_info(names, sfreq, "eeg").set_montage(STANDARD, verbose="error")
+
+
+def meg_helmet(system: str, sfreq: float) -> mne.Info:
+    """Return the sensors of "neuromag" or "ctf275", placed over the template head."""
+    canonical = mne.channels.read_meg_canonical_info(system, verbose="error")
+    info = mne.create_info(canonical.ch_names, sfreq, canonical.get_channel_types())
+    for ch, known in zip(info["chs"], canonical["chs"], strict=True):
+        ch.update(loc=known["loc"], coil_type=known["coil_type"])
+    info["dev_head_t"] = Transform("meg", "head", translation(*HELMET_CENTRE))
+    return info
 
 
 def brain_positions(head: TemplateHead, n: int, rng: np.random.Generator) -> Array:

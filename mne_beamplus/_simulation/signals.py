@@ -9,16 +9,19 @@ from .._linalg.types import Array
 
 Shape = Callable[[Array], Array]
 
+# Seconds: the standard deviation of the sharp part of a spike.
+SPIKE_WIDTH = 0.006
+
 
 def bump(t: Array, centre: float, width: float) -> Array:
     """Return a Gaussian of height 1 whose standard deviation is ``width``."""
     return np.exp(-0.5 * ((t - centre) / width) ** 2)
 
 
-def spike_and_wave(t: Array, width: float = 0.008) -> Array:
+def spike_and_wave(t: Array, width: float = SPIKE_WIDTH) -> Array:
     """Return a spike of height 1 at 0 s, its trough, and a slow wave.
 
-    At the default width the spike is about 45 ms wide at its base.
+    At the default width the spike and its trough last about 60 ms.
     """
 
     def shape(t: Array) -> Array:

@@ -1,0 +1,182 @@
+"""Time sam_kurtosis against MNE's route to the same map, and measure its memory.
+
+Usage: python benchmarks/kurtosis_speed.py [short] [long] [memory]
+
+MNE's route is compute_raw_covariance, make_lcmv, apply_lcmv_raw and
+scipy.stats.kurtosis, on preloaded data, in slices of sources that fit in memory.
+"""
+
+import argparse
+import multiprocessing
+import tempfile
+import threading
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import mne
+import numpy as np
+import psutil
+from common import machine, sphere_forward, timed
+from mne.beamformer import apply_lcmv_raw, make_lcmv
+from scipy.stats import kurtosis
+
+import mne_beamplus as bp
+from mne_beamplus._linalg.filters import along
+from mne_beamplus._linalg.types import Array
+from mne_beamplus._simulation import signals
+from mne_beamplus._simulation.background import (
+    MOMENT,
+    N_SOURCES,
+    SENSOR_NOISE,
+    meg_helmet,
+)
+
+SFREQ = 600.0
+SLICE_VALUES = 2.5e8  # 2 GB of source time courses; SciPy needs several times that
+
+
+def simulate(info: mne.Info, forward: mne.Forward, seconds: float, rank: int) -> tuple:
+    """Return brain noise, sensor noise and spikes, with the noise covariance."""
+    rng, n_times = np.random.default_rng(0), round(seconds * SFREQ)
+    gain = forward["sol"]["data"].T.reshape(forward["nsource"], 3, -1)
+    chosen = gain[rng.choice(len(gain), N_SOURCES)]
+    fields = along(chosen, signals.on_sphere(N_SOURCES, rng)).T
+    level = np.array([[SENSOR_NOISE[kind]] for kind in info.get_channel_types()])
+    data = level * rng.standard_normal((len(level), n_times))
+    data += MOMENT * fields @ signals.brain_noise(N_SOURCES, n_times, SFREQ, rng)
+    times = signals.random_times(round(seconds / 5), seconds, rng)
+    spike = fields[:, np.argsort(np.linalg.norm(fields, axis=0))[N_SOURCES // 2], None]
+    data += (
+        400e-9 * spike * signals.train(signals.spike_and_wave, times, n_times, SFREQ)
+    )
+    noise = np.diag(level[:, 0] ** 2)
+    if rank < len(level):  # like MaxFilter, keep the fields that the brain can make
+        basis = np.linalg.svd(fields, full_matrices=False)[0][:, :rank]
+        keep = basis @ basis.T
+        data, noise = keep @ data, keep @ noise @ keep
+    cov = mne.Covariance(noise, info.ch_names, [], [], n_times)
+    return mne.io.RawArray(data, info), cov
+
+
+def mne_route(
+    raw: mne.io.BaseRaw,
+    forward: mne.Forward,
+    noise: mne.Covariance,
+    rank: int,
+    band: object,
+) -> Array:
+    """Compute the g2 map with MNE and SciPy."""
+    if band is not None:
+        raw = raw.copy().filter(20, 70)
+    filters = make_lcmv(
+        raw.info,
+        forward,
+        mne.compute_raw_covariance(raw),
+        noise_cov=noise,
+        pick_ori="max-power",
+        reduce_rank=True,
+        rank={"meg": rank},
+    )
+    weights, (vertices,) = filters["weights"], filters["vertices"]
+    step, parts = int(SLICE_VALUES / raw.n_times), []
+    for start in range(0, len(weights), step):
+        rows = slice(start, start + step)
+        filters.update(weights=weights[rows], vertices=[vertices[rows]])
+        parts.append(kurtosis(apply_lcmv_raw(raw, filters).data, axis=1))
+    return np.concatenate(parts)
+
+
+def dense_product(raw: mne.io.BaseRaw, n_sources: int) -> float:
+    """Time weights times data in float32, on all cores, and nothing else."""
+    data = np.random.default_rng(0).standard_normal((raw.n_times, 306), np.float32)
+    weights, out = data[:n_sources].copy(), np.empty((n_sources, 2000), np.float32)
+
+    def multiply() -> None:
+        for start in range(0, len(data), 2000):
+            np.matmul(weights, data[start : start + 2000].T, out=out)
+
+    return timed(multiply, 3)[0]
+
+
+def compare(info: mne.Info, forward: mne.Forward, seconds: float, rank: int) -> None:
+    """Print both routes' times, unfiltered and in the default band."""
+    raw, noise = simulate(info, forward, seconds, rank)
+    for band in (None, "auto"):
+        ours, stc = timed(
+            lambda band=band: bp.sam_kurtosis(raw, forward, noise, band=band), 3
+        )
+        theirs, g2 = timed(
+            lambda band=band: mne_route(raw, forward, noise, rank, band),
+            3 if seconds < 60 else 1,
+        )
+        # With a band the routes differ in the ends, which we leave out.
+        error = abs(stc.data[:, 0] - g2).max() / g2.max()
+        print(
+            f"{seconds:4.0f} s, rank {rank:3}, band={band!s:4}: MNE {theirs:6.1f} s, ours "
+            f"{ours:5.2f} s, {theirs / ours:4.1f} times as fast; maps differ by {error:.0e}",
+            flush=True,
+        )
+    if seconds >= 60:
+        print(
+            f"    bare dense float32 product: {dense_product(raw, forward['nsource']):.2f} s"
+        )
+
+
+def peak_memory(folder: Path, minutes: int) -> tuple[float, float]:
+    """Return the peak MB above the loaded forward model, and the seconds taken."""
+    mne.set_log_level("error")
+    forward = mne.read_forward_solution(folder / "sphere-fwd.fif")
+    raw = mne.io.read_raw_fif(folder / f"{minutes}_raw.fif")
+    process, done = psutil.Process(), threading.Event()
+    levels = [process.memory_info().rss]
+
+    def watch() -> None:
+        while not done.wait(0.005):
+            levels.append(process.memory_info().rss)
+
+    watcher = threading.Thread(target=watch)
+    watcher.start()
+    seconds, _ = timed(lambda: bp.sam_kurtosis(raw, forward, metric="sum"))
+    done.set()
+    watcher.join()
+    return (max(levels) - levels[0]) / 1e6, seconds
+
+
+def memory(info: mne.Info, forward: mne.Forward) -> None:
+    """Scan files of 1 and 60 minutes from disk, each in a new process."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        mne.write_forward_solution(folder / "sphere-fwd.fif", forward)
+        simulate(info, forward, 60, 306)[0].save(folder / "1_raw.fif")
+        hour = mne.concatenate_raws(
+            [mne.io.read_raw_fif(folder / "1_raw.fif") for _ in range(60)]
+        )
+        hour.set_annotations(None).save(folder / "60_raw.fif")
+        for minutes in (1, 60):
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+                peak, seconds = pool.submit(peak_memory, folder, minutes).result()
+            print(
+                f"{minutes:2} min from disk: {peak:.0f} MB above the forward, {seconds:.1f} s"
+            )
+
+
+def main() -> None:
+    """Run the parts that were asked for."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["short", "long", "memory"])
+    parts = parser.parse_args().parts
+    mne.set_log_level("error")
+    info = meg_helmet("neuromag", SFREQ)
+    forward = sphere_forward(info)
+    print(f"{machine()}\n306 channels, {forward['nsource']} sources, {SFREQ:g} Hz")
+    if "short" in parts:
+        compare(info, forward, 30, 306)
+        compare(info, forward, 30, 70)
+    if "long" in parts:
+        compare(info, forward, 600, 306)
+    if "memory" in parts:
+        memory(info, forward)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,76 @@
+import os
+from pathlib import Path
+
+import matplotlib
+import mne
+import pytest
+from scenes import fsaverage_spaces, sphere_scene
+
+import mne_beamplus as bp
+
+matplotlib.use("Agg")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_settings(tmp_path_factory):
+    """Keep the tests away from the user's MNE settings, subjects and cache."""
+    root = tmp_path_factory.getbasetemp()
+    shared = root.parent if "PYTEST_XDIST_WORKER" in os.environ else root
+    with pytest.MonkeyPatch.context() as patch, mne.use_log_level("warning"):
+        patch.setenv("MNE_BEAMPLUS_CACHE", str(shared / "cache"))
+        patch.setenv("MNE_DATA", str(root))
+        patch.setenv("SUBJECTS_DIR", str(root))
+        yield
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = os.environ.get("MNE_BEAMPLUS_DATA")
+    if not folder:
+        pytest.skip(
+            "needs real recordings: set MNE_BEAMPLUS_DATA (see docs/development.md)"
+        )
+    assert Path(folder, "epilepsy").is_dir(), (
+        f"MNE_BEAMPLUS_DATA={folder} has no recordings"
+    )
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def both():
+    return sphere_scene()
+
+
+@pytest.fixture(scope="session")
+def eeg(both):
+    return both.pick("eeg")
+
+
+@pytest.fixture(scope="session")
+def meg(both):
+    return both.pick("meg")
+
+
+@pytest.fixture(scope="session")
+def subjects_dir(tmp_path_factory):
+    return tmp_path_factory.mktemp("subjects")
+
+
+@pytest.fixture(scope="session")
+def spaces(subjects_dir):
+    return fsaverage_spaces(subjects_dir)
+
+
+@pytest.fixture(scope="session")
+def simulation():
+    return bp.simulate_spikes(rate=[16, 10], duration=60, artefacts=True, seed=1)
+
+
+@pytest.fixture(scope="session")
+def template(simulation):
+    return bp.make_template_forward(simulation.raw.info, spacing=10)
+
+
+@pytest.fixture(scope="session")
+def scan(simulation, template):
+    return bp.scan_spikes(simulation.raw, template)

@@ -1,0 +1,152 @@
+import re
+import subprocess
+import sys
+from math import dist
+
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+from scenes import distance
+
+import mne_beamplus as bp
+from mne_beamplus._cli import spikes
+from mne_beamplus._cli.main import main
+
+XYZ = ["x_mm", "y_mm", "z_mm"]
+
+
+def run(*words):
+    return main([str(word) for word in words])
+
+
+def foci(folder):
+    return pd.read_csv(folder / "foci.tsv", sep="\t")
+
+
+def test_demo_finds_its_foci(tmp_path, capsys):
+    assert run("demo", "--out", tmp_path) == 0
+    found = re.findall(r"Focus (\d) is ([\d.]+) mm", capsys.readouterr().out)
+    assert sorted(rank for rank, _ in found) == ["1", "2"]
+    assert max(float(error) for _, error in found) < 3
+    written = {path.name for path in tmp_path.iterdir()}
+    assert {
+        "report.html",
+        "foci.tsv",
+        "spikes.tsv",
+        "g2.nii.gz",
+        "virtual_sensors_raw.fif",
+    } < written
+
+
+def test_the_patients_focus_comes_first(data, tmp_path):
+    assert (
+        run(
+            "spikes",
+            data / "epilepsy/michigan_tle_raw.fif",
+            "--tmax",
+            350,
+            "--out",
+            tmp_path,
+        )
+        == 0
+    )
+    first = foci(tmp_path).iloc[0]
+    peak = first[["peak_x_mm", "peak_y_mm", "peak_z_mm"]].tolist()
+    assert dist(peak, (56, 21, 0)) < 12
+    assert dist(first[XYZ], (56, 21, 0)) < 20
+    assert 25 <= first.n_spikes <= 50
+    assert first.g2 == pytest.approx(50, rel=0.1)
+    average = mne.read_evokeds(tmp_path / "averages-ave.fif", "focus_1")
+    largest = np.argsort(-np.ptp(average.data, axis=1))[:2]
+    assert {average.ch_names[i] for i in largest} == {"F8", "T4"}
+
+
+@pytest.mark.filterwarnings("default")
+@pytest.mark.parametrize("ending", [".EDF", ".vhdr", ".set"])
+def test_clinical_exports(simulation, scan, tmp_path, ending):
+    raw = (
+        simulation.raw.copy()
+        .set_montage(None)
+        .rename_channels(lambda n: f"EEG {n.upper()}-REF")
+    )
+    path = tmp_path / f"ward 3{ending.lower()}"
+    mne.export.export_raw(path, raw, verbose="error")
+    path = path.rename(path.with_suffix(ending))
+    assert (
+        run("spikes", path, "--out", tmp_path / "out", "--spacing", 10, "--quiet") == 0
+    )
+    assert (
+        dist(foci(tmp_path / "out").loc[0, XYZ], scan.to_data_frame().loc[0, XYZ]) < 0.5
+    )
+
+
+def test_own_forward_and_times_from_the_start_of_the_file(both, tmp_path):
+    paths = [tmp_path / name for name in ("a_raw.fif", "a-fwd.fif", "a-cov.fif")]
+    for part, path in zip((both.raw, both.forward, both.noise_cov), paths, strict=True):
+        part.save(path)
+    options = [
+        "--forward",
+        paths[1],
+        "--noise-cov",
+        paths[2],
+        "--tmin",
+        20,
+        "--band",
+        15,
+        60,
+    ]
+    assert run("spikes", paths[0], *options, "--out", tmp_path / "out") == 0
+    onsets = (
+        pd.read_csv(tmp_path / "out/spikes.tsv", sep="\t").query("focus == 1").onset
+    )
+    np.testing.assert_allclose(onsets, both.times[both.times > 20.5], atol=0.006)
+    assert distance(bp.read_spike_scan(tmp_path / "out").foci[0].pos, both.pos) < 3
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["missing.edf"], "does not exist"),
+        (["empty.edf"], "is empty"),
+        (["cut_raw.fif"], "Cannot read the recording"),
+        (["good_raw.fif", "--out", "."], "is not empty"),
+        (["good_raw.fif", "--out", "empty.edf/sub"], "is a file"),
+        (
+            ["good_raw.fif", "--forward", "good_raw.fif"],
+            "Cannot read the forward model",
+        ),
+        (["good_raw.fif", "--band", "20", "400"], "Nyquist"),
+        (["good_raw.fif", "--tmin", "99"], "select no data"),
+        (["good_raw.fif", "--spacing", "0.01"], "GB of memory"),
+        (["good_raw.fif", "--montage", "nothing"], "neither a file"),
+    ],
+)
+def test_errors_take_one_line(eeg, tmp_path, monkeypatch, capsys, words, message):
+    monkeypatch.chdir(tmp_path)
+    eeg.raw.save("good_raw.fif")
+    (tmp_path / "empty.edf").touch()
+    (tmp_path / "cut_raw.fif").write_bytes(
+        (tmp_path / "good_raw.fif").read_bytes()[:500_000]
+    )
+    assert run("spikes", "--out", "out", *words) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
+    assert len(list(tmp_path.iterdir())) == 3
+
+
+def test_interrupt(tmp_path, monkeypatch, capsys):
+    def interrupt(**_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(spikes, "simulate_spikes", interrupt)
+    assert run("demo", "--out", tmp_path / "out") == 130
+    assert capsys.readouterr().err == "mne-beamplus: error: Interrupted.\n"
+    assert not any(tmp_path.iterdir())
+
+
+def test_usage_error_from_a_shell():
+    done = subprocess.run(
+        [sys.executable, "-m", "mne_beamplus", "spikes"], capture_output=True, text=True
+    )
+    assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)

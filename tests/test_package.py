@@ -1,0 +1,57 @@
+import doctest
+import inspect
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+from numpydoc.validate import validate
+
+import mne_beamplus as bp
+
+TUTORIALS = sorted((Path(__file__).parents[1] / "tutorials").glob("*.py"))
+
+
+def public_names():
+    for name in bp.__all__:
+        yield name
+        if inspect.isclass(item := getattr(bp, name)):
+            methods = inspect.getmembers(item, inspect.isfunction)
+            yield from (f"{name}.{method}" for method, _ in methods if method[0] != "_")
+
+
+@pytest.mark.parametrize("name", list(public_names()))
+def test_docstrings(name):
+    ignored = {"GL01", "ES01", "SA01", "EX01"}
+    if inspect.isclass(
+        getattr(bp, name, None)
+    ):  # results list attributes, not parameters
+        ignored.add("PR01")
+    assert [
+        e for e in validate(f"mne_beamplus.{name}")["errors"] if e[0] not in ignored
+    ] == []
+
+
+def test_docstring_examples():
+    finder, runner = doctest.DocTestFinder(), doctest.DocTestRunner()
+    for name in bp.__all__:
+        for test in finder.find(getattr(bp, name)):
+            runner.run(test)
+    assert runner.tries > runner.failures == 0
+
+
+def test_import_loads_no_plotting():
+    code = "import sys, mne_beamplus._cli.main; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"matplotlib", "nilearn", "pandas", "mne_bids"} & set(loaded)
+
+
+@pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
+@pytest.mark.parametrize("path", TUTORIALS, ids=lambda path: path.stem)
+def test_tutorials_run_and_draw(path, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(path))
+    assert plt.get_fignums()
+    plt.close("all")
