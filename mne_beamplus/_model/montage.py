@@ -76,6 +76,8 @@ def _read_montage(path: Path) -> DigMontage:
         return mne.channels.read_dig_fif(path, verbose="error")
     lines = [line.rstrip() for line in _decode(path.read_bytes()).splitlines()]
     lines = [line for line in lines if line.strip(",;\t")]
+    if not lines:
+        raise ValueError("it is empty")
     if suffix in (".csv", ".tsv"):
         lines = _plain_table(lines, "," if suffix == ".csv" else "\t")
     with tempfile.TemporaryDirectory() as folder:
@@ -133,6 +135,8 @@ def _in_metres(places: dict) -> DigMontage:
     for key, names in _FIDUCIALS.items():
         for name in [name for name in ch_pos if name.upper() in names]:
             marks[key] = ch_pos.pop(name)
+    if not ch_pos:
+        raise ValueError("it lists no electrode")
     radius = np.nanmedian(np.linalg.norm(list(ch_pos.values()), axis=1))
     scale = 10.0 ** np.round(np.log10(0.095 / radius))
     if scale != 1:

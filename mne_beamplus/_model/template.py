@@ -99,6 +99,8 @@ class TemplateHead:
 
     def grid(self, spacing: float) -> mne.SourceSpaces:
         """Fill the skull with sources ``spacing`` mm apart, 5 mm clear of it."""
+        # MNE measures the clearance to vertices, and the BEM's are too far apart.
+        skull = fsaverage_surface("inner_skull-bem")
         # MNE makes a volume (and not a discrete) source space only beside an MRI,
         # of which it reads the geometry: here FreeSurfer's 1 mm cube.
         cube = [[-1, 0, 0, 128], [0, 0, 1, -128], [0, -1, 0, 128], [0, 0, 0, 1]]
@@ -110,7 +112,7 @@ class TemplateHead:
             src = mne.setup_volume_source_space(
                 "fsaverage",
                 spacing,
-                bem=self.bem,
+                surface={"rr": 1e3 * skull["rr"], "tris": skull["tris"].copy()},
                 subjects_dir=folder,
                 add_interpolator=False,
                 verbose="error",

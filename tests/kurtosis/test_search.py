@@ -28,7 +28,6 @@ def test_true_foci_rank_above_artefacts(scan, simulation):
         assert len(focus.times) <= len(times)
         assert not focus.flags
     assert all(focus.flags or len(focus.times) < 3 for focus in scan.foci[2:])
-    assert any("single-channel" in focus.flags for focus in scan.foci)
 
 
 def test_focus_g2_is_the_map_at_its_peak(scan, template):
@@ -130,6 +129,16 @@ def test_heartbeat(eeg, case):
         assert not foci[0].flags
 
 
+def test_electrode_pops(eeg):
+    raw, pops = eeg.raw.copy(), np.array([5.1, 17.3, 29.9])
+    course = signals.train(signals.electrode_pop, pops, raw.n_times, 250)
+    add_fields(raw, ["C3"], np.array([[3e-4]]), course[None])
+    first, second = search(eeg.but(raw=raw)).foci[:2]
+    assert (first.flags, second.flags) == ((), ("single-channel",))
+    assert distance(first.pos, eeg.pos) < 5
+    assert marked(second, pops) == 1
+
+
 def test_real_blinks_are_flagged(data):
     raw = bp.prepare_raw(mne.io.read_raw(data / "eegmmidb/S003R01.edf"))
     scan = bp.scan_spikes(raw, bp.make_template_forward(raw.info, spacing=10))
@@ -172,11 +181,11 @@ def test_spikes_added_to_real_eeg(data):
         bp.make_template_forward(rests[0].info, spacing=7),
         np.random.default_rng(7),
     )
-    places = rng.choice(forward["source_rr"], 15) + rng.uniform(
-        -0.0028, 0.0028, (15, 3)
+    places = rng.choice(forward["source_rr"], 45) + rng.uniform(
+        -0.0028, 0.0028, (45, 3)
     )
     fields = along(
-        TemplateHead.fit(rests[0].info).gain_at(places)[1], signals.on_sphere(15, rng)
+        TemplateHead.fit(rests[0].info).gain_at(places)[1], signals.on_sphere(45, rng)
     )
     errors, found = [], []
     for i, (pos, field) in enumerate(zip(places, fields, strict=True)):

@@ -61,7 +61,7 @@ def test_version_1_still_opens():
         scan.to_data_frame()[numbers.columns], numbers, atol=1e-4
     )
     assert len(scan.annotations) == table.n_spikes.sum() > 0
-    assert "Events" in scan.report().get_contents()[0]
+    assert "Focus 1" in scan.report().get_contents()[0]
 
 
 def test_tables_and_images_share_coordinates(scan, template, tmp_path):
