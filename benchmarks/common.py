@@ -10,6 +10,10 @@ import joblib
 import mne
 import numpy as np
 
+from mne_beamplus._linalg.filters import along
+from mne_beamplus._simulation import signals
+from mne_beamplus._simulation.background import MOMENT, N_SOURCES, SENSOR_NOISE
+
 SPHERE_CENTRE = (0.0, 0.015, 0.05)
 
 
@@ -21,6 +25,30 @@ def sphere_forward(info: mne.Info, spacing: float = 5.0) -> mne.Forward:
     return mne.make_forward_solution(
         info, None, src, mne.make_sphere_model(SPHERE_CENTRE, None)
     )
+
+
+def simulate(info: mne.Info, forward: mne.Forward, seconds: float, rank: int) -> tuple:
+    """Return brain noise, sensor noise and spikes, with the noise covariance."""
+    sfreq = info["sfreq"]
+    rng, n_times = np.random.default_rng(0), round(seconds * sfreq)
+    gain = forward["sol"]["data"].T.reshape(forward["nsource"], 3, -1)
+    chosen = gain[rng.choice(len(gain), N_SOURCES)]
+    fields = along(chosen, signals.on_sphere(N_SOURCES, rng)).T
+    level = np.array([[SENSOR_NOISE[kind]] for kind in info.get_channel_types()])
+    data = level * rng.standard_normal((len(level), n_times))
+    data += MOMENT * fields @ signals.brain_noise(N_SOURCES, n_times, sfreq, rng)
+    times = signals.random_times(round(seconds / 5), seconds, rng)
+    spike = fields[:, np.argsort(np.linalg.norm(fields, axis=0))[N_SOURCES // 2], None]
+    data += (
+        400e-9 * spike * signals.train(signals.spike_and_wave, times, n_times, sfreq)
+    )
+    noise = np.diag(level[:, 0] ** 2)
+    if rank < len(level):  # like MaxFilter, keep the fields that the brain can make
+        basis = np.linalg.svd(fields, full_matrices=False)[0][:, :rank]
+        keep = basis @ basis.T
+        data, noise = keep @ data, keep @ noise @ keep
+    cov = mne.Covariance(noise, info.ch_names, [], [], n_times)
+    return mne.io.RawArray(data, info), cov
 
 
 def timed(function: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:

@@ -16,46 +16,18 @@ from pathlib import Path
 import mne
 import numpy as np
 import psutil
-from common import machine, sphere_forward, timed
+from common import machine, simulate, sphere_forward, timed
 from mne.beamformer import apply_lcmv_raw, make_lcmv
 from scipy.stats import kurtosis
 
 import mne_beamplus as bp
-from mne_beamplus._linalg.filters import along
 from mne_beamplus._linalg.types import Array
-from mne_beamplus._simulation import signals
 from mne_beamplus._simulation.background import (
-    MOMENT,
-    N_SOURCES,
-    SENSOR_NOISE,
     meg_helmet,
 )
 
 SFREQ = 600.0
 SLICE_VALUES = 2.5e8  # 2 GB of source time courses; SciPy needs several times that
-
-
-def simulate(info: mne.Info, forward: mne.Forward, seconds: float, rank: int) -> tuple:
-    """Return brain noise, sensor noise and spikes, with the noise covariance."""
-    rng, n_times = np.random.default_rng(0), round(seconds * SFREQ)
-    gain = forward["sol"]["data"].T.reshape(forward["nsource"], 3, -1)
-    chosen = gain[rng.choice(len(gain), N_SOURCES)]
-    fields = along(chosen, signals.on_sphere(N_SOURCES, rng)).T
-    level = np.array([[SENSOR_NOISE[kind]] for kind in info.get_channel_types()])
-    data = level * rng.standard_normal((len(level), n_times))
-    data += MOMENT * fields @ signals.brain_noise(N_SOURCES, n_times, SFREQ, rng)
-    times = signals.random_times(round(seconds / 5), seconds, rng)
-    spike = fields[:, np.argsort(np.linalg.norm(fields, axis=0))[N_SOURCES // 2], None]
-    data += (
-        400e-9 * spike * signals.train(signals.spike_and_wave, times, n_times, SFREQ)
-    )
-    noise = np.diag(level[:, 0] ** 2)
-    if rank < len(level):  # like MaxFilter, keep the fields that the brain can make
-        basis = np.linalg.svd(fields, full_matrices=False)[0][:, :rank]
-        keep = basis @ basis.T
-        data, noise = keep @ data, keep @ noise @ keep
-    cov = mne.Covariance(noise, info.ch_names, [], [], n_times)
-    return mne.io.RawArray(data, info), cov
 
 
 def mne_route(

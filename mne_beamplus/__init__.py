@@ -2,8 +2,14 @@
 
 from importlib.metadata import version as _version
 
+from ._adaptive.agmn import agmn_rug
+from ._adaptive.gsc import gsc
+from ._compare.compare import compare_beamformers
+from ._compare.result import Comparison
 from ._kurtosis.findings import Focus
 from ._kurtosis.maps import sam_kurtosis
+from ._linear.apply import apply_beamformer
+from ._linear.make import make_beamformer
 from ._model.nifti import to_nifti
 from ._model.prepare import prepare_raw
 from ._model.template import make_template_forward
@@ -14,9 +20,15 @@ from ._simulation.spikes import SpikeSimulation, simulate_spikes
 __version__ = _version("mne-beamplus")
 
 __all__ = [
+    "Comparison",
     "Focus",
     "SpikeScan",
     "SpikeSimulation",
+    "agmn_rug",
+    "apply_beamformer",
+    "compare_beamformers",
+    "gsc",
+    "make_beamformer",
     "make_template_forward",
     "prepare_raw",
     "read_spike_scan",

@@ -3,6 +3,9 @@
 Each is a function ``(scene, **keywords) -> map`` whose peak is the scene's source.
 """
 
+import mne
+import numpy as np
+
 import mne_beamplus as bp
 
 
@@ -20,6 +23,74 @@ def scan_spikes(scene, **keywords):
     ]
 
 
-# Those that read a continuous recording themselves.
+def at_the_spikes(stc, scene):
+    """How far time courses stand out at the spikes: a map, whatever their units."""
+    samples = np.round(scene.times * scene.raw.info["sfreq"]).astype(int)
+    data = stc.data - np.median(stc.data, axis=1, keepdims=True)
+    peaks = data[:, np.r_[0, samples[samples < data.shape[1]]]]
+    spread = np.quantile(abs(data), 0.75, axis=1)
+    out = stc.copy().crop(0, 0)
+    out.data = (abs(peaks).mean(axis=1) / np.where(spread, spread, np.inf))[:, None]
+    return out
+
+
+def covariance(raw):
+    """As MNE computes it: without projectors, and of bad channels too."""
+    data = raw.get_data()
+    return mne.Covariance(
+        np.cov(data), raw.ch_names, [], raw.info["projs"], data.shape[1] - 1
+    )
+
+
+def beamformer(scene, **keywords):
+    cov = covariance(scene.raw)
+    filters = bp.make_beamformer(
+        scene.raw.info, scene.forward, cov, scene.noise_cov, method="wnmv", **keywords
+    )
+    return bp.apply_beamformer(cov, filters)
+
+
+def beamformer_on_raw(scene, **keywords):
+    raw = scene.raw
+    filters = bp.make_beamformer(
+        raw.info, scene.forward, covariance(raw), scene.noise_cov, **keywords
+    )
+    return at_the_spikes(bp.apply_beamformer(raw, filters), scene)
+
+
+def average(scene):
+    """Two seconds around the spikes, averaged."""
+    lags = np.arange(-250, 250)
+    samples = (
+        np.round(scene.times * scene.raw.info["sfreq"]).astype(int)[:, None] + lags
+    )
+    data = scene.raw.get_data().take(samples, axis=1, mode="wrap").mean(axis=1)
+    data -= data.mean(axis=1, keepdims=True)
+    return mne.EvokedArray(data, scene.raw.info, -1.0, nave=len(samples))
+
+
+def agmn_rug(scene, **keywords):
+    stc = bp.agmn_rug(
+        average(scene), scene.forward, scene.noise_cov, window=2.0, reg=0.01, **keywords
+    )
+    return abs(stc.crop(0, 0))
+
+
+def gsc(scene, **keywords):
+    return at_the_spikes(
+        bp.gsc(scene.raw, scene.forward, scene.noise_cov, adapt="rls", **keywords),
+        scene,
+    )
+
+
+# Those that filter and stream a continuous recording.
 STREAMING = [sam_kurtosis, sam_sum, scan_spikes]
-ALL = [*STREAMING]
+# Those that return a time course for every sample of a Raw, as functions of a scene.
+COURSES = [
+    lambda s: bp.agmn_rug(s.raw, s.forward, s.noise_cov, window=5.0),
+    lambda s: bp.gsc(s.raw, s.forward, s.noise_cov),
+    lambda s: bp.gsc(s.raw, s.forward, s.noise_cov, adapt="rls"),
+]
+# Those that invert no data covariance, and so do with few samples.
+FEW_SAMPLES = [agmn_rug]
+ALL = [*STREAMING, beamformer, beamformer_on_raw, agmn_rug, gsc]

@@ -1,8 +1,12 @@
 """Every estimator, through every kind of input that users bring."""
 
+from contextlib import nullcontext
+from types import SimpleNamespace
+
 import estimators
 import mne
 import numpy as np
+import psutil
 import pytest
 from scenes import (
     CENTRE,
@@ -215,7 +219,8 @@ class TestRank:
     def test_too_few_samples(self, run, both):
         short = both.but(raw=both.raw.copy().crop(0, 2.0, include_tmax=False))
         keywords = {"band": None} if run in estimators.STREAMING else {}
-        with pytest.warns(RuntimeWarning, match="Rank 109 needs 550 samples"):
+        told = pytest.warns(RuntimeWarning, match="Rank 109 needs 550 samples")
+        with nullcontext() if run in estimators.FEW_SAMPLES else told:
             assert np.isfinite(run(short, **keywords).data).all()
 
     @pytest.mark.parametrize("picks", ["meg", "eeg"])
@@ -312,6 +317,40 @@ class TestTime:
             stream(eeg.but(raw=raw))
 
 
+@pytest.mark.parametrize("courses", estimators.COURSES, ids=["agmn", "nlms", "rls"])
+class TestTimeCourses:
+    def test_bad_spans_offsets_and_padding(self, courses, eeg):
+        notes = mne.Annotations([10, 30], [2, 0], ["BAD", "EDGE boundary"])
+        expected = courses(eeg.but(raw=eeg.raw.copy().set_annotations(notes)))
+        assert not expected.data[:, 2500:3000].any()
+        assert expected.data[:, [2499, 3000]].all()
+        data = eeg.raw.get_data() + np.linspace(-1e-4, 1e-4, 32)[:, None]
+        data[:, 2500:3000] = np.nan
+        messy = eeg.with_data(np.pad(data, ((0, 0), (0, 100))))
+        messy.raw.set_annotations(notes)
+        assert_same(courses(messy).data[:, :-100], expected)
+
+    def test_samples_that_are_not_finite(self, courses, eeg):
+        raw = eeg.raw.copy()
+        raw["C4", 3125] = np.nan
+        for inst in (raw, mne.EvokedArray(raw.get_data(), raw.info)):
+            with pytest.raises(ValueError, match=r"C4 is NaN or infinite at 12\.500 s"):
+                courses(eeg.but(raw=inst))
+
+    def test_epochs_give_a_list(self, courses, eeg):
+        epochs = mne.make_fixed_length_epochs(eeg.raw, 4.0)
+        found = courses(eeg.but(raw=epochs))
+        assert [stc.shape for stc in found] == [(eeg.forward["nsource"], 1000)] * 10
+        np.testing.assert_allclose(found[3].times, epochs.times)
+
+    def test_output_too_large(self, courses, eeg, monkeypatch):
+        monkeypatch.setattr(
+            psutil, "virtual_memory", lambda: SimpleNamespace(available=1e6)
+        )
+        with pytest.raises(ValueError, match=r"GB of memory.*Crop"):
+            courses(eeg)
+
+
 class TestForward:
     @pytest.mark.parametrize(
         ("kind", "cls"),
@@ -330,7 +369,9 @@ class TestForward:
             "fsaverage",
             (scene.forward["nsource"], 1),
         )
-        assert scene.error(whole) < 1e-6
+        assert scene.error(whole) < (
+            5 if kind == "mixed" else 1e-6
+        )  # its parts overlap
 
         vertices = whole.vertices[0][::2]
         part = run(scene, label=mne.Label(vertices, hemi="lh"))

@@ -33,13 +33,20 @@ forward = bp.make_template_forward(raw.info, spacing=8.0)
 # %%
 # Kurtosis maps
 # -------------
-# g2 rewards the rarest large events, and here those are the pops of one
-# electrode. The windowed sum rewards the frequent focus.
+# g2 favours the rare, large spikes of the right frontal focus. The windowed sum
+# favours the frequent ones on the left.
 
 figure, axes = plt.subplots(2, figsize=(8, 6))
 for ax, metric in zip(axes, ["g2", "sum"], strict=True):
     stc = bp.sam_kurtosis(raw, forward, metric=metric)
-    plot_glass_brain(bp.to_nifti(stc, forward), axes=ax, title=metric, cmap="Reds")
+    plot_glass_brain(
+        bp.to_nifti(stc, forward),
+        axes=ax,
+        title=metric,
+        cmap="Reds",
+        threshold=None,
+        cbar_tick_format="%.0f",
+    )
 
 # %%
 # From maps to foci
@@ -48,7 +55,7 @@ for ax, metric in zip(axes, ["g2", "sum"], strict=True):
 # peak's events, fits a dipole to them, and ranks dipolar, repeating events first.
 
 scan = bp.scan_spikes(raw, forward)
-print(scan.to_data_frame().iloc[:, :10].round(1))
+print(scan.to_data_frame().iloc[:, :10].round(1).to_string())
 for focus in scan.foci[:2]:
     fitted, peak = (
         1e3 * np.linalg.norm(truth.pos - p, axis=1).min()

@@ -6,8 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.optimize import least_squares
 
-from .._linalg.filters import SOURCES_PER_TILE, gram, silent_identity
-from .._linalg.threads import thread_map, tiles
+from .._linalg.filters import by_tiles, gram, silent_identity, times
 from .._linalg.types import Array
 from .._model.gain_field import GainField, InterpolatedField
 from .._model.source_model import SourceModel
@@ -58,16 +57,14 @@ def _scan(model: SourceModel, metric: Array, target: Array, n_threads: int) -> A
 
     def explain(tile: slice) -> Array:
         basis = model.basis[tile]
-        lead = basis.mT @ model.gain[tile]
-        lead = (lead.reshape(-1, model.rank) @ metric.T).reshape(lead.shape)
+        lead = times(basis.mT @ model.gain[tile], metric.T)
         overlap = lead @ target
         moment = np.linalg.solve(
             gram(lead, lead) + silent_identity(basis), overlap[:, :, None]
         )
         return np.vecdot(overlap, moment[:, :, 0])
 
-    parts = thread_map(explain, tiles(len(model.gain), SOURCES_PER_TILE), n_threads)
-    return np.concatenate(list(parts))
+    return by_tiles(explain, len(model.gain), n_threads)
 
 
 def _solve_moment(

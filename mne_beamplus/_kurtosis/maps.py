@@ -6,7 +6,7 @@ import mne
 import numpy as np
 
 from .._linalg.covariance import loaded_inverse
-from .._linalg.filters import divide, sam_filters
+from .._linalg.filters import divide, max_power, minimum_variance, oriented
 from .._linalg.moments import Moments
 from .._linalg.patches import SAMPLES_PER_TILE, FilterBank
 from .._linalg.threads import serial_blas
@@ -129,11 +129,10 @@ def sam_kurtosis(
 
 def sam_weights(stream: Stream, reg: float) -> Array:
     """Return every source's SAM filter in whitened space, (n_sources, rank)."""
-    model = stream.model
-    cov_inv = loaded_inverse(stream.cov, reg, len(model.channels))
-    return sam_filters(
-        model.gain, model.basis, cov_inv, stream.recording.n_threads
-    ).weights
+    model, n_threads = stream.model, stream.recording.n_threads
+    inverse = loaded_inverse(stream.cov, reg, len(model.channels))
+    ori = max_power(model.gain, model.basis, inverse, n_threads)
+    return minimum_variance(*oriented(model.gain, ori), inverse, n_threads)[:, 0]
 
 
 def compute_maps(

@@ -59,9 +59,10 @@ def numerical_rank(eigenvalues: Array) -> int:
     return int(cuts[0]) if len(cuts) else len(level)
 
 
-def loaded_inverse(cov: Array, reg: float, n_channels: int) -> Array:
+def loaded_inverse(cov: Array, reg: float, n_channels: int, order: int = 1) -> Array:
     """Invert ``cov`` after adding ``reg * trace / n_channels`` to its diagonal.
 
+    ``order`` raises the inverse to a power.
     MNE divides by the number of channels and not by the rank, and so do we.
     """
     values, vectors = np.linalg.eigh(cov)
@@ -70,7 +71,7 @@ def loaded_inverse(cov: Array, reg: float, n_channels: int) -> Array:
         raise ValueError(
             "The data covariance is singular. Use reg > 0, a lower rank or more data."
         )
-    return (vectors / values) @ vectors.T
+    return (vectors / values**order) @ vectors.T
 
 
 def covariance_error(n_channels: int, n_samples: float, snr: float = 0.0) -> float:

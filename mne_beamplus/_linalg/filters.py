@@ -3,7 +3,7 @@
 A gain has shape (n_sources, n_orient, n_dims): each source's ``L'``.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
 
 import numpy as np
 
@@ -66,32 +66,93 @@ def along(gain: Array, ori: Array) -> Array:
     return (ori[:, None, :] @ gain)[:, 0]
 
 
-@dataclass(frozen=True)
-class ScalarFilters:
-    """One filter for each source, with unit gain along its orientation."""
-
-    weights: Array  # (n_sources, n_dims)
-    ori: Array  # (n_sources, n_orient)
+def times(gain: Array, matrix: Array) -> Array:
+    """Return ``gain @ matrix`` as one product, and not one for each source."""
+    return (gain.reshape(-1, gain.shape[2]) @ matrix).reshape(*gain.shape[:2], -1)
 
 
-def sam_filters(
-    gain: Array, basis: Array, cov_inv: Array, n_threads: int = 1
-) -> ScalarFilters:
-    """Compute SAM filters (Neugebauer 2016, equations 2.67 and 2.74-2.76).
+def by_tiles(
+    function: Callable[[slice], Array], n_sources: int, n_threads: int
+) -> Array:
+    """Join the results of ``function`` on cache-sized slices of the sources."""
+    parts = tiles(n_sources, SOURCES_PER_TILE)
+    if len(parts) == 1 or n_threads == 1:
+        return np.concatenate([function(part) for part in parts])
+    return np.concatenate(list(thread_map(function, parts, n_threads)))
 
-    The orientation maximises pseudo-Z. Its last component is never negative.
+
+def max_power(
+    gain: Array,
+    basis: Array,
+    inverse: Array,
+    n_threads: int = 1,
+    *,
+    cov: Array | None = None,
+) -> Array:
+    """Return the orientations of highest pseudo-Z (Neugebauer 2016, 2.74-2.76).
+
+    With ``M = inverse`` they maximise ``l'Ml / l'M²l``. For an ``M`` that does not
+    adapt to the data, ``cov`` asks for the highest power, ``l'MCMl / l'Ml``.
     """
-    weights = np.empty((len(gain), gain.shape[2]))
-    ori = np.empty(gain.shape[:2])
 
-    def solve(tile: slice) -> None:
-        lead = gain[tile]
-        adapted = (lead.reshape(-1, len(cov_inv)) @ cov_inv).reshape(lead.shape)
-        a = gram(lead, adapted)
-        e = top_generalised(a, gram(adapted, adapted), basis[tile])
-        e *= np.where(e[:, -1:] < 0, -1, 1)
-        ori[tile] = e
-        weights[tile] = along(adapted, divide(e, np.vecdot(e, along(a, e))[:, None]))
+    def solve(tile: slice) -> Array:
+        adapted = times(gain[tile], inverse)
+        response = gram(gain[tile], adapted)
+        if cov is None:
+            return top_generalised(response, gram(adapted, adapted), basis[tile])
+        return top_generalised(
+            gram(times(adapted, cov), adapted), response, basis[tile]
+        )
 
-    list(thread_map(solve, tiles(len(gain), SOURCES_PER_TILE), n_threads))
-    return ScalarFilters(weights, ori)
+    return by_tiles(solve, len(gain), n_threads)
+
+
+def minimum_variance(
+    gain: Array,
+    basis: Array,
+    inverse: Array,
+    n_threads: int = 1,
+    *,
+    standardise: bool = False,
+) -> Array:
+    """Return the filters ``(L'ML)⁻¹ L'M``, shaped like the gain, for ``M = inverse``.
+
+    They have unit gain in every audible direction, and silent ones give zeros.
+    ``standardise`` takes the inverse square root instead, as SMV and sLORETA do.
+    """
+
+    def solve(tile: slice) -> Array:
+        adapted = times(gain[tile], inverse)
+        response = gram(gain[tile], adapted)
+        return (
+            inverse_power(response, basis[tile], 0.5 if standardise else 1.0) @ adapted
+        )
+
+    return by_tiles(solve, len(gain), n_threads)
+
+
+def inverse_power(matrices: Array, basis: Array, power: float) -> Array:
+    """Raise small symmetric matrices to ``-power`` within the span of ``basis``."""
+    axes = unit_rows(basis.mT)
+    inner = axes @ matrices @ axes.mT
+    size = inner.trace(axis1=1, axis2=2)[:, None, None]
+    inner += np.where(size > 0, size, 1.0) * silent_identity(basis)
+    if inner.shape[1] == 1:
+        return axes**2 * inner**-power
+    if power == 1:
+        return axes.mT @ np.linalg.inv(inner) @ axes
+    values, vectors = np.linalg.eigh(inner)
+    return axes.mT @ (vectors * values[:, None] ** -power) @ vectors.mT @ axes
+
+
+def oriented(gain: Array, ori: Array) -> tuple[Array, Array]:
+    """Return the gain (n, 1, n_dims) and basis of sources held along ``ori``.
+
+    A source that points in a silent direction gets zeros.
+    """
+    lead = along(gain, ori)
+    power = np.vecdot(lead, lead)
+    audible = power > SILENT**2 * np.vecdot(gain, gain).sum(axis=1)
+    return (lead * audible[:, None])[:, None], divide(audible, np.sqrt(power))[
+        :, None, None
+    ]

@@ -55,6 +55,13 @@ def band_limits(band: BandLike, info: mne.Info) -> Limits | None:
     return float(low), float(high)
 
 
+def independent_rate(info: mne.Info, limits: Limits | None = None) -> float:
+    """Return the independent samples in a second: twice the bandwidth."""
+    low, high = limits or (0.0, np.inf)
+    width = min(high, info["lowpass"], info["sfreq"] / 2) - max(low, info["highpass"])
+    return float(2 * max(width, 1.0))
+
+
 def find_hum(
     read: Reader, stretches: Array, types: Array, sfreq: float, limits: Limits
 ) -> tuple[float, ...]:

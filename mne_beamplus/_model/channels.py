@@ -163,7 +163,7 @@ def _check_same_set_up(info: mne.Info, forward: mne.Forward, chs: Channels) -> N
         return
 
     name = chs.names[int(np.argmin(eeg))]
-    grades = _compensation_grade(info, name), _compensation_grade(made_for, name)
+    grades = compensation_grade(info, name), compensation_grade(made_for, name)
     if grades[0] != grades[1]:
         raise ValueError(
             f"The recording has CTF compensation grade {grades[0]} and the forward "
@@ -185,7 +185,7 @@ def _check_same_set_up(info: mne.Info, forward: mne.Forward, chs: Channels) -> N
             )
 
 
-def _compensation_grade(info: mne.Info, name: str) -> int:
+def compensation_grade(info: mne.Info, name: str) -> int:
     """Read the grade from the upper half of the coil type, where FIF keeps it."""
     ch = next(ch for ch in info["chs"] if ch["ch_name"] == name)
     return int(ch["coil_type"]) >> 16 if ch["kind"] == FIFF.FIFFV_MEG_CH else 0
@@ -204,6 +204,6 @@ def drop_flat(channels: Channels, info: mne.Info, cov: Array, reason: str) -> Ch
     eeg = channels.types == "eeg"
     if info["custom_ref_applied"] and (flat & eeg).sum() == 1 and eeg.sum() > 1:
         rest = cov[np.ix_(eeg & ~flat, eeg & ~flat)]
-        if rest.mean() > 0.1 * np.median(np.diag(rest)):
+        if rest.sum() > 4 * np.diag(rest).max():
             flat &= ~eeg
     return channels.without(flat, reason, loud=True)

@@ -54,6 +54,7 @@ class Gate:
     info: mne.Info
     forward: mne.Forward
     noise_cov: mne.Covariance | None
+    data_cov: mne.Covariance | None
     channels: Channels
     sources: Sources  # all of the forward model's
     keep: Array  # a mask of those in the label
@@ -72,12 +73,16 @@ class Gate:
         reduce_rank: bool | str,
         label: Labels,
         n_jobs: int | None,
+        data_cov: mne.Covariance | None = None,
     ) -> "Gate":
         """Choose the channels and sources."""
+        check_type(info, mne.Info, "info", "an mne.Info, such as raw.info")
         sources = Sources.from_forward(forward)
         keep = select_label(forward, sources, label)
-        check_type(noise_cov, mne.Covariance | None, "noise_cov", "an mne.Covariance")
-        covs = {} if noise_cov is None else {"noise covariance": noise_cov}
+        given = {"noise covariance": noise_cov, "data covariance": data_cov}
+        covs = {title: cov for title, cov in given.items() if cov is not None}
+        for title, cov in covs.items():
+            check_type(cov, mne.Covariance, f"The {title}", "an mne.Covariance")
         channels = choose_channels(info, forward, covs)
         for title, cov in covs.items():
             channels = _check_covariance(channels, info, cov, title)
@@ -85,6 +90,7 @@ class Gate:
             info,
             forward,
             noise_cov,
+            data_cov,
             channels,
             sources,
             keep,
@@ -98,9 +104,31 @@ class Gate:
         """The number of sources to scan."""
         return int(self.keep.sum())
 
-    def model(self, channels: Channels, data: Array, n_samples: float) -> SourceModel:
+    def everywhere(self) -> "Gate":
+        """Lift the label, for methods in which all sources shape each filter."""
+        return replace(self, keep=np.ones_like(self.keep))
+
+    def from_covariance(self, *, inverted: bool) -> tuple[SourceModel, Array | None]:
+        """Return the source model and, if there is one, the whitened data covariance.
+
+        A covariance that will be ``inverted`` needs enough samples.
+        """
+        if self.data_cov is None:
+            return self.model(self.channels, None, 0), None
+        cov = self.channels.matrix(self.data_cov)
+        # Covariances that were not estimated from samples say 0 or 1.
+        n_samples = self.data_cov.nfree + 1 if self.data_cov.nfree > 1 else np.inf
+        model = self.model(self.channels, cov, n_samples)
+        if inverted:
+            warn_if_few(model.rank, n_samples)
+        return model, model.whiten_covariance(cov)
+
+    def model(
+        self, channels: Channels, data: Array | None, n_samples: float
+    ) -> SourceModel:
         """Build the source model for data with the covariance ``data``."""
-        projs = [*self.info["projs"], *(self.noise_cov or {}).get("projs", [])]
+        covs = [cov for cov in (self.noise_cov, self.data_cov) if cov is not None]
+        projs = [*self.info["projs"], *(proj for cov in covs for proj in cov["projs"])]
         shows_rank = n_samples > len(channels)
         with serial_blas:  # small matrices: threads only get in the way
             whitening = make_whitening(
@@ -129,6 +157,7 @@ class Gate:
         shortest: float,
         tmin: float | None = None,
         tmax: float | None = None,
+        inverted: bool = True,
     ) -> Stream:
         """Find the clean data (at least ``shortest`` seconds) and their covariance."""
         span = time_span(raw, tmin, tmax)
@@ -145,15 +174,8 @@ class Gate:
         stream = Stream(
             recording, model, scatter.mean[kept], model.whiten_covariance(cov), span[0]
         )
-        if stream.covariance_error > LARGEST_ERROR:
-            needed = round((model.rank + 1) / LARGEST_ERROR**2)
-            warn(
-                f"The recording is too short: {recording.seconds * rate:.0f} "
-                f"independent samples leave a covariance error of up to "
-                f"{stream.covariance_error:.0%}. Rank {model.rank} needs {needed} "
-                f"samples ({needed / rate:.1f} s of clean data). Use more data, a wider "
-                "band or a lower rank."
-            )
+        if inverted:
+            warn_if_few(model.rank, recording.seconds * rate, rate)
         return stream
 
     def _clean_recording(
@@ -183,6 +205,19 @@ class Gate:
         recording.band.log(sfreq)
         logger.info(f"Using {recording.seconds:.1f} s of {length:.1f} s")
         return recording, seen.constant
+
+
+def warn_if_few(rank: int, n_samples: float, per_second: float | None = None) -> None:
+    """Warn if so few independent samples give a poor covariance of this rank."""
+    error = covariance_error(rank, n_samples)
+    if error > LARGEST_ERROR:
+        needed = round((rank + 1) / LARGEST_ERROR**2)
+        seconds = f" ({needed / per_second:.1f} s of clean data)" if per_second else ""
+        warn(
+            f"The data are too short: {n_samples:.0f} independent samples leave a covariance "
+            f"error of up to {error:.0%}. Rank {rank} needs {needed} samples{seconds}. Use "
+            "more data, a wider band or a lower rank."
+        )
 
 
 def check_raw(raw: mne.io.BaseRaw) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from .._linalg.covariance import Scatter
 from .._linalg.threads import thread_map
 from .._linalg.types import Array
-from .band import BandFilter
+from .band import BandFilter, independent_rate
 from .feedback import progress
 from .stretches import VALUES_PER_READ, cut
 
@@ -61,12 +61,7 @@ class Recording:
     @property
     def samples_per_second(self) -> float:
         """How many independent samples a second of the stream holds."""
-        info = self.raw.info
-        low, high = self.band.limits or (0.0, np.inf)
-        width = min(high, info["lowpass"], info["sfreq"] / 2) - max(
-            low, info["highpass"]
-        )
-        return float(2 * max(width, 1.0))
+        return independent_rate(self.raw.info, self.band.limits)
 
     def through(self, band: BandFilter) -> "Recording":
         """Return the same data behind another filter."""

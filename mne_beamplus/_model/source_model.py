@@ -1,11 +1,11 @@
 """The forward model in whitened space: what every estimator computes with."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import mne
 import numpy as np
 
-from .._linalg.filters import SOURCES_PER_TILE, audible_basis
+from .._linalg.filters import SOURCES_PER_TILE, audible_basis, unit_rows
 from .._linalg.threads import thread_map, tiles
 from .._linalg.types import Array
 from .channels import Channels
@@ -23,8 +23,7 @@ class SourceModel:
     sources: Sources
     gain: Array  # (n_sources, n_orient, rank); free orientations are head x, y, z
     basis: Array  # (n_sources, n_orient, n_orient), see audible_basis
-    normals: Array  # (n_sources, 3): the orientation, where it is fixed
-    drop_weakest: bool
+    normals: Array  # (n_sources, 3): the fixed orientation, the normal, or else z
 
     @classmethod
     def build(
@@ -61,6 +60,9 @@ class SourceModel:
             if n_orient == 3 and forward["surf_ori"]:
                 out[:] = axes[chosen].mT @ out
             basis[tile] = audible_basis(out, drop_weakest)
+            if drop_weakest:
+                kept = unit_rows(basis[tile].mT)
+                out[:] = kept.mT @ kept @ out
 
         list(thread_map(whiten, tiles(len(index), SOURCES_PER_TILE), n_threads))
         _silence_faint(gain, basis)
@@ -70,7 +72,9 @@ class SourceModel:
                 "Some sources have a silent direction, as in a spherical MEG model. "
                 "Use reduce_rank='auto' or True."
             )
-        normals = np.array(axes[index, -1], dtype=float)
+        normals = (axes[:, 0] if n_orient == 1 else _normals(forward))[index].astype(
+            float
+        )
         return cls(
             channels,
             whitening,
@@ -78,7 +82,6 @@ class SourceModel:
             gain,
             basis,
             normals,
-            drop_weakest,
         )
 
     @property
@@ -91,9 +94,27 @@ class SourceModel:
         """Whether each source has one given orientation."""
         return bool(self.gain.shape[1] == 1)
 
+    def subset(self, keep: Array) -> "SourceModel":
+        """Keep the sources where the mask ``keep`` is set."""
+        if keep.all():
+            return self
+        parts = {
+            name: getattr(self, name)[keep] for name in ("gain", "basis", "normals")
+        }
+        return replace(self, sources=self.sources.subset(keep), **parts)
+
     def whiten_covariance(self, cov: Array) -> Array:
         """Carry a covariance of the channels into whitened space."""
         return self.whitening.matrix @ cov @ self.whitening.matrix.T
+
+
+def _normals(forward: mne.Forward) -> Array:
+    """Return the source space's normals, and head z where they mean nothing."""
+    parts = [s["nn"][s["vertno"]] for s in forward["src"]]
+    up = np.array([0.0, 0.0, 1.0])
+    return np.vstack(
+        [nn if (nn != nn[:1]).any() else np.tile(up, (len(nn), 1)) for nn in parts]
+    )
 
 
 def _silence_faint(gain: Array, basis: Array) -> None:

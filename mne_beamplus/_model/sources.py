@@ -94,16 +94,42 @@ class Sources:
         """Turn head-frame metres into the millimetres of NIfTI files."""
         return 1e3 * apply_trans(self.mri_to_world @ self.head_to_mri, positions)
 
+    def estimate_of(
+        self, outputs: Array, tmin: float, tstep: float, *, vector: bool
+    ) -> Estimate:
+        """Wrap (n_sources, 1 or 3, n_times); three components give their magnitude."""
+        if outputs.shape[1] == 1:
+            return self.estimate(outputs[:, 0], tmin, tstep)
+        if not vector:
+            return self.estimate(
+                np.sqrt(np.einsum("iot,iot->it", outputs, outputs)), tmin, tstep
+            )
+        return make_estimate(
+            self.kind, outputs, self.vertices, tmin, tstep, self.subject
+        )
+
     def estimate(self, data: Array, tmin: float = 0.0, tstep: float = 1.0) -> Estimate:
         """Wrap (n_sources,) or (n_sources, n_times) in MNE's class for this kind."""
-        classes = {"surface": mne.SourceEstimate, "mixed": mne.MixedSourceEstimate}
-        return classes.get(self.kind, mne.VolSourceEstimate)(
-            data.reshape(len(self), -1),
-            [v.copy() for v in self.vertices],
-            tmin,
-            tstep,
-            self.subject,
-        )
+        data = data.reshape(len(self), -1)
+        return make_estimate(self.kind, data, self.vertices, tmin, tstep, self.subject)
+
+
+def make_estimate(
+    kind: str,
+    data: Array,
+    vertices: list[Array],
+    tmin: float,
+    tstep: float,
+    subject: str | None,
+) -> Estimate:
+    """Choose MNE's class by the kind of source space; 3-D data are vectors."""
+    classes = {
+        "surface": (mne.SourceEstimate, mne.VectorSourceEstimate),
+        "mixed": (mne.MixedSourceEstimate, mne.MixedVectorSourceEstimate),
+    }.get(kind, (mne.VolSourceEstimate, mne.VolVectorSourceEstimate))
+    return classes[data.ndim == 3](
+        data, [v.copy() for v in vertices], tmin, tstep, subject
+    )
 
 
 def select_label(forward: mne.Forward, sources: Sources, label: Labels) -> Array:

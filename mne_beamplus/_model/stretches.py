@@ -3,7 +3,7 @@
 A stretch is a row ``(start, stop)`` of sample numbers, counted like ``raw.times``.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import mne
@@ -73,6 +73,19 @@ def annotated_gaps(raw: mne.io.BaseRaw) -> Array:
     return np.round(np.reshape(gaps, (-1, 2)) * raw.info["sfreq"]).astype(np.int64)
 
 
+def refuse_non_finite(
+    data: Array, names: Sequence[str], tmin: float, sfreq: float
+) -> None:
+    """Raise, naming channel and time, if any of (..., n_channels, n_times) is not finite."""
+    if not np.isfinite(data).all():
+        *epoch, sample, row = np.argwhere(~np.isfinite(data.mT))[0]
+        where = f" of epoch {epoch[0]}" if epoch and len(data) > 1 else ""
+        raise ValueError(
+            f"Channel {names[row]} is NaN or infinite at {tmin + sample / sfreq:.3f} s{where}. "
+            "Cover the span with a BAD annotation, or add the channel to info['bads']."
+        )
+
+
 @dataclass(frozen=True)
 class Survey:
     """What one look at the unfiltered samples shows."""
@@ -92,12 +105,7 @@ def survey(
         data = read(start, span[1])
         low, high = data.min(axis=1), data.max(axis=1)
         if not (np.isfinite(low) & np.isfinite(high)).all():
-            sample, row = np.argwhere(~np.isfinite(data.T))[0]
-            raise ValueError(
-                f"Channel {channels.names[row]} is NaN or infinite at "
-                f"{(start + sample) / sfreq:.3f} s. Cover the span with a BAD "
-                "annotation, or add the channel to info['bads']."
-            )
+            refuse_non_finite(data, channels.names, start / sfreq, sfreq)
         liveliest = data[np.argmax(high - low)]
         still = np.flatnonzero(liveliest[1:] == liveliest[:-1])
         still = still[(data[:, still] == data[:, still + 1]).all(axis=0)]

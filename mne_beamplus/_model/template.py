@@ -112,6 +112,7 @@ class TemplateHead:
             src = mne.setup_volume_source_space(
                 "fsaverage",
                 spacing,
+                mri=path,  # or MNE would take a T1.mgz in the working directory
                 surface={"rr": 1e3 * skull["rr"], "tris": skull["tris"].copy()},
                 subjects_dir=folder,
                 add_interpolator=False,

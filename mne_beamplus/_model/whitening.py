@@ -29,6 +29,7 @@ class Whitening:
     projector: Array  # (n_channels, n_channels)
     ranks: Mapping[str, int]  # of "meg" and "eeg"
     noise: str  # the noise model, in words
+    noise_matrix: Array  # (n_channels, n_channels)
 
     @property
     def has_level(self) -> bool:
@@ -36,9 +37,12 @@ class Whitening:
         return self.noise != WHITE
 
 
-def make_projector(channels: Channels, projs: Sequence[mne.Projection]) -> Array:
+def make_projector(
+    channels: Channels, projs: Sequence[mne.Projection], *, average: bool = True
+) -> Array:
     """Combine all projectors, active or not, with the average EEG reference."""
     eeg = [n for n, t in zip(channels.names, channels.types, strict=True) if t == "eeg"]
+    eeg = eeg if average else []
     if len(eeg) == 1:
         raise ValueError(
             f"{eeg[0]} is the only EEG channel, and a potential needs two. Mark it "
@@ -97,7 +101,12 @@ def make_whitening(
         noise_span = _span(block_noise, types)
         span = noise_span
         if data is not None:
-            span = _span(scaled @ data[square] @ scaled.T, types)
+            held = _span(scaled @ data[square] @ scaled.T, types)
+            # So few dimensions are sources without noise, and no cleaning of the data.
+            if rank is not None or held.shape[1] >= min(
+                max(len(index) / 8, 8), len(index) / 2
+            ):
+                span = held
         free = round(np.trace(projector[square]))
         span = span[:, : _choose_rank(rank, info, kind, types, span.shape[1], free)]
         span = _shared(span, noise_span, kind)
@@ -112,7 +121,7 @@ def make_whitening(
         ranks[kind] = len(values)
     matrix = block_diag(*blocks) @ projector[np.concatenate(order)]
     logger.info(f"Using {len(channels)} channels, rank {ranks}, {description}")
-    return Whitening(matrix, projector, ranks, description)
+    return Whitening(matrix, projector, ranks, description, noise)
 
 
 def _noise_model(

@@ -2,6 +2,7 @@ import os
 from pathlib import Path
 
 import mne
+import nibabel
 import numpy as np
 import pytest
 from scenes import assert_same
@@ -34,6 +35,13 @@ def test_gain_resembles_a_sphere_model(kind):
     ours = forward["sol"]["data"][:, 3 * source + 1]
     assert np.corrcoef(ours, simple)[0, 1] > 0.97
     assert ours.std() == pytest.approx(simple.std(), rel=0.4)
+
+
+def test_an_mri_in_the_working_directory_is_ignored(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    nibabel.save(nibabel.MGHImage(np.zeros((8, 8, 8), np.uint8), np.eye(4)), "T1.mgz")
+    (src,) = bp.make_template_forward(eeg_cap(), spacing=40)["src"]
+    np.testing.assert_allclose(src["mri_ras_t"]["trans"], np.eye(4), atol=1e-9)
 
 
 def test_electrodes_in_another_frame_are_aligned_by_name():

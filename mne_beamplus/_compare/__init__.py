@@ -1,0 +1,1 @@
+"""The comparison of methods as users hold it: the call and its result."""

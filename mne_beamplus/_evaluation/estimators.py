@@ -1,0 +1,60 @@
+"""Every method as a function from whitened data and gains to time courses."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._adaptive import gsc, recursions
+from .._linalg.filters import audible_basis
+from .._linalg.types import Array
+from .._linear.methods import METHODS, Design, gram_matrix
+from .._model.source_model import SourceModel
+
+# (data (rank, n_times), gain (n, rank)) -> time courses (n, n_times)
+Estimator = Callable[[Array, Array], Array]
+NAMES = (*METHODS, "gsc", "gsc-rls", "agmn-rug")
+
+
+@dataclass(frozen=True)
+class Library:
+    """The built-in methods for one head model, with their defaults."""
+
+    model: SourceModel
+    sfreq: float
+    reg: float
+
+    @cached_property
+    def gram(self) -> Array:
+        """The Gram matrix of all sources."""
+        return gram_matrix(self.model.gain)
+
+    def filters(self, name: str, data: Array, gain: Array) -> Array:
+        """Return scalar or vector filters for a gain of shape (n, 1 or 3, rank)."""
+        model, basis = self.model, audible_basis(gain)
+        if name == "agmn-rug":  # pooled over the trial
+            loading = recursions.automatic_loading(data, None)
+            inverse = recursions.updated_gram(model.gain, model.basis, data, loading, 8)
+            return recursions.array_gain_filters(gain, basis, inverse)
+        n_samples = data.shape[1]
+        cov, no_nulls = data @ data.T / n_samples, np.zeros((0, model.rank))
+        design = Design(
+            name, cov, self.gram, no_nulls, self.reg, len(model.channels), n_samples
+        )
+        return design.weights(gain, basis)
+
+    def estimator(self, name: str) -> Estimator:
+        """Return the scalar form of a method."""
+
+        def run(data: Array, gain: Array) -> Array:
+            if name == "gsc":
+                return recursions.nlms(gain, data, gsc.STEP)
+            if name == "gsc-rls":
+                memory, n_channels = gsc.MEMORY * self.sfreq, len(self.model.channels)
+                return recursions.rls(
+                    gain, data, *gsc.rls_settings(data, memory, self.reg, n_channels)
+                )
+            return self.filters(name, data, gain[:, None])[:, 0] @ data
+
+        return run

@@ -1,0 +1,1 @@
+"""Linear beamformers, as mne.beamformer.Beamformer objects."""

@@ -1,0 +1,264 @@
+"""Make any of the linear filters."""
+
+from numbers import Integral
+from typing import Any
+
+import mne
+import numpy as np
+from mne.beamformer import Beamformer
+from numpy.typing import ArrayLike
+from scipy.linalg import orth
+
+from .._linalg.constraints import clear_of, with_responses
+from .._linalg.filters import unit_rows
+from .._linalg.threads import serial_blas
+from .._linalg.types import Array
+from .._model.beamformer import pack_filters
+from .._model.feedback import Verbose, check_choice, check_positive, logger
+from .._model.fields import Dipoles, Places, dipole_fields, null_space
+from .._model.gate import Gate
+from .._model.orientation import PickOri, check_pick_ori, pick_directions
+from .._model.source_model import SourceModel
+from .._model.sources import Labels
+from .._model.whitening import Rank
+from .methods import ADAPTIVE, METHODS, UNIT_GAIN, Design, gram_matrix
+
+# For a covariance that does not say how many samples it is from.
+ASSUMED_SAMPLES = 10_000
+
+
+def make_beamformer(
+    info: mne.Info,
+    forward: mne.Forward,
+    data_cov: mne.Covariance | None = None,
+    noise_cov: mne.Covariance | None = None,
+    *,
+    method: str = "mv",
+    pick_ori: PickOri = "max-power",
+    nulls: Places = None,
+    constraints: tuple[Dipoles | ArrayLike, ArrayLike] | None = None,
+    n_signal: int | str = "auto",
+    order: int = 3,
+    reg: float = 0.05,
+    rank: Rank = None,
+    reduce_rank: bool | str = "auto",
+    label: Labels = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> Beamformer:
+    """Make a spatial filter for every source.
+
+    ``C`` is the loaded data covariance and ``l`` a source's gain, both whitened.
+
+    Parameters
+    ----------
+    info : mne.Info
+        The header of the data.
+    forward : mne.Forward
+        The forward model.
+    data_cov : mne.Covariance | None
+        The data covariance. ``"quiescent"`` and ``"sloreta"`` need it only for
+        ``pick_ori="max-power"``.
+    noise_cov : mne.Covariance | None
+        As in :func:`sam_kurtosis`.
+    method : str
+        ``"mv"``
+            Minimum variance with unit gain, ``C⁻¹l / l'C⁻¹l``. Gives A·m.
+        ``"array-gain"``
+            MV for the normalised gain. Gives whitened sensor units.
+        ``"wnmv"``
+            MV scaled to unit noise gain. Gives multiples of the noise.
+        ``"nai"``
+            WNMV over the noise level that the data covariance shows, as in MNE.
+        ``"smv"``
+            Standardised MV, ``C⁻¹l / √(l'C⁻¹l)``. Its power on ``data_cov`` is flat.
+        ``"esmv"``
+            MV projected onto the signal subspace. Gives A·m.
+        ``"hoc"``
+            MV with ``C`` raised to ``order``. Gives A·m.
+        ``"quiescent"``
+            ``l / l'l``, which does not adapt. Gives A·m.
+        ``"sloreta"``
+            SMV with the loaded Gram matrix of all sources in place of ``C``.
+    pick_ori : str | array-like, shape (3,) or (n_sources, 3) | None
+        ``"max-power"`` is the orientation of highest output over noise, signed
+        along the normal (in a volume, upward). ``"normal"``, or an array of
+        head-frame orientations, also give one signed output. ``"vector"`` is one
+        filter with outputs along head x, y and z; ``"three-scalar"`` is three
+        separate filters; None is the magnitude of ``"vector"``.
+    nulls : array-like, shape (n, 3) | mne.Dipole | mne.Label | list | None
+        What every filter must ignore: all orientations at positions (metres, head
+        frame), dipoles, or 99.9 % of the field of a region. A source's direction
+        gives 0 if the nulls leave less than 0.1 % of its field's power.
+    constraints : tuple | None
+        ``(sources, responses)``: the output that every filter must give for each
+        source. These are dipoles of unit moment, or fields of shape
+        (n, n_channels) in the order of ``info``. For scalar ``"mv"``, ``"hoc"`` and
+        ``"quiescent"`` filters.
+    n_signal : int | "auto"
+        The size of ESMV's subspace. ``"auto"`` chooses one for each source, large
+        enough to keep a weak one.
+    order : int
+        The power of the covariance in ``"hoc"``.
+    reg : float
+        As in :func:`sam_kurtosis`.
+    rank : dict | "info" | "full" | None
+        As in :func:`sam_kurtosis`.
+    reduce_rank : "auto" | bool
+        As in :func:`sam_kurtosis`.
+    label : mne.Label | str | list | None
+        As in :func:`sam_kurtosis`. Nulls may lie outside it.
+    n_jobs : int | None
+        As in :func:`sam_kurtosis`.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    mne.beamformer.Beamformer
+        The filters, for :func:`apply_beamformer` or MNE's ``apply_lcmv`` functions.
+
+    References
+    ----------
+    Jonmohamadi Y et al. (2014). Comparison of beamformers for EEG source signal
+    reconstruction. doi:10.1016/j.bspc.2014.07.014.
+
+    Mohseni et al. (2014), on non-Gaussian MEG source localisation. Equations 17-19
+    and 38.
+    """
+    check_choice(method, METHODS, "method")
+    check_positive(reg, "reg", or_zero=True)
+    if not isinstance(order, Integral) or not 1 <= order <= 4:
+        raise ValueError(f"order must be 1, 2, 3 or 4; got {order!r}.")
+    with mne.use_log_level(verbose), serial_blas:
+        gate = Gate.open(
+            info,
+            forward,
+            noise_cov,
+            data_cov=data_cov,
+            rank=rank,
+            reduce_rank=reduce_rank,
+            label=label,
+            n_jobs=n_jobs,
+        )
+        check_pick_ori(pick_ori, gate)
+        form = pick_ori if pick_ori is None or isinstance(pick_ori, str) else "given"
+        _check_needs(gate, method, form, constraints is not None)
+        beyond_label = (
+            method == "sloreta" or nulls is not None or constraints is not None
+        )
+        opened = gate.everywhere() if beyond_label else gate
+        whole, cov = opened.from_covariance(inverted=method in ADAPTIVE)
+        model = whole.subset(gate.keep[opened.keep])
+        _check_n_signal(n_signal, model.rank)
+
+        fields, responses = _gather_constraints(whole, gate, nulls, constraints)
+        span = orth(unit_rows(fields).T).T if len(fields) else fields
+        n_samples = data_cov.nfree if data_cov is not None else 0
+        design = Design(
+            method,
+            cov,
+            gram_matrix(whole.gain) if method == "sloreta" else None,
+            span,
+            reg,
+            len(model.channels),
+            n_samples if n_samples > 1 else ASSUMED_SAMPLES,
+            n_signal,
+            order,
+            gate.n_threads,
+        )
+
+        def basis_of(gain: Array, basis: Array) -> Array:
+            return clear_of(gain, span) if len(span) else basis
+
+        picked = pick_directions(
+            pick_ori,
+            gate,
+            model,
+            lambda: design.strongest(model.gain, basis_of(model.gain, model.basis)),
+        )
+        weights = design.weights(picked.gain, basis_of(picked.gain, picked.basis))
+        weights = weights.reshape(-1, model.rank)
+        if responses.any():
+            weights = with_responses(
+                weights, picked.gain[:, 0], design.unconstrained, fields, responses
+            )
+        if len(span):
+            lost = (~weights.reshape(len(model.gain), -1).any(axis=1)).sum()
+            logger.info(
+                f"The nulls take {len(span)} dimensions; {lost} source(s) will be 0"
+            )
+        return pack_filters(gate, model, weights, picked.ori, method=method, form=form)
+
+
+def _check_needs(gate: Gate, method: str, form: str | None, constrained: bool) -> None:
+    free = not mne.forward.is_fixed_orient(gate.forward)
+    if gate.data_cov is None and method in ADAPTIVE:
+        raise ValueError(
+            f"method={method!r} needs data_cov. Only 'quiescent' and 'sloreta' do without."
+        )
+    if gate.data_cov is None and form == "max-power" and free:
+        raise ValueError(
+            "pick_ori='max-power' needs data_cov. Give it, or use 'vector', 'three-scalar', "
+            "'normal', None or an array of orientations."
+        )
+    if constrained and (
+        method not in UNIT_GAIN or (free and form in ("vector", "three-scalar", None))
+    ):
+        raise ValueError(
+            "constraints need a scalar filter with unit gain: method 'mv', 'hoc' or "
+            "'quiescent', and pick_ori 'max-power', 'normal' or an array."
+        )
+
+
+def _check_n_signal(n_signal: int | str, rank: int) -> None:
+    if n_signal != "auto" and not (
+        isinstance(n_signal, Integral) and 1 <= n_signal <= rank
+    ):
+        raise ValueError(
+            f"n_signal must be 'auto' or from 1 to the rank, {rank}; got {n_signal!r}."
+        )
+
+
+def _gather_constraints(
+    model: SourceModel,
+    gate: Gate,
+    nulls: Places,
+    constraints: tuple[Dipoles | ArrayLike, ArrayLike] | None,
+) -> tuple[Array, Array]:
+    """Return the constrained fields (k, rank) and the response to each."""
+    fields = null_space(model, gate.forward, nulls)
+    responses = np.zeros(len(fields))
+    if constraints is None:
+        return fields, responses
+    if not isinstance(constraints, tuple | list) or len(constraints) != 2:
+        raise TypeError("constraints must be a pair (sources, responses).")
+    sources: Any = constraints[0]
+    if isinstance(sources, mne.Dipole) or isinstance(sources[0], mne.Dipole):
+        more = dipole_fields(model, sources)
+    else:
+        given = np.atleast_2d(np.asarray(sources, dtype=float))
+        if given.shape[1:] != (gate.info["nchan"],):
+            raise ValueError(
+                f"The fields of constraints must have shape (n, {gate.info['nchan']}), one "
+                f"column for each channel of info; got {given.shape}."
+            )
+        more = (
+            given[:, model.channels.index_in(gate.info["ch_names"])]
+            @ model.whitening.matrix.T
+        )
+    wanted = np.atleast_1d(np.asarray(constraints[1], dtype=float))
+    if wanted.shape != (len(more),) or not np.isfinite(np.c_[more, wanted]).all():
+        raise ValueError(
+            f"constraints need {len(more)} finite fields and as many responses."
+        )
+    fields, responses = np.vstack([fields, more]), np.r_[responses, wanted]
+    if len(fields) >= model.rank or np.linalg.matrix_rank(
+        unit_rows(fields), 1e-6
+    ) < len(fields):
+        raise ValueError(
+            "The fields of constraints and nulls are silent, repeat each other or leave no "
+            "dimension free. Remove some."
+        )
+    sizes = np.linalg.norm(fields, axis=1)
+    return fields / sizes[:, None], responses / sizes
