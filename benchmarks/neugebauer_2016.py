@@ -62,15 +62,7 @@ class Setup:
         self, raw: mne.io.BaseRaw, window: float = 2.0, reg: float = 0.0
     ) -> dict[str, Array]:
         """Compute what four calls of sam_kurtosis would, in one pass."""
-        gate = Gate.open(
-            raw.info,
-            self.forward,
-            None,
-            rank=None,
-            reduce_rank="auto",
-            label=None,
-            n_jobs=None,
-        )
+        gate = Gate.open(raw, self.forward)
         stream = gate.stream(raw, band=None, shortest=window)
         maps = compute_maps(stream, sam_weights(stream, reg), METRICS, window)
         return {name: stc.data[:, 0] for name, stc in maps.items()}

@@ -2,6 +2,7 @@ import os
 from pathlib import Path
 
 import matplotlib
+import matplotlib.pyplot as plt
 import mne
 import pytest
 from scenes import fsaverage_spaces, sphere_scene
@@ -34,6 +35,24 @@ def data():
         f"MNE_BEAMPLUS_DATA={folder} has no recordings"
     )
     return Path(folder)
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.fixture(scope="session")
+def auditory(data):
+    """The left-ear response from 50 to 150 ms, with a 5 mm forward and the noise."""
+    folder = data / "meg_sample"
+    evoked = mne.read_evokeds(folder / "left_auditory_mag-ave.fif")[0].crop(0.05, 0.15)
+    bem = mne.read_bem_solution(folder / "sample-1280-bem-sol.fif")
+    src = mne.setup_volume_source_space(pos=5.0, bem=bem)
+    trans = folder / "sample_audvis_trunc-trans.fif"
+    forward = mne.make_forward_solution(evoked.info, trans, src, bem)
+    return evoked, forward, mne.read_cov(folder / "sample_audvis-cov.fif")
 
 
 @pytest.fixture(scope="session")

@@ -7,6 +7,7 @@ import mne
 import numpy as np
 
 import mne_beamplus as bp
+from mne_beamplus._model.sources import Sources, select_label
 
 
 def sam_kurtosis(scene, **keywords):
@@ -83,6 +84,50 @@ def gsc(scene, **keywords):
     )
 
 
+def music(scene, **keywords):
+    return bp.music(
+        average(scene), scene.forward, scene.noise_cov, n_signal=1, **keywords
+    )
+
+
+def scan_dipole(scene, **keywords):
+    return bp.scan_dipole(average(scene), scene.forward, scene.noise_cov, **keywords)
+
+
+def around(pos, scene, label):
+    """A map that falls with the distance from a position."""
+    sources = Sources.from_forward(scene.forward)
+    sources = sources.subset(select_label(scene.forward, sources, label))
+    return sources.estimate(1 / (1 + np.linalg.norm(sources.positions - pos, axis=1)))
+
+
+def fit_dipoles(scene, **keywords):
+    (found,) = bp.fit_dipoles(
+        average(scene), scene.forward, scene.noise_cov, n_dipoles=1, **keywords
+    )
+    return around(found.pos[0], scene, keywords.get("label"))
+
+
+def crlb_map(scene, **keywords):
+    """A second dipole is hardest to locate beside the first."""
+    other = mne.Dipole([0], [scene.pos], [1e-8], [[0, 1, 0]], [1])
+    cov = (
+        mne.make_ad_hoc_cov(scene.raw.info)
+        if scene.noise_cov is None
+        else scene.noise_cov
+    )
+    stc = bp.crlb_map(scene.forward, cov, info=scene.raw.info, others=other, **keywords)
+    stc.data = np.arctan(10 * stc.data)
+    return stc
+
+
+def time_eigenspectrum(scene, **keywords):
+    found = bp.time_eigenspectrum(
+        average(scene), scene.noise_cov, max_width=0.02, **keywords
+    )
+    return np.nan_to_num(found.fractions)
+
+
 # Those that filter and stream a continuous recording.
 STREAMING = [sam_kurtosis, sam_sum, scan_spikes]
 # Those that return a time course for every sample of a Raw, as functions of a scene.
@@ -92,5 +137,10 @@ COURSES = [
     lambda s: bp.gsc(s.raw, s.forward, s.noise_cov, adapt="rls"),
 ]
 # Those that invert no data covariance, and so do with few samples.
-FEW_SAMPLES = [agmn_rug]
-ALL = [*STREAMING, beamformer, beamformer_on_raw, agmn_rug, gsc]
+FEW_SAMPLES = [agmn_rug, music, scan_dipole, fit_dipoles]
+# Those that make a map from data.
+MAPS = [*STREAMING, beamformer, beamformer_on_raw, gsc, *FEW_SAMPLES]
+# Those that need gains between the sources. Their own tests cover surfaces with a bem.
+OFF_GRID = [fit_dipoles, crlb_map]
+# Those that need no data, and those that need no forward model and return an array.
+NO_DATA, NO_FORWARD = [crlb_map], [time_eigenspectrum]

@@ -18,14 +18,18 @@ from scenes import (
 )
 
 
-@pytest.fixture(params=estimators.ALL, ids=lambda run: run.__name__)
-def run(request):
-    return request.param
+def over(group):
+    return pytest.fixture(params=group, ids=lambda run: run.__name__)(
+        lambda request: request.param
+    )
 
 
-@pytest.fixture(params=estimators.STREAMING, ids=lambda run: run.__name__)
-def stream(request):
-    return request.param
+run = over(estimators.MAPS)
+stream = over(estimators.STREAMING)
+on_grid = over([f for f in estimators.MAPS if f not in estimators.OFF_GRID])
+with_forward = over(estimators.MAPS + estimators.NO_DATA)
+with_data = over(estimators.MAPS + estimators.NO_FORWARD)
+every = over(estimators.MAPS + estimators.NO_DATA + estimators.NO_FORWARD)
 
 
 def log_of(run, scene, **keywords):
@@ -46,10 +50,10 @@ def removing(vectors):
 
 class TestChannels:
     @pytest.mark.parametrize("picks", ["eeg", "mag", "grad", "meg", "all"])
-    def test_finds_the_source(self, run, both, picks):
-        assert both.error(run(both.pick(picks))) == 0
+    def test_finds_the_source(self, with_forward, both, picks):
+        assert both.error(with_forward(both.pick(picks))) == 0
 
-    def test_inputs_are_not_changed(self, run, both):
+    def test_inputs_are_not_changed(self, every, both):
         def state():
             parts = (
                 both.raw.get_data(),
@@ -60,10 +64,10 @@ class TestChannels:
             return mne.utils.object_hash([*parts, both.forward["source_nn"]])
 
         before = state()
-        run(both)
+        every(both)
         assert state() == before
 
-    def test_any_channel_order(self, run, both):
+    def test_any_channel_order(self, every, both):
         orders = [
             list(np.random.default_rng(i).permutation(both.raw.ch_names))
             for i in range(3)
@@ -73,30 +77,32 @@ class TestChannels:
             forward=mne.pick_channels_forward(both.forward, orders[1], ordered=True),
             noise_cov=mne.pick_channels_cov(both.noise_cov, orders[2], ordered=True),
         )
-        assert_same(run(shuffled), run(both))
+        assert_same(every(shuffled), every(both))
 
-    def test_bads_differ(self, run, both):
+    def test_bads_differ(self, with_forward, both):
         raw, forward, cov = both.raw.copy(), both.forward.copy(), both.noise_cov.copy()
         names = [raw.ch_names[0], "Cz", "Pz"]
         raw.info["bads"], forward["info"]["bads"], cov["bads"] = (
             [name] for name in names
         )
         raw[0, :] = np.nan
-        result, log = log_of(run, both.but(raw=raw, forward=forward, noise_cov=cov))
+        result, log = log_of(
+            with_forward, both.but(raw=raw, forward=forward, noise_cov=cov)
+        )
         assert all(name in log for name in names)
-        assert_same(result, run(both.without(*names)))
+        assert_same(result, with_forward(both.without(*names)))
 
-    def test_a_whole_type_goes(self, run, both, meg):
+    def test_a_whole_type_goes(self, every, both, meg):
         cov = mne.pick_channels_cov(both.noise_cov, meg.raw.ch_names)
         with pytest.warns(RuntimeWarning, match="No eeg channel is used"):
-            assert_same(run(both.but(noise_cov=cov)), run(meg))
+            assert_same(every(both.but(noise_cov=cov)), every(meg))
 
-    def test_no_channel_in_common(self, run, eeg):
+    def test_no_channel_in_common(self, with_forward, eeg):
         raw = eeg.raw.copy().rename_channels(lambda name: f"EEG {name}-REF")
         with pytest.raises(ValueError, match="prepare_raw"):
-            run(eeg.but(raw=raw, noise_cov=None))
+            with_forward(eeg.but(raw=raw, noise_cov=None))
 
-    def test_units_do_not_matter(self, run, both):
+    def test_units_do_not_matter(self, every, both):
         units = {"eeg": 1e6, "mag": 1e15, "grad": 1e13}
         scale = np.diag([units[kind] for kind in both.raw.get_channel_types()])
         forward = both.forward.copy()
@@ -105,7 +111,7 @@ class TestChannels:
         scaled = both.with_data(scale @ both.raw.get_data()).but(
             forward=forward, noise_cov=cov
         )
-        assert_same(run(scaled), run(both))
+        assert_same(every(scaled), every(both))
 
     def test_ad_hoc_noise_for_several_types(self, run, meg):
         result, log = log_of(run, meg.but(noise_cov=None))
@@ -121,55 +127,55 @@ class TestChannels:
             {"ref_channels": ["Cz"]},
         ],
     )
-    def test_any_eeg_reference(self, run, eeg, reference):
+    def test_any_eeg_reference(self, every, eeg, reference):
         raw = eeg.raw.copy().set_eeg_reference(**reference)
-        assert_same(run(eeg.but(raw=raw)), run(eeg))
+        assert_same(every(eeg.but(raw=raw)), every(eeg))
 
-    def test_inactive_projectors_are_applied(self, run, meg):
+    def test_inactive_projectors_are_applied(self, every, meg):
         raw = meg.raw.copy()
         raw.add_proj(mne.compute_proj_raw(raw, n_grad=1, n_mag=1, stop=4))
-        expected = run(meg.but(raw=raw.copy().apply_proj()))
+        expected = every(meg.but(raw=raw.copy().apply_proj()))
         vector = raw.info["projs"][0]["data"]
         picks = [raw.ch_names.index(name) for name in vector["col_names"]]
         artefact = np.random.default_rng(0).standard_t(2, (1, raw.n_times))
         raw[picks, :] = raw.get_data(picks) + 1e-10 * vector["data"].T * artefact
-        assert_same(run(meg.but(raw=raw)), expected, 1e-4)
+        assert_same(every(meg.but(raw=raw)), expected, 1e-4)
 
-    def test_another_head_position(self, run, meg):
+    def test_another_head_position(self, with_forward, meg):
         raw = meg.raw.copy()
         raw.info["dev_head_t"]["trans"][2, 3] += 0.012
         with pytest.warns(RuntimeWarning, match=r"another head position, 12\.0 mm"):
-            run(meg.but(raw=raw))
+            with_forward(meg.but(raw=raw))
 
-    def test_another_ctf_grade(self, run, meg):
+    def test_another_ctf_grade(self, with_forward, meg):
         forward = meg.forward.copy()
         for ch in forward["info"]["chs"]:
             ch["coil_type"] = int(ch["coil_type"]) | 3 << 16
         with pytest.raises(ValueError, match=r"grade 0 .* grade 3"):
-            run(meg.but(forward=forward))
+            with_forward(meg.but(forward=forward))
 
     @pytest.mark.parametrize("nothing", [0.0, np.nan])
-    def test_sensor_without_position(self, run, eeg, nothing):
+    def test_sensor_without_position(self, with_forward, eeg, nothing):
         raw = eeg.raw.copy()
         raw.info["chs"][raw.ch_names.index("C3")]["loc"][:] = nothing
         with pytest.warns(RuntimeWarning, match="without a position: C3"):
-            assert_same(run(eeg.but(raw=raw)), run(eeg.without("C3")))
+            assert_same(with_forward(eeg.but(raw=raw)), with_forward(eeg.without("C3")))
 
     @pytest.mark.parametrize("level", [0.0, 0.02])
-    def test_flat_channel(self, run, both, level):
+    def test_flat_channel(self, with_data, both, level):
         raw = both.raw.copy().set_eeg_reference()
-        expected = run(both.but(raw=raw).without("C3"))
+        expected = with_data(both.but(raw=raw).without("C3"))
         raw["C3", :] = level
         with pytest.warns(RuntimeWarning, match="flat.*: C3"):
-            assert_same(run(both.but(raw=raw)), expected)
+            assert_same(with_data(both.but(raw=raw)), expected)
 
     @pytest.mark.parametrize(("factor", "unit"), [(1e3, "mm"), (1e2, "cm")])
-    def test_positions_not_in_metres(self, run, eeg, factor, unit):
+    def test_positions_not_in_metres(self, every, eeg, factor, unit):
         raw = eeg.raw.copy()
         for ch in raw.info["chs"]:
             ch["loc"][:3] *= factor
         with pytest.raises(ValueError, match=f"in {unit} and were read as metres"):
-            run(eeg.but(raw=raw))
+            every(eeg.but(raw=raw))
 
 
 class TestRank:
@@ -210,11 +216,11 @@ class TestRank:
         assert "{'eeg': 29}" in log
         assert_same(result, run(scene.with_data(cleaner @ eeg.raw.get_data())))
 
-    def test_given_rank(self, run, eeg):
-        assert "{'eeg': 25}" in log_of(run, eeg, rank={"eeg": 25})[1]
-        assert_same(run(eeg, rank="info"), run(eeg))
+    def test_given_rank(self, with_forward, eeg):
+        assert "{'eeg': 25}" in log_of(with_forward, eeg, rank={"eeg": 25})[1]
+        assert_same(with_forward(eeg, rank="info"), with_forward(eeg))
         with pytest.raises(ValueError, match="hold only 31"):
-            run(eeg, rank={"eeg": 32})
+            with_forward(eeg, rank={"eeg": 32})
 
     def test_too_few_samples(self, run, both):
         short = both.but(raw=both.raw.copy().crop(0, 2.0, include_tmax=False))
@@ -224,20 +230,20 @@ class TestRank:
             assert np.isfinite(run(short, **keywords).data).all()
 
     @pytest.mark.parametrize("picks", ["meg", "eeg"])
-    def test_source_at_the_centre_of_a_sphere(self, run, both, picks):
+    def test_source_at_the_centre_of_a_sphere(self, on_grid, both, picks):
         with np.errstate(all="ignore"):
             forward = sphere_forward(
                 both.raw.info, np.vstack([CENTRE, ball_grid(0.015)])
             )
         scene = both.pick(picks).but(forward=forward)
-        result = run(scene)
+        result = on_grid(scene)
         assert scene.error(result) < 1e-6
         assert result.data[0, 0] == 0 or picks == "eeg"
 
-    def test_reduce_rank(self, run, meg):
-        assert_same(run(meg, reduce_rank=True), run(meg))
+    def test_reduce_rank(self, with_forward, meg):
+        assert_same(with_forward(meg, reduce_rank=True), with_forward(meg))
         with pytest.raises(ValueError, match="silent direction"):
-            run(meg, reduce_rank=False)
+            with_forward(meg, reduce_rank=False)
 
 
 class TestTime:
@@ -361,9 +367,9 @@ class TestForward:
             ("mixed", mne.MixedSourceEstimate),
         ],
     )
-    def test_source_spaces_and_labels(self, run, spaces, kind, cls):
+    def test_source_spaces_and_labels(self, on_grid, spaces, kind, cls):
         scene = spaces[kind]
-        whole = run(scene)
+        whole = on_grid(scene)
         assert type(whole) is cls
         assert (whole.subject, whole.data.shape) == (
             "fsaverage",
@@ -374,7 +380,7 @@ class TestForward:
         )  # its parts overlap
 
         vertices = whole.vertices[0][::2]
-        part = run(scene, label=mne.Label(vertices, hemi="lh"))
+        part = on_grid(scene, label=mne.Label(vertices, hemi="lh"))
         assert type(part) is cls
         np.testing.assert_array_equal(np.concatenate(part.vertices), vertices)
         assert_same(part, whole.data[: len(whole.vertices[0]) : 2])
@@ -389,17 +395,17 @@ class TestForward:
         np.testing.assert_allclose(found, centre, atol=1e-6)
 
     @pytest.mark.parametrize("kind", ["surface", "discrete"])
-    def test_orientations(self, run, spaces, kind):
+    def test_orientations(self, on_grid, spaces, kind):
         scene = spaces[kind]
         turned = mne.convert_forward_solution(scene.forward, surf_ori=True)
-        assert_same(run(scene.but(forward=turned)), run(scene))
+        assert_same(on_grid(scene.but(forward=turned)), on_grid(scene))
         fixed = mne.convert_forward_solution(scene.forward, force_fixed=True)
-        assert scene.error(run(scene.but(forward=fixed))) < 1e-6
+        assert scene.error(on_grid(scene.but(forward=fixed))) < 1e-6
 
 
 class TestArguments:
-    def test_threads_do_not_matter(self, run, both):
-        assert_same(run(both, n_jobs=1), run(both, n_jobs=3), 1e-10)
+    def test_threads_do_not_matter(self, every, both):
+        assert_same(every(both, n_jobs=1), every(both, n_jobs=3), 1e-10)
 
     @pytest.mark.parametrize(
         ("keywords", "message"),
@@ -412,12 +418,12 @@ class TestArguments:
             ({"label": mne.Label([10**6], hemi="lh")}, "holds no source"),
         ],
     )
-    def test_bad_values(self, run, eeg, keywords, message):
+    def test_bad_values(self, with_forward, eeg, keywords, message):
         with pytest.raises(ValueError, match=message):
-            run(eeg, **keywords)
+            with_forward(eeg, **keywords)
 
-    def test_bad_types(self, run, eeg):
+    def test_bad_types(self, with_forward, eeg):
         with pytest.raises(TypeError, match=r"mne\.Forward"):
-            run(eeg.but(forward="sample-fwd.fif"))
+            with_forward(eeg.but(forward="sample-fwd.fif"))
         with pytest.raises(TypeError, match=r"mne\.Covariance"):
-            run(eeg.but(noise_cov=np.eye(32)))
+            with_forward(eeg.but(noise_cov=np.eye(32)))

@@ -13,18 +13,17 @@ from .._model.feedback import (
     check_choice,
     check_positive,
     check_type,
+    check_work,
     progress,
 )
 from .._model.gate import Gate
 from .._model.orientation import check_pick_ori
-from .._model.samples import Instance, Samples, check_output_size, count_samples
+from .._model.samples import Samples, check_output_size, count_samples
+from .._model.sensor_gate import Instance
 from .._model.source_model import SourceModel
 from .._model.sources import Estimate, Labels
 from .._model.whitening import Rank
 from .recursions import array_gain_filters, automatic_loading, updated_gram
-
-# Multiplications: some hours on a laptop.
-MOST_WORK = 2e14
 
 
 def agmn_rug(
@@ -62,7 +61,7 @@ def agmn_rug(
     n_iter : int
         The number of steps.
     reg : float | "auto"
-        γ. ``"auto"`` is ten times the noise variance over the largest eigenvalue
+        The loading γ. ``"auto"`` is ten times the noise variance over the largest eigenvalue
         of the whitened data.
     window : float | None
         None runs the recursion for every sample. Seconds pool ``P`` over
@@ -93,9 +92,6 @@ def agmn_rug(
     Jonmohamadi Y et al. (2014). Comparison of beamformers for EEG source signal
     reconstruction. doi:10.1016/j.bspc.2014.07.014. Section 2.8.
     """
-    check_type(
-        inst, Instance | mne.Covariance, "inst", "a Raw, Epochs, Evoked or Covariance"
-    )
     check_type(n_iter, Integral, "n_iter", "an integer")
     check_positive(n_iter, "n_iter")
     check_choice(pick_ori, ("vector", None), "pick_ori")
@@ -105,17 +101,9 @@ def agmn_rug(
         check_positive(reg, "reg")
     if window is not None:
         check_positive(window, "window")
-    cov = inst if isinstance(inst, mne.Covariance) else None
     with mne.use_log_level(verbose), serial_blas:
         gate = Gate.open(
-            inst.info if cov is None else info,
-            forward,
-            noise_cov,
-            data_cov=cov,
-            rank=rank,
-            reduce_rank=reduce_rank,
-            label=label,
-            n_jobs=n_jobs,
+            inst, forward, noise_cov, rank, reduce_rank, label, n_jobs, info
         )
         check_pick_ori(pick_ori, gate)
 
@@ -125,7 +113,7 @@ def agmn_rug(
             loading = _loading(reg, data, None if noise_cov is None else 1 / nave)
             return _outputs(model, gate, data, spans, loading, n_iter)
 
-        if cov is not None:
+        if isinstance(inst, mne.Covariance):
             model, moment = gate.everywhere().from_covariance(inverted=False)
             assert moment is not None
             values, vectors = np.linalg.eigh(moment)
@@ -142,15 +130,21 @@ def agmn_rug(
             else max(round(min(window * inst.info["sfreq"], n_samples)), 1)
         )
         check_output_size(4 * gate.n_sources + len(gate.channels), n_samples)
-        _check_work(gate, n_iter * n_samples / size)
-        samples = Samples.read(gate.everywhere(), inst, inverted=False)
+        n_steps = n_iter * n_samples / size
+        check_work(
+            1.5 * n_steps * forward["sol"]["data"].shape[1] * len(gate.channels) ** 2,
+            f"{n_steps:,.0f} steps of AGMN-RUG",
+            "Pool samples with window=, crop the data, or use a coarser grid.",
+        )
+        samples = Samples.read(gate, inst, inverted=False)
+        model = gate.everywhere().model(samples.space)
         spans = [
             slice(i, min(i + size, b))
             for a, b in samples.pieces
             for i in range(a, b, size)
         ]
-        outputs = run(samples.model, samples.data, spans, samples.nave)
-        sources = samples.model.sources.subset(gate.keep)
+        outputs = run(model, samples.data, spans, samples.nave)
+        sources = model.sources.subset(gate.keep)
         return samples.estimates(outputs, sources, vector=pick_ori == "vector")
 
 
@@ -162,17 +156,6 @@ def _loading(reg: float | str, data: Array, noise: float | None) -> float:
             "So few samples do not show the noise level. Give noise_cov, or reg as a number."
         )
     return automatic_loading(data, noise)
-
-
-def _check_work(gate: Gate, n_steps: float) -> None:
-    work = (
-        1.5 * n_steps * gate.forward["sol"]["data"].shape[1] * len(gate.channels) ** 2
-    )
-    if work > MOST_WORK:
-        raise ValueError(
-            f"{n_steps:,.0f} steps of AGMN-RUG would take about {work:.0e} multiplications, "
-            "which is hours. Pool samples with window=, crop the data, or use a coarser grid."
-        )
 
 
 def _outputs(

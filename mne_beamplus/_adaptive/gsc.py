@@ -10,13 +10,8 @@ from .._linalg.types import Array
 from .._model.feedback import Verbose, check_choice, check_positive, progress
 from .._model.gate import Gate
 from .._model.orientation import PickOri, check_pick_ori, pick_directions
-from .._model.samples import (
-    Instance,
-    Samples,
-    check_instance,
-    check_output_size,
-    count_samples,
-)
+from .._model.samples import Samples, check_output_size, count_samples
+from .._model.sensor_gate import Instance, check_instance
 from .._model.sources import Estimate, Labels
 from .._model.whitening import Rank
 from .recursions import nlms, rls
@@ -98,15 +93,7 @@ def gsc(
     if step >= 2:
         raise ValueError(f"step must be below 2, or the filters diverge; got {step!r}.")
     with mne.use_log_level(verbose), serial_blas:
-        gate = Gate.open(
-            inst.info,
-            forward,
-            noise_cov,
-            rank=rank,
-            reduce_rank=reduce_rank,
-            label=label,
-            n_jobs=n_jobs,
-        )
+        gate = Gate.open(inst, forward, noise_cov, rank, reduce_rank, label, n_jobs)
         check_pick_ori(pick_ori, gate, ("max-power", "normal", "three-scalar", None))
         form = "three-scalar" if pick_ori is None else pick_ori
         three = isinstance(form, str) and form == "three-scalar"
@@ -115,7 +102,7 @@ def gsc(
             count_samples(inst),
         )
         samples = Samples.read(gate, inst, inverted=True)
-        model, data = samples.model, samples.data
+        model, data = gate.model(samples.space), samples.data
 
         def strongest() -> Array:
             inverse = loaded_inverse(samples.moment, reg, len(model.channels))

@@ -22,8 +22,9 @@ from .._model.feedback import (
     check_type,
     progress,
 )
-from .._model.gain_field import InterpolatedField
-from .._model.gate import Gate, Stream, check_raw
+from .._model.gain_field import interpolate
+from .._model.gate import Gate, Stream
+from .._model.sensor_gate import check_raw
 from .._model.whitening import Rank
 from .result import Comparison
 
@@ -113,17 +114,11 @@ def compare_beamformers(
     rng, sfreq = np.random.default_rng(seed), background.info["sfreq"]
     with mne.use_log_level(verbose), serial_blas:
         gate = Gate.open(
-            background.info,
-            forward,
-            noise_cov,
-            rank=rank,
-            reduce_rank=reduce_rank,
-            label=None,
-            n_jobs=n_jobs,
+            background, forward, noise_cov, rank, reduce_rank, None, n_jobs
         )
         stream = gate.stream(background, band=None, shortest=TRIAL)
         model = stream.model
-        if InterpolatedField.of(model) is None:
+        if interpolate(model) is None:
             raise ValueError(
                 "Pass-bands need gains between the sources. Use a volume forward model with "
                 "free orientations, such as that of make_template_forward."

@@ -38,6 +38,9 @@ class Focus:
         where its sign is opposite to that of most.
     score : float
         What the foci are ranked by, from 0 to 1. It is no probability.
+    position_cov : ndarray, shape (3, 3)
+        The Cramér-Rao bound on the covariance of ``pos``, in m², from the background
+        noise alone. It is inf where ``pos`` could not leave the grid.
     """
 
     pos: Array
@@ -50,6 +53,12 @@ class Focus:
     amplitude: float
     heights: Array
     score: float
+    position_cov: Array
+
+    @property
+    def error(self) -> float:
+        """The RMS bound on ``pos`` in metres. An error of the head model adds to it."""
+        return float(self.position_cov.trace() ** 0.5)
 
     def __repr__(self) -> str:
         x, y, z = 1e3 * self.pos

@@ -123,6 +123,7 @@ class _Judged:
             amplitude=float(abs(amplitude)),
             heights=marks.heights,
             score=float(self.score),
+            position_cov=self.candidate.refinement.position_cov,
         )
 
 

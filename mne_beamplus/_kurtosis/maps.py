@@ -13,7 +13,8 @@ from .._linalg.threads import serial_blas
 from .._linalg.types import Array
 from .._model.band import BandLike
 from .._model.feedback import Verbose, check_choice, check_memory, check_positive
-from .._model.gate import Gate, Stream, check_raw
+from .._model.gate import Gate, Stream
+from .._model.sensor_gate import check_raw
 from .._model.sources import Estimate, Labels
 from .._model.whitening import Rank
 from .windows import WindowMetrics, whole_windows
@@ -107,15 +108,7 @@ def sam_kurtosis(
     check_positive(window, "window")
     check_positive(reg, "reg", or_zero=True)
     with mne.use_log_level(verbose), serial_blas:
-        gate = Gate.open(
-            raw.info,
-            forward,
-            noise_cov,
-            rank=rank,
-            reduce_rank=reduce_rank,
-            label=label,
-            n_jobs=n_jobs,
-        )
+        gate = Gate.open(raw, forward, noise_cov, rank, reduce_rank, label, n_jobs)
         if metric == "windows":
             n_windows = 2 * raw.n_times / raw.info["sfreq"] / window
             check_memory(

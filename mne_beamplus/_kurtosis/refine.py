@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._linalg.field import InterpolatedField
 from .._linalg.filters import unit_rows
 from .._linalg.types import Array
-from .._model.gain_field import InterpolatedField
 from .._model.gate import Stream
 from .locate import Fit, locate
 from .marks import Excerpt, Marks
@@ -28,6 +28,7 @@ class Refinement:
     support: float  # the number of events, each counted by its likeness to the rest
     stereotypy: float  # the RMS correlation between the events' waveforms
     channel_share: float  # as ``fit.share``, for the best single channel
+    position_cov: Array  # (3, 3): the Cramér-Rao bound for the weighted average
 
     @property
     def score(self) -> float:
@@ -78,12 +79,16 @@ def refine(
     fit = locate(model, field, metric, topography, stream.recording.n_threads)
     weights = metric.T @ (metric @ fit.field)
     weights /= weights @ fit.field
+    # Neighbouring samples share their noise, so adding them up gains less.
+    recording = stream.recording
+    noise = trust @ trust * max(recording.sfreq / recording.samples_per_second, 1.0)
     return Refinement(
         fit,
         weights,
         support=float(((unit_rows(events) @ pattern) ** 2).sum()),
         stereotypy=_stereotypy(weights @ epochs, trust),
         channel_share=float(((unit_rows((metric @ whitener).T) @ pattern) ** 2).max()),
+        position_cov=fit.unit_cov * noise / (trust @ abs(events @ pattern)) ** 2,
     )
 
 

@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._linalg.field import InterpolatedField
 from .._linalg.filters import unit_rows
 from .._linalg.types import Array
 from .._model.feedback import progress
-from .._model.gain_field import InterpolatedField
+from .._model.gain_field import interpolate
 from .._model.gate import Stream
 from .._model.sources import Sources
 from .marks import Excerpt, Marks, find_marks
@@ -51,7 +52,7 @@ def find_candidates(
     stream: Stream, peaks: Array, weights: Array, g2: Array, threshold: float
 ) -> list[Candidate]:
     """Refine the peaks, whose filters are ``weights``; merge and rank them."""
-    excerpt, field = Excerpt.of(stream), InterpolatedField.of(stream.model)
+    excerpt, field = Excerpt.of(stream), interpolate(stream.model)
     merger = _Merger(stream.cov, g2, threshold, samples_in(WHOLE, stream))
 
     def marks_of(filters: list[Array], upright: bool = False) -> list[Marks]:

@@ -27,6 +27,7 @@ def foci_table(findings: Findings) -> "pandas.DataFrame":
             "n_spikes": [len(f.times) for f in foci],
             "focus": range(1, len(foci) + 1),
             "gof_percent": [f.gof for f in foci],
+            "error_mm": [1e3 * f.error for f in foci],
             "score": [f.score for f in foci],
             "amplitude_nAm": [1e9 * f.amplitude for f in foci],
             "flags": [",".join(f.flags) for f in foci],

@@ -11,12 +11,12 @@ from .._model.beamformer import check_filters
 from .._model.channels import Channels
 from .._model.feedback import Verbose, check_type, warn
 from .._model.samples import (
-    Instance,
     check_output_size,
     count_samples,
     read_raw_chunks,
     read_trials,
 )
+from .._model.sensor_gate import Instance
 from .._model.sources import Estimate, make_estimate
 from .._model.stretches import time_span
 

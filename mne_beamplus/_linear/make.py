@@ -14,7 +14,7 @@ from .._linalg.filters import unit_rows
 from .._linalg.threads import serial_blas
 from .._linalg.types import Array
 from .._model.beamformer import pack_filters
-from .._model.feedback import Verbose, check_choice, check_positive, logger
+from .._model.feedback import Verbose, check_choice, check_positive, check_type, logger
 from .._model.fields import Dipoles, Places, dipole_fields, null_space
 from .._model.gate import Gate
 from .._model.orientation import PickOri, check_pick_ori, pick_directions
@@ -126,20 +126,15 @@ def make_beamformer(
     Mohseni et al. (2014), on non-Gaussian MEG source localisation. Equations 17-19
     and 38.
     """
+    check_type(info, mne.Info, "info", "an mne.Info, such as raw.info")
+    check_type(data_cov, mne.Covariance | None, "data_cov", "an mne.Covariance")
     check_choice(method, METHODS, "method")
     check_positive(reg, "reg", or_zero=True)
     if not isinstance(order, Integral) or not 1 <= order <= 4:
         raise ValueError(f"order must be 1, 2, 3 or 4; got {order!r}.")
     with mne.use_log_level(verbose), serial_blas:
         gate = Gate.open(
-            info,
-            forward,
-            noise_cov,
-            data_cov=data_cov,
-            rank=rank,
-            reduce_rank=reduce_rank,
-            label=label,
-            n_jobs=n_jobs,
+            data_cov, forward, noise_cov, rank, reduce_rank, label, n_jobs, info
         )
         check_pick_ori(pick_ori, gate)
         form = pick_ori if pick_ori is None or isinstance(pick_ori, str) else "given"

@@ -62,6 +62,11 @@ def independent_rate(info: mne.Info, limits: Limits | None = None) -> float:
     return float(2 * max(width, 1.0))
 
 
+def oversampling(info: mne.Info) -> float:
+    """Return how many samples make one independent sample, by the header's band."""
+    return max(float(info["sfreq"]) / independent_rate(info), 1.0)
+
+
 def find_hum(
     read: Reader, stretches: Array, types: Array, sfreq: float, limits: Limits
 ) -> tuple[float, ...]:

@@ -11,7 +11,7 @@ from .._linalg.types import Array
 from .channels import Channels, compensation_grade
 from .feedback import check_type, listing
 from .gate import Gate
-from .samples import Instance
+from .sensor_gate import Instance
 from .source_model import SourceModel
 from .whitening import make_projector
 

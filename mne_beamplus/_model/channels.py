@@ -8,7 +8,7 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from .._linalg.types import Array
-from .feedback import listing, logger, warn
+from .feedback import check_type, listing, logger, warn
 
 SENSOR_TYPES = ("mag", "grad", "eeg")
 # Metres. Less than this between two head positions is digitisation noise.
@@ -66,12 +66,10 @@ class Channels:
 
     def layout(self, info: mne.Info, forward: mne.Forward) -> mne.Info:
         """Return a bare header for plotting: the sensors, and nothing of the person."""
-        bare = mne.create_info(list(self.names), info["sfreq"], list(self.types))
-        placed = {ch["ch_name"]: ch for ch in forward["info"]["chs"]}
+        sensors = header_of(forward, info["sfreq"])
+        bare = mne.pick_info(sensors, self.index_in(sensors.ch_names))
         for ch in bare["chs"]:
-            ch["loc"] = placed[ch["ch_name"]]["loc"].copy()
-            ch["coil_type"] = placed[ch["ch_name"]]["coil_type"] & 0xFFFF
-        bare["dev_head_t"] = forward["info"]["dev_head_t"]
+            ch["coil_type"] &= 0xFFFF  # without the compensation grade
         return bare
 
     def matrix(self, cov: mne.Covariance) -> Array:
@@ -117,25 +115,31 @@ def check_metres(electrodes: Array) -> None:
 
 
 def choose_channels(
-    info: mne.Info, forward: mne.Forward, covs: Mapping[str, mne.Covariance]
+    info: mne.Info, forward: mne.Forward | None, covs: Mapping[str, mne.Covariance]
 ) -> Channels:
     """Return the good channels common to all inputs; ``covs`` is keyed by title."""
     channels = sensors_of(info)
     check_metres(channels.positions(info)[channels.types == "eeg"])
     channels = channels.without(channels.among(info["bads"]), "marked bad")
+    for title, cov in covs.items():
+        channels = _common(channels, title, cov.ch_names, cov["bads"])
+    return channels if forward is None else _modelled(channels, info, forward)
 
+
+def _common(channels: Channels, title: str, names: list, bads: list) -> Channels:
+    channels = channels.without(~channels.among(names), f"not in the {title}")
+    return channels.without(channels.among(bads), f"bad in the {title}")
+
+
+def _modelled(channels: Channels, info: mne.Info, forward: mne.Forward) -> Channels:
+    """Keep the channels whose gain the forward model knows."""
     # A recording with no positions at all relies on those in the forward model.
     unplaced = np.isnan(channels.positions(info)[:, 0])
     unplaced &= np.isin(channels.types, channels.types[~unplaced])
     channels = channels.without(unplaced, "without a position", loud=True)
 
     rows = forward["sol"]["row_names"]
-    others = {title: (cov.ch_names, cov["bads"]) for title, cov in covs.items()}
-    others["forward model"] = (rows, forward["info"]["bads"])
-    for title, (names, bads) in others.items():
-        channels = channels.without(~channels.among(names), f"not in the {title}")
-        channels = channels.without(channels.among(bads), f"bad in the {title}")
-
+    channels = _common(channels, "forward model", rows, forward["info"]["bads"])
     gain = forward["sol"]["data"]
     probe = gain[channels.index_in(rows), :: max(gain.shape[1] // 32, 1)]
     unplaced = np.isnan(channels.positions(forward["info"])[:, 0])
@@ -183,6 +187,19 @@ def _check_same_set_up(info: mne.Info, forward: mne.Forward, chs: Channels) -> N
                 f"{1e3 * distance:.1f} mm from this recording's, and sources will be "
                 "off by as much. Make it from this recording's info."
             )
+
+
+def header_of(forward: mne.Forward, sfreq: float = 1.0) -> mne.Info:
+    """Return a header with the sensors that a forward model was made for."""
+    check_type(forward, mne.Forward, "forward", "an mne.Forward")
+    made_for = forward["info"]
+    names = [ch["ch_name"] for ch in made_for["chs"]]
+    types = [mne.channel_type(made_for, i) for i in range(len(names))]
+    info = mne.create_info(names, sfreq, types)
+    for ch, known in zip(info["chs"], made_for["chs"], strict=True):
+        ch.update(loc=known["loc"].copy(), coil_type=known["coil_type"])
+    info["dev_head_t"] = made_for["dev_head_t"]
+    return info
 
 
 def compensation_grade(info: mne.Info, name: str) -> int:

@@ -15,6 +15,9 @@ from tqdm.auto import tqdm
 T = TypeVar("T")
 Verbose = bool | str | int | None
 
+PRODUCTS_PER_HOUR = 5e13
+MOST_WORK = 4 * PRODUCTS_PER_HOUR
+
 logger = logging.getLogger("mne")
 _heard: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
 
@@ -76,6 +79,15 @@ def check_positive(value: Any, name: str, *, or_zero: bool = False) -> None:
     if not np.isfinite(value) or value < 0 or (value == 0 and not or_zero):
         least = "zero or more" if or_zero else "more than zero"
         raise ValueError(f"{name} must be finite and {least}, got {value!r}.")
+
+
+def check_work(n_products: float, what: str, remedy: str) -> None:
+    """Refuse arithmetic that would take hours."""
+    if n_products > MOST_WORK:
+        raise ValueError(
+            f"{what} would take about {n_products:.0e} multiplications, which is "
+            f"{n_products / PRODUCTS_PER_HOUR:,.0f} hours on a laptop. {remedy}"
+        )
 
 
 def check_memory(n_bytes: float, what: str, remedy: str) -> None:

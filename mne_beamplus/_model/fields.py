@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._linalg.filters import unit_rows
 from .._linalg.types import Array
-from .gain_field import InterpolatedField
+from .gain_field import interpolate
 from .source_model import SourceModel
 from .sources import Label, select_label
 
@@ -24,7 +24,7 @@ def gain_at(model: SourceModel, positions: Array) -> Array:
     """Return (n, n_orient, rank): interpolated in a volume, else of the nearest source."""
     if not np.isfinite(positions).all():
         raise ValueError("A position is NaN or infinite.")
-    field, sources = InterpolatedField.of(model), model.sources
+    field, sources = interpolate(model), model.sources
     distances, nearest = sources.tree.query(positions)
     if (far := distances > max(2 * sources.spacing, 0.01)).any():
         raise ValueError(
@@ -33,14 +33,10 @@ def gain_at(model: SourceModel, positions: Array) -> Array:
             "metres, in the head frame."
         )
     gain = model.gain[nearest]
-    for i in np.flatnonzero((distances > 1e-5) & sources.in_volume[nearest]):
-        if field is not None and field.covers(positions[i]):
-            # Interpolation leaves a trace of a silent direction.
-            left, size, right = np.linalg.svd(
-                field(positions[i])[0], full_matrices=False
-            )
-            n_audible = model.basis[nearest[i]].any(axis=0).sum()
-            gain[i] = (left * size)[:, :n_audible] @ right[:n_audible]
+    between = np.flatnonzero((distances > 1e-5) & sources.in_volume[nearest])
+    if field is not None and len(between):
+        between = between[field.covers(positions[between])]
+        gain[between] = field(positions[between])[0]
     return gain
 
 

@@ -1,79 +1,197 @@
-"""The gain and its derivative at any position."""
+"""The gain field of a head: interpolated from a forward model, or exact."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import product
-from typing import Protocol
+from os import PathLike
+from typing import TypeAlias
 
+import mne
 import numpy as np
-from scipy.spatial import KDTree
+from mne.bem import ConductorModel
+from mne.transforms import Transform, apply_trans, invert_transform
 
+from .._linalg.field import FunctionField, GainField, InterpolatedField
+from .._linalg.filters import audible_basis, times
 from .._linalg.types import Array
+from .channels import compensation_grade, header_of
+from .feedback import check_type, warn
+from .gate import Gate
 from .source_model import SourceModel
 
-NEIGHBOURS = 60
-# The exponents of x, y and z in a cubic; the first four are 1, x, y and z.
-_POWERS = np.array(
-    sorted((p[::-1] for p in product(range(4), repeat=3) if sum(p) <= 3), key=sum)
-)
+Bem: TypeAlias = ConductorModel | str | PathLike[str] | None
 
-
-class GainField(Protocol):
-    """What a dipole fit needs to know of a head model."""
-
-    def __call__(self, pos: Array) -> tuple[Array, Array]:
-        """Return the gain (n_orient, n_dims) and its derivative (3, n_orient, n_dims)."""
-
-    def confine(self, pos: Array) -> Array:
-        """Return the position, or a nearby one if the field is not known there."""
+# Metres: the scale of an exact field. Its derivative is taken over a fiftieth.
+EXACT_SPACING = 0.005
+# A conductor whose gains differ by more than this share is not the forward model's.
+OTHER_CONDUCTOR = 0.2
 
 
 @dataclass(frozen=True)
-class InterpolatedField:
-    """A Gaussian-weighted cubic fit to the nearest points of a volume grid."""
+class Conductor:
+    """Sensors around a BEM or a sphere."""
 
-    tree: KDTree
-    gain: Array  # (n_sources, 3, n_dims)
-    rows: Array  # the row of ``gain`` for each point of the tree
-    spacing: float
+    info: mne.Info  # the sensors that have a position, and MEG references
+    trans: Transform  # head to MRI
+    bem: ConductorModel
 
-    @classmethod
-    def of(cls, model: SourceModel) -> "InterpolatedField | None":
-        """Interpolate a model's volume sources; None if they fill no volume."""
-        rows = np.flatnonzero(model.sources.in_volume & model.basis.any(axis=(1, 2)))
-        if model.is_fixed or len(rows) < NEIGHBOURS:
-            return None
-        tree = KDTree(model.sources.positions[rows])
-        spacing = float(np.median(tree.query(tree.data, k=2)[0][:, 1]))
-        return cls(tree, model.gain, rows, spacing) if spacing else None
-
-    def _design(self, pos: Array) -> tuple[Array, Array, Array]:
-        distance, near = self.tree.query(pos, k=NEIGHBOURS)
-        offsets = (self.tree.data[near] - pos) / self.spacing
-        # The farthest point counts for almost nothing, so that the field barely
-        # jumps where one neighbour gives way to another.
-        weight = np.exp(-4 * (distance / distance[-1]) ** 2)
-        return (
-            near,
-            weight,
-            weight[:, None] * (offsets[:, None] ** _POWERS).prod(axis=2),
+    def forward(self, src: mne.SourceSpaces, mindist: float = 0.0) -> mne.Forward:
+        """Compute the gain of a source space in the MRI frame."""
+        return mne.make_forward_solution(
+            self.info,
+            self.trans,
+            src,
+            self.bem,
+            mindist=mindist,
+            # References matter only to compensated CTF data; KIT's have no model.
+            ignore_ref=not self.info.compensation_grade,
+            verbose="error",
         )
 
-    def covers(self, pos: Array) -> bool:
-        """Tell whether the points around ``pos`` pin a cubic down."""
-        return bool(np.linalg.cond(self._design(pos)[2]) < 1e5)
+    def gain_inside(
+        self, positions: Array, names: tuple[str, ...], mindist: float = 0.0
+    ) -> Array:
+        """Return (n, 3, n_names) at head-frame positions; NaN outside the skull."""
+        # MNE refuses a source space that is wholly outside, so one point is inside.
+        points = apply_trans(self.trans, np.vstack([positions, self.centre + 0.01]))
+        normals = np.tile([0.0, 0.0, 1.0], (len(points), 1))
+        src = mne.setup_volume_source_space(
+            pos={"rr": points, "nn": normals}, verbose="error"
+        )
+        with np.errstate(all="ignore"):  # at the centre of an EEG sphere
+            forward = self.forward(src, mindist)
+        rows = [forward.ch_names.index(name) for name in names]
+        gain = np.full((len(points), 3, len(names)), np.nan)
+        inside = forward["src"][0]["vertno"]
+        gain[inside] = forward["sol"]["data"][rows].T.reshape(len(inside), 3, -1)
+        gain[np.linalg.norm(points - points[-1], axis=1) > 0.15] = np.nan
+        if self.bem["is_sphere"] and not self.bem["layers"]:  # it has no skull
+            sensors = [ch["loc"][:3] for ch in self.info["chs"]]
+            away = apply_trans(self.info["dev_head_t"], sensors) - self.centre
+            limit = np.nanmin(np.linalg.norm(away, axis=1)) - 0.002 - mindist / 1e3
+            gain[:-1][np.linalg.norm(positions - self.centre, axis=1) > limit] = np.nan
+        return gain[:-1]
 
-    def __call__(self, pos: Array) -> tuple[Array, Array]:
-        """Return the gain (3, n_dims) and its derivative (3, 3, n_dims) per metre."""
-        near, weight, design = self._design(pos)
-        stencil = np.linalg.pinv(design, rcond=1e-7)[:4] * weight
-        terms = np.tensordot(stencil, self.gain[self.rows[near]], axes=1)
-        return terms[0], terms[1:] / self.spacing
+    @property
+    def centre(self) -> Array:
+        """The middle of the innermost shell, in the head frame."""
+        if self.bem["is_sphere"]:
+            return np.asarray(self.bem["r0"], dtype=float)
+        middle = self.bem["surfs"][-1]["rr"].mean(axis=0)
+        return apply_trans(invert_transform(self.trans), middle)
 
-    def confine(self, pos: Array) -> Array:
-        """Pull ``pos`` back to within half a voxel's diagonal of a grid point."""
-        distance, nearest = self.tree.query(pos)
-        reach = 0.87 * self.spacing
-        if distance <= reach:
-            return pos
-        anchor = self.tree.data[nearest]
-        return anchor + (pos - anchor) * (reach / distance)
+
+def interpolate(model: SourceModel) -> InterpolatedField | None:
+    """Interpolate a model's volume sources; None if it has too few."""
+    if model.is_fixed:
+        return None
+    audible = model.basis.any(axis=1).sum(axis=1)
+    rows = np.flatnonzero(model.sources.in_volume & (audible > 0))
+    return InterpolatedField.through(
+        model.sources.positions, model.gain, rows, int(audible.max())
+    )
+
+
+@dataclass(frozen=True)
+class Head:
+    """All that is known of the gain between the sources of a forward model."""
+
+    model: SourceModel  # of all sources
+    interpolated: InterpolatedField | None
+    conductor: Conductor | None
+    exact: FunctionField | None
+
+    @classmethod
+    def of(cls, gate: Gate, model: SourceModel, bem: Bem) -> "Head":
+        """Raise unless there is a volume to interpolate or a ``bem``."""
+        interpolated = interpolate(model)
+        if bem is None:
+            if interpolated is None:
+                raise ValueError(
+                    "This needs gains between the sources, which only a volume forward "
+                    "model with free orientations and at least 60 sources gives. Use one, "
+                    "or pass the BEM or sphere as bem."
+                )
+            return cls(model, interpolated, None, None)
+        conductor = _conductor(gate, model, bem)
+
+        def gain_at(positions: Array) -> Array:
+            gain = conductor.gain_inside(positions, model.channels.names)
+            return times(gain, model.whitening.matrix.T)
+
+        n_audible = _compare(model, gain_at)
+        n_audible = 2 if gate.reduce_rank is True else n_audible
+        exact = FunctionField(gain_at, EXACT_SPACING, n_audible)
+        return cls(model, interpolated, conductor, exact)
+
+    @property
+    def field(self) -> GainField:
+        """The best field there is."""
+        field = self.exact or self.interpolated
+        assert field is not None
+        return field
+
+    def at(self, positions: Array) -> tuple[Array, Array]:
+        """Evaluate the best field; the gain is NaN where it cannot be known."""
+        gain, slope = self.field(positions)
+        if self.exact is None and self.interpolated is not None:
+            gain[~self.interpolated.covers(positions)] = np.nan
+        return gain, slope
+
+    def at_dipoles(self, positions: Array) -> tuple[Array, Array]:
+        """Evaluate the best field where a user has put dipoles, or raise."""
+        if not np.isfinite(positions).all():
+            raise ValueError("A dipole's position is NaN or infinite.")
+        gain, slope = self.at(positions)
+        if (unknown := np.isnan(gain[:, 0, 0])).any():
+            where = "the skull" if self.exact else "the forward model's volume"
+            raise ValueError(
+                f"The position {positions[unknown][0].round(4).tolist()} is outside "
+                f"{where}. Positions are in metres, in the head frame."
+            )
+        return gain, slope
+
+
+def _conductor(gate: Gate, model: SourceModel, bem: Bem) -> Conductor:
+    """Put the forward model's sensors around a conductor."""
+    if isinstance(bem, str | PathLike):
+        bem = mne.read_bem_solution(bem, verbose="error")
+    check_type(
+        bem, ConductorModel, "bem", "a BEM solution, its path, or a sphere model"
+    )
+    channels, info = model.channels, header_of(gate.forward)
+    if any(compensation_grade(info, name) for name in channels.names):
+        if not gate.info["comps"]:
+            raise ValueError(
+                "Exact gains of compensated CTF data need the reference sensors. Pass "
+                "info=raw.info with those channels, or leave bem out."
+            )
+        info = gate.info
+    references = mne.pick_types(info, meg=False, ref_meg=True, exclude=())
+    picks = np.union1d(channels.index_in(info["ch_names"]), references)
+    trans = Transform("head", "mri", model.sources.head_to_mri)
+    return Conductor(mne.pick_info(info, picks, verbose="error"), trans, bem)
+
+
+def _compare(model: SourceModel, gain_at: Callable[[Array], Array]) -> int:
+    """Warn if exact gains are not the forward model's; count their directions."""
+    heard = np.flatnonzero(model.basis.any(axis=(1, 2)))
+    probes = heard[np.linspace(0, len(heard) - 1, 16).astype(int)]
+    try:
+        exact = gain_at(model.sources.positions[probes])
+    except RuntimeError as error:
+        raise ValueError(
+            f"bem does not suit these sensors ({error}). Pass the conductor that the "
+            "forward model was made with."
+        ) from error
+    exact, known = np.nan_to_num(exact), model.gain[probes]
+    ours = model.normals[probes, None] @ exact if model.is_fixed else exact
+    misfit = np.linalg.norm(ours - known, axis=(1, 2)) / np.linalg.norm(
+        known, axis=(1, 2)
+    )
+    if np.median(misfit) > OTHER_CONDUCTOR:
+        warn(
+            f"The gains of bem differ from the forward model's by {np.median(misfit):.0%}, "
+            "and the result follows bem. Pass the conductor that the forward model was "
+            "made with."
+        )
+    return max(int(audible_basis(exact).any(axis=1).sum(axis=1).max()), 2)

@@ -47,7 +47,7 @@ def make_image(stc: Estimate, sources: Sources) -> nibabel.Nifti1Image:
     shape = (*(voxels.max(axis=0) + 2), data.shape[1])
     check_memory(4.0 * np.prod(shape, dtype=float), "The image", "Crop the estimate.")
     volume = np.zeros(shape, np.float32)
-    volume[tuple(voxels[_rows(stc, sources)].T)] = data
+    volume[tuple(voxels[sources.rows_of(stc)].T)] = data
     image = nibabel.Nifti1Image(volume[..., 0] if shape[3] == 1 else volume, affine)
     image.set_qform(affine, "aligned")
     image.header.set_xyzt_units("mm", "sec")
@@ -88,20 +88,3 @@ def _step(coordinates: Array, default: float) -> float:
         return default
     length = np.ptp(coordinates)
     return float(length / round(length / gaps.min()))
-
-
-def _rows(stc: Estimate, sources: Sources) -> Array:
-    """Return the index among ``sources`` of each row of the estimate."""
-    mismatch = ValueError(
-        "The estimate has sources that the forward model lacks. Pass the forward model "
-        "that the estimate was made with."
-    )
-    if len(stc.vertices) != len(sources.vertices):
-        raise mismatch
-    rows, first = [], 0
-    for wanted, held in zip(stc.vertices, sources.vertices, strict=True):
-        if not np.isin(wanted, held).all():
-            raise mismatch
-        rows.append(first + np.searchsorted(held, wanted))
-        first += len(held)
-    return np.concatenate(rows)

@@ -26,37 +26,51 @@ class Directions:
     ori: Array | None  # (n_sources, 3) in the head frame, for scalar filters
 
 
+def check_orientation(
+    choice: PickOri, gate: Gate, choices: Sequence[str | None], name: str
+) -> None:
+    """Raise unless the argument is one of the choices, or usable directions."""
+    if choice is None or isinstance(choice, str):
+        check_choice(choice, choices, f"{name} (if not an array)")
+        if choice == "normal" and any(s["type"] == "vol" for s in gate.forward["src"]):
+            raise ValueError(
+                f"A volume has no normals. Use {name}={choices[0]!r}, or give orientations."
+            )
+        return
+    ori, shapes = np.asarray(choice, dtype=float), ((3,), (gate.n_sources, 3))
+    if ori.shape not in shapes or not (
+        np.isfinite(ori).all() and ori.any(axis=-1).all()
+    ):
+        raise ValueError(
+            f"Orientations must be finite and not zero, of shape {shapes[0]} or "
+            f"{shapes[1]}; got shape {ori.shape}."
+        )
+
+
 def check_pick_ori(
     pick_ori: PickOri, gate: Gate, choices: Sequence[str | None] = CHOICES
 ) -> None:
     """Raise if the choice is unknown, or the forward model cannot give it."""
-    fixed = mne.forward.is_fixed_orient(gate.forward)
-    if pick_ori is None or isinstance(pick_ori, str):
-        check_choice(pick_ori, choices, "pick_ori (if not an array)")
-        needs_free = pick_ori in ("vector", "three-scalar")
-        if pick_ori == "normal" and any(
-            s["type"] == "vol" for s in gate.forward["src"]
-        ):
-            raise ValueError(
-                "A volume has no normals. Use pick_ori='max-power', or give orientations."
-            )
-    else:
-        ori, needs_free = np.asarray(pick_ori, dtype=float), True
-        shapes = ((3,), (gate.n_sources, 3))
-        if (
-            ori.shape not in shapes
-            or not np.isfinite(ori).all()
-            or not ori.any(axis=-1).all()
-        ):
-            raise ValueError(
-                f"Orientations must be finite and not zero, of shape {shapes[0]} or "
-                f"{shapes[1]}; got shape {ori.shape}."
-            )
-    if fixed and needs_free:
+    check_orientation(pick_ori, gate, choices, "pick_ori")
+    named = pick_ori is None or isinstance(pick_ori, str)
+    needs_free = not named or pick_ori in ("vector", "three-scalar")
+    if needs_free and mne.forward.is_fixed_orient(gate.forward):
         raise ValueError(
             "The forward model's orientations are fixed. Use pick_ori='normal', or a "
             "forward model with free orientations."
         )
+
+
+def given_orientations(choice: PickOri, gate: Gate) -> Array:
+    """Return unit directions (n_sources, 3) for "normal" or for an array."""
+    if not isinstance(choice, str):
+        return unit_rows(np.asarray(choice, dtype=float)) * np.ones((gate.n_sources, 1))
+    forward = gate.forward
+    if mne.forward.is_fixed_orient(forward):
+        return forward["source_nn"][gate.keep].astype(float)
+    if not forward["surf_ori"]:  # as MNE does, averaged over cortical patches if it can
+        forward = mne.convert_forward_solution(forward, surf_ori=True, verbose="error")
+    return forward["source_nn"][2::3][gate.keep].astype(float)
 
 
 def pick_directions(
@@ -65,20 +79,11 @@ def pick_directions(
     """Resolve a checked choice; ``strongest`` gives the max-power orientations."""
     if model.is_fixed:
         return Directions(model.gain, model.basis, model.normals)
-    if pick_ori is not None and not isinstance(pick_ori, str):
-        ori = unit_rows(np.asarray(pick_ori, dtype=float)) * np.ones(
-            (len(model.gain), 1)
-        )
+    if not isinstance(pick_ori, str | None) or pick_ori == "normal":
+        ori = given_orientations(pick_ori, gate)
     elif pick_ori == "max-power":
         ori = strongest()
         ori *= np.where(np.vecdot(ori, model.normals) < 0, -1, 1)[:, None]
-    elif pick_ori == "normal":  # as MNE does, averaged over cortical patches if it can
-        forward = gate.forward
-        if not forward["surf_ori"]:
-            forward = mne.convert_forward_solution(
-                forward, surf_ori=True, verbose="error"
-            )
-        ori = forward["source_nn"][2::3][gate.keep].astype(float)
     elif pick_ori == "three-scalar":
         axes = [
             oriented(model.gain, np.tile(axis, (len(model.gain), 1)))

@@ -5,9 +5,9 @@ import numpy as np
 
 from .channels import check_metres, sensor_positions
 from .feedback import Verbose, listing, logger, warn
-from .gate import check_raw
 from .labels import EARS, SYNONYMS, Derivation, match_electrodes, signal_type
 from .montage import MontageLike, load_montage, standard_positions
+from .sensor_gate import check_raw
 
 
 def prepare_raw(

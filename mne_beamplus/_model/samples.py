@@ -2,26 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import mne
 import numpy as np
 
 from .._linalg.types import Array
-from .band import independent_rate
+from .band import oversampling
 from .channels import drop_flat
-from .feedback import check_memory, check_type, progress
-from .gate import Gate, warn_if_few
-from .source_model import SourceModel
+from .feedback import check_memory, progress
+from .sensor_gate import Instance, SensorGate, warn_if_few
 from .sources import Estimate, Sources
 from .stretches import annotated_gaps, cut, refuse_non_finite
-
-Instance: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked
-
-
-def check_instance(inst: Instance) -> None:
-    """Raise ``TypeError`` unless this holds samples."""
-    check_type(inst, Instance, "inst", "a Raw, Epochs or Evoked")
+from .whitening import SensorSpace
 
 
 def count_samples(inst: Instance) -> int:
@@ -74,7 +66,7 @@ def read_raw_chunks(
 class Samples:
     """The clean samples of any instance, whitened and laid end to end."""
 
-    model: SourceModel
+    space: SensorSpace
     data: Array  # (rank, n)
     pieces: Array  # (n_pieces, 2): the continuous spans of ``data``
     places: Array  # (n_pieces,): where each starts among all the instance's samples
@@ -85,32 +77,34 @@ class Samples:
     is_epochs: bool
 
     @classmethod
-    def read(cls, gate: Gate, inst: Instance, *, inverted: bool) -> "Samples":
+    def read(cls, gate: SensorGate, inst: Instance, *, inverted: bool) -> "Samples":
         """Read an instance. Each clean stretch of a Raw loses its mean.
 
         A covariance that will be ``inverted`` needs enough samples.
         """
         sfreq = inst.info["sfreq"]
         if isinstance(inst, mne.io.BaseRaw):
-            stream = gate.stream(inst, band=None, shortest=0.0, inverted=inverted)
-            model, spans = stream.model, stream.recording.usable
+            stream = gate.sensor_stream(
+                inst, band=None, shortest=0.0, inverted=inverted
+            )
+            space, spans = stream.space, stream.recording.usable
             parts = [stream.read(*span) for span in spans]
             parts = [part - part.mean(axis=1, keepdims=True) for part in parts]
             places, shape, tmin = spans[:, 0], (1, int(inst.n_times)), 0.0
         else:
             trials = read_trials(inst, gate.channels.names)
-            n_samples = trials[:, 0].size * independent_rate(inst.info) / sfreq
-            model, kept = _model_for(gate, np.hstack(list(trials)), n_samples)
+            n_samples = trials[:, 0].size / oversampling(inst.info)
+            space, kept = _space_for(gate, np.hstack(list(trials)), n_samples)
             if inverted:
-                warn_if_few(model.rank, n_samples)
-            parts = list(model.whitening.matrix @ trials[:, kept])
+                warn_if_few(space.rank, n_samples)
+            parts = list(space.whitening.matrix @ trials[:, kept])
             shape, tmin = (len(trials), trials.shape[2]), float(inst.times[0])
             places = shape[1] * np.arange(shape[0])
         ends = np.cumsum([part.shape[1] for part in parts])
         pieces = np.column_stack([np.r_[0, ends[:-1]], ends])
         nave, is_epochs = getattr(inst, "nave", 1), isinstance(inst, mne.BaseEpochs)
         return cls(
-            model, np.hstack(parts), pieces, places, shape, tmin, sfreq, nave, is_epochs
+            space, np.hstack(parts), pieces, places, shape, tmin, sfreq, nave, is_epochs
         )
 
     @property
@@ -135,12 +129,47 @@ class Samples:
         return found if self.is_epochs else found[0]
 
 
-def _model_for(gate: Gate, data: Array, n_samples: float) -> tuple[SourceModel, Array]:
-    """Build the model for samples in memory, and index the channels that it keeps."""
+@dataclass(frozen=True)
+class SecondMoment:
+    """The mean of ``b b'`` over the whitened samples of any input."""
+
+    space: SensorSpace
+    matrix: Array  # (rank, rank)
+    n_samples: float  # how many of them are independent, by the header
+    noise: float | None  # the variance of the whitened noise, where it is known
+
+    @classmethod
+    def read(cls, gate: SensorGate, inst: Instance | mne.Covariance) -> "SecondMoment":
+        """Read an instance. A Raw is streamed, and loses its mean."""
+        if isinstance(inst, mne.Covariance):
+            space, matrix = gate.covariance_space(inverted=False)
+            assert matrix is not None
+            count = gate.n_covariance_samples
+        elif isinstance(inst, mne.io.BaseRaw):
+            stream = gate.sensor_stream(inst, band=None, shortest=0.0, inverted=False)
+            space, matrix, count = stream.space, stream.cov, stream.recording.n_samples
+        else:
+            samples = Samples.read(gate, inst, inverted=False)
+            space, matrix, count = samples.space, samples.moment, samples.data.shape[1]
+        if not matrix.any():
+            raise ValueError("The data are zero. Check the channels and projectors.")
+        n_samples = max(count / oversampling(gate.info), 1.0)
+        return cls(space, matrix, n_samples, noise_variance(gate, inst))
+
+
+def noise_variance(gate: SensorGate, inst: Instance | mne.Covariance) -> float | None:
+    """Return the variance of whitened noise, or None without a noise covariance."""
+    return None if gate.noise_cov is None else 1 / getattr(inst, "nave", 1)
+
+
+def _space_for(
+    gate: SensorGate, data: Array, n_samples: float
+) -> tuple[SensorSpace, Array]:
+    """Whiten for samples in memory, and index the channels that are kept."""
     moment = data @ data.T / data.shape[1]
     moving = np.ptp(data, axis=1) > 0
     # One sample, or one topography held still, cannot show which channels are dead.
     spread = np.cov(data) * np.outer(moving, moving) if moving.any() else moment
     channels = drop_flat(gate.channels, gate.info, np.atleast_2d(spread), "flat")
     kept = channels.index_in(gate.channels.names)
-    return gate.model(channels, moment[np.ix_(kept, kept)], n_samples), kept
+    return gate.space(channels, moment[np.ix_(kept, kept)], n_samples), kept

@@ -6,20 +6,18 @@ import mne
 import numpy as np
 
 from .._linalg.filters import SOURCES_PER_TILE, audible_basis, unit_rows
+from .._linalg.scans import Grid
 from .._linalg.threads import thread_map, tiles
 from .._linalg.types import Array
-from .channels import Channels
 from .feedback import check_choice, logger
 from .sources import Sources
-from .whitening import Whitening
+from .whitening import SensorSpace
 
 
 @dataclass(frozen=True)
-class SourceModel:
+class SourceModel(SensorSpace):
     """Channels, whitener and gain, all aligned."""
 
-    channels: Channels
-    whitening: Whitening
     sources: Sources
     gain: Array  # (n_sources, n_orient, rank); free orientations are head x, y, z
     basis: Array  # (n_sources, n_orient, n_orient), see audible_basis
@@ -31,13 +29,13 @@ class SourceModel:
         forward: mne.Forward,
         sources: Sources,
         keep: Array,
-        channels: Channels,
-        whitening: Whitening,
+        space: SensorSpace,
         reduce_rank: bool | str,
         n_threads: int,
     ) -> "SourceModel":
         """Whiten the gain of the sources where the mask ``keep`` is set."""
         check_choice(reduce_rank, ("auto", True, False), "reduce_rank")
+        channels, whitening = space.channels, space.whitening
         drop_weakest = reduce_rank != "auto" and bool(reduce_rank)
         n_orient = 1 if mne.forward.is_fixed_orient(forward) else 3
         rows = channels.index_in(forward["sol"]["row_names"])
@@ -85,14 +83,13 @@ class SourceModel:
         )
 
     @property
-    def rank(self) -> int:
-        """The number of whitened dimensions."""
-        return int(self.gain.shape[2])
-
-    @property
     def is_fixed(self) -> bool:
         """Whether each source has one given orientation."""
         return bool(self.gain.shape[1] == 1)
+
+    def grid(self, n_threads: int) -> Grid:
+        """Return the sources as places to scan."""
+        return Grid(self.sources.positions, self.gain, self.basis, n_threads)
 
     def subset(self, keep: Array) -> "SourceModel":
         """Keep the sources where the mask ``keep`` is set."""
@@ -102,10 +99,6 @@ class SourceModel:
             name: getattr(self, name)[keep] for name in ("gain", "basis", "normals")
         }
         return replace(self, sources=self.sources.subset(keep), **parts)
-
-    def whiten_covariance(self, cov: Array) -> Array:
-        """Carry a covariance of the channels into whitened space."""
-        return self.whitening.matrix @ cov @ self.whitening.matrix.T
 
 
 def _normals(forward: mne.Forward) -> Array:

@@ -94,6 +94,20 @@ class Sources:
         """Turn head-frame metres into the millimetres of NIfTI files."""
         return 1e3 * apply_trans(self.mri_to_world @ self.head_to_mri, positions)
 
+    def rows_of(self, stc: Estimate) -> Array:
+        """Return the index among these sources of each row of an estimate."""
+        if len(stc.vertices) != len(self.vertices) or not all(
+            np.isin(*pair).all()
+            for pair in zip(stc.vertices, self.vertices, strict=True)
+        ):
+            raise ValueError(
+                "The estimate has sources that the forward model lacks. Pass the forward "
+                "model that the estimate was made with."
+            )
+        firsts = np.cumsum([0, *map(len, self.vertices[:-1])])
+        parts = zip(firsts, self.vertices, stc.vertices, strict=True)
+        return np.concatenate([i + np.searchsorted(held, v) for i, held, v in parts])
+
     def estimate_of(
         self, outputs: Array, tmin: float, tstep: float, *, vector: bool
     ) -> Estimate:

@@ -7,14 +7,14 @@ from pathlib import Path
 import mne
 import nibabel
 import numpy as np
-from mne.bem import ConductorModel
-from mne.transforms import Transform, apply_trans
+from mne.transforms import apply_trans
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 from .._linalg.types import Array
 from .channels import check_metres, sensors_of
 from .feedback import Verbose, check_memory, check_positive, check_type, logger, warn
+from .gain_field import Conductor
 from .labels import match_electrodes
 from .montage import standard_positions
 from .template_bem import fsaverage_file, fsaverage_surface, template_bem
@@ -25,12 +25,8 @@ OFF_STANDARD, OFF_SCALP = 0.030, 0.020
 
 
 @dataclass(frozen=True)
-class TemplateHead:
+class TemplateHead(Conductor):
     """A recording's sensors on the fsaverage head."""
-
-    info: mne.Info  # the sensors that have a position, and MEG references
-    trans: Transform  # head to MRI
-    bem: ConductorModel
 
     @classmethod
     def fit(cls, info: mne.Info) -> "TemplateHead":
@@ -63,18 +59,10 @@ class TemplateHead:
         info = mne.pick_info(info, picks, verbose="error")
         return cls(info, trans, template_bem(3 if eeg.any() else 1))
 
-    def forward(self, src: mne.SourceSpaces) -> mne.Forward:
+    def forward(self, src: mne.SourceSpaces, mindist: float = 0.0) -> mne.Forward:
         """Compute the gain of a source space in the MRI frame."""
         try:
-            return mne.make_forward_solution(
-                self.info,
-                self.trans,
-                src,
-                self.bem,
-                # References matter only to compensated CTF data; KIT's have no model.
-                ignore_ref=not self.info.compensation_grade,
-                verbose="error",
-            )
+            return super().forward(src, mindist)
         except RuntimeError as error:
             raise ValueError(
                 f"The sensors do not fit the template head ({error}). Check "
@@ -83,19 +71,14 @@ class TemplateHead:
 
     def gain_at(self, positions: Array) -> tuple[list[str], Array]:
         """Return channel names and the exact gain (n, 3, n_channels) in the head frame."""
-        points = apply_trans(self.trans, positions)
-        normals = np.tile([0.0, 0.0, 1.0], (len(points), 1))
-        src = mne.setup_volume_source_space(
-            pos={"rr": points, "nn": normals}, verbose="error"
-        )
-        in_a_head = np.linalg.norm(points, axis=1).max() < 0.15
-        forward = self.forward(src) if in_a_head else None
-        if forward is None or forward["nsource"] != len(points):
+        names = sensors_of(self.info).names
+        gain = self.gain_inside(positions, names)
+        if np.isnan(gain).any():
             raise ValueError(
                 "A position is outside the template's skull. Positions are in metres, "
                 "in the head frame."
             )
-        return forward.ch_names, forward["sol"]["data"].T.reshape(len(points), 3, -1)
+        return list(names), gain
 
     def grid(self, spacing: float) -> mne.SourceSpaces:
         """Fill the skull with sources ``spacing`` mm apart, 5 mm clear of it."""

@@ -37,6 +37,28 @@ class Whitening:
         return self.noise != WHITE
 
 
+@dataclass(frozen=True)
+class SensorSpace:
+    """The channels in use, and their whitener."""
+
+    channels: Channels
+    whitening: Whitening
+
+    @property
+    def rank(self) -> int:
+        """The number of whitened dimensions."""
+        return len(self.whitening.matrix)
+
+    def whiten_covariance(self, cov: Array) -> Array:
+        """Carry a covariance of the channels into whitened space."""
+        return self.whitening.matrix @ cov @ self.whitening.matrix.T
+
+    def unwhiten(self, data: Array) -> Array:
+        """Carry (rank, n) back to the channels."""
+        sizes = np.linalg.norm(self.whitening.matrix, axis=1, keepdims=True)
+        return np.linalg.pinv(self.whitening.matrix / sizes) @ (data / sizes)
+
+
 def make_projector(
     channels: Channels, projs: Sequence[mne.Projection], *, average: bool = True
 ) -> Array:

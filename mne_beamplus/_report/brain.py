@@ -13,6 +13,7 @@ from matplotlib.patheffects import withStroke
 from nibabel.affines import apply_affine
 from nilearn import datasets, image
 from scipy.ndimage import map_coordinates
+from scipy.stats import chi2
 
 from .._linalg.types import Array
 from .._model.sources import Sources
@@ -40,6 +41,7 @@ class BrainSlices:
         self, sources: Sources, subjects_dir: str | PathLike[str] | None
     ) -> None:
         self.sources = sources
+        self._to_world = sources.mri_to_world @ sources.head_to_mri
         self.points = sources.to_world(sources.positions)
         self.anatomy, self.description = _find_anatomy(sources, subjects_dir)
         extent = self.points
@@ -49,9 +51,16 @@ class BrainSlices:
         self.low, self.high = extent.min(axis=0) - MARGIN, extent.max(axis=0) + MARGIN
 
     def plot(
-        self, values: Array, title: str, cut: Array, marks: Sequence[tuple[str, Array]]
+        self,
+        values: Array,
+        title: str,
+        cut: Array,
+        marks: Sequence[tuple[str, Array, Array]],
     ) -> Figure:
-        """Slice through ``cut`` and show the upper values, and the named points."""
+        """Slice through ``cut`` and show the upper values, and the named points.
+
+        Each point comes with the covariance of its error, in the head frame.
+        """
         size = self.high - self.low
         figure = Figure(figsize=(10, 3.3), layout="constrained")
         axes = figure.subplots(
@@ -67,7 +76,7 @@ class BrainSlices:
                 u,
                 v[:, None],
             )
-            style = {
+            style: dict = {
                 "origin": "lower",
                 "extent": (u[0] - 0.5, u[-1] + 0.5, v[0] - 0.5, v[-1] + 0.5),
             }
@@ -83,8 +92,12 @@ class BrainSlices:
             colours = ax.imshow(
                 shown, cmap="inferno", vmin=0, vmax=top, alpha=0.7, **style
             )
-            for name, point in marks:
+            for name, point, cov in marks:
                 _mark(ax, name, point[across], point[up])
+                if np.isfinite(cov).all():
+                    turn = 1e3 * self._to_world[[across, up], :3]
+                    _ellipse(ax, point[[across, up]], turn @ cov @ turn.T)
+            ax.set(xlim=style["extent"][:2], ylim=style["extent"][2:])
             for side, x in zip(sides, (0.04, 0.96), strict=True):
                 ax.text(
                     x, 0.93, side, color="white", ha="center", transform=ax.transAxes
@@ -96,7 +109,7 @@ class BrainSlices:
 
     def _sample_map(self, values: Array, plane: Array) -> Array:
         """Give each pixel its nearest source's value, and NaN far from any."""
-        to_head = np.linalg.inv(self.sources.mri_to_world @ self.sources.head_to_mri)
+        to_head = np.linalg.inv(self._to_world)
         distance, nearest = self.sources.tree.query(apply_affine(to_head, plane / 1e3))
         return np.where(
             distance <= max(0.87 * self.sources.spacing, 0.003), values[nearest], np.nan
@@ -112,17 +125,25 @@ class BrainSlices:
 
 
 def _mark(ax: Axes, name: str, x: float, y: float) -> None:
-    ax.plot(x, y, "o", ms=8, mfc="none", mec="cyan", mew=1.8, path_effects=OUTLINE)
+    ax.plot(x, y, "+", ms=14, color="cyan", mew=1.0)
     ax.annotate(
         name,
         (x, y),
-        (6, 5),
+        (8, 7),
         textcoords="offset points",
         color="cyan",
         fontsize=12,
         fontweight="bold",
         path_effects=OUTLINE,
     )
+
+
+def _ellipse(ax: Axes, centre: Array, cov: Array) -> None:
+    """Draw the outline of the 95 % ellipsoid, as seen along the slice's normal."""
+    angle = np.linspace(0, 2 * np.pi, 60)
+    values, vectors = np.linalg.eigh(chi2.ppf(0.95, 3) * cov)
+    outline = (vectors * np.sqrt(values.clip(0))) @ [np.cos(angle), np.sin(angle)]
+    ax.plot(*(centre[:, None] + outline), color="cyan", lw=1.2, path_effects=OUTLINE)
 
 
 def _find_anatomy(

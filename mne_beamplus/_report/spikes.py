@@ -18,6 +18,10 @@ NOTICE = (
     "For research, not for diagnosis. Muscle, eyes, heart and electrodes also give "
     "foci, in people without epilepsy too. Judge each focus by its events."
 )
+BOUND = (
+    " The ellipse holds 95 % of the fits that background noise alone would give; an "
+    "error of the head model, often 10 mm or more for a template, comes on top."
+)
 FLAGS = {
     "cardiac": "its events follow the ECG, or (without one) keep a steady pulse",
     "ocular": "its events are slow and frontal, or largest in the EOG",
@@ -54,12 +58,14 @@ def spike_report(
                 findings.maps["g2"].data[:, 0],
                 "g2",
                 places[i],
-                [(str(i + 1), places[i])],
+                [(str(i + 1), places[i], focus.position_cov)],
             ),
             "Position",
-            f"The circle is the dipole fitted to the events ({focus.gof:.0f} % fit), and "
+            f"The cross is the dipole fitted to the events ({focus.gof:.0f} % fit), and "
             f"the colours are the g2 map. The peak that led here is "
-            f"{1e3 * np.linalg.norm(focus.pos - focus.grid_pos):.0f} mm away.",
+            f"{1e3 * np.linalg.norm(focus.pos - focus.grid_pos):.0f} mm away."
+            + BOUND
+            * bool(np.isfinite(focus.error)),
             section,
         )
         add(
@@ -105,6 +111,7 @@ def _summary(findings: Findings, brain: BrainSlices) -> str:
         "g2": ("g2", "{:.1f}"),
         "Spikes": ("n_spikes", "{}"),
         "Fit (%)": ("gof_percent", "{:.0f}"),
+        "Noise error (mm)": ("error_mm", "{:.1f}"),
         "Moment (nA·m)": ("amplitude_nAm", "{:.0f}"),
         "Score": ("score", "{:.2f}"),
         "Flags": ("flags", "{}"),
@@ -117,7 +124,8 @@ def _summary(findings: Findings, brain: BrainSlices) -> str:
     legend = (
         f"Positions are {frame} coordinates: x to the right, y to the front, z up. The "
         "score, from 0 to 1, is high for dipolar events that repeat with one waveform, and "
-        f"a flag halves it. Slices show {brain.description}."
+        f"a flag halves it. The noise error is the least RMS error of the position. "
+        f"Slices show {brain.description}."
     )
     return "".join([*parts, table(rows, list(columns)), paragraph(legend)])
 

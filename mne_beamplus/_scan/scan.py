@@ -15,7 +15,8 @@ from .._model.feedback import (
     logger,
     noting_warnings,
 )
-from .._model.gate import Gate, check_raw
+from .._model.gate import Gate
+from .._model.sensor_gate import check_raw
 from .._model.sources import Labels
 from .._model.stretches import time_span
 from .._model.whitening import Rank
@@ -108,15 +109,7 @@ def scan_spikes(
         "Ask for fewer foci, or scan a part with tmin and tmax.",
     )
     with mne.use_log_level(verbose), serial_blas, noting_warnings():
-        gate = Gate.open(
-            raw.info,
-            forward,
-            noise_cov,
-            rank=rank,
-            reduce_rank=reduce_rank,
-            label=label,
-            n_jobs=n_jobs,
-        )
+        gate = Gate.open(raw, forward, noise_cov, rank, reduce_rank, label, n_jobs)
         stream = gate.stream(raw, band=band, shortest=window, tmin=tmin, tmax=tmax)
         scan = SpikeScan(
             find_foci(

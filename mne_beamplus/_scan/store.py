@@ -58,10 +58,15 @@ def write_findings(findings: Findings, folder: Path) -> None:
             "n_parts": len(sources.vertices),
         },
         "provenance": asdict(findings.provenance),
-        "foci": [asdict(focus) for focus in findings.foci],
+        "foci": [_focus_entry(focus) for focus in findings.foci],
     }
     text = json.dumps(header, indent=1, default=lambda array: array.tolist())
     (folder / HEADER).write_text(text + "\n", encoding="ascii")
+
+
+def _focus_entry(focus: Focus) -> dict:
+    """Describe a focus for JSON, which has null and no infinity."""
+    return asdict(focus) | ({} if np.isfinite(focus.error) else {"position_cov": None})
 
 
 def _export(findings: Findings, folder: Path) -> None:
@@ -140,4 +145,5 @@ def _read_focus(entry: dict) -> Focus:
         name: float(entry[name]) for name in ("g2", "gof", "amplitude", "score")
     }
     fields |= {name: np.array(entry[name], dtype=float) for name in _ARRAY_FIELDS}
+    fields["position_cov"] = np.full((3, 3), entry["position_cov"] or np.inf, float)
     return Focus(flags=tuple(entry["flags"]), **fields)

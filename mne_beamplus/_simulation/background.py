@@ -7,6 +7,7 @@ from mne.transforms import Transform, apply_trans, translation
 from .._linalg.filters import along
 from .._linalg.types import Array
 from .._model.channels import sensors_of
+from .._model.feedback import check_choice, check_positive
 from .._model.montage import STANDARD
 from .._model.template import TemplateHead
 from . import signals
@@ -34,6 +35,26 @@ def meg_helmet(system: str, sfreq: float) -> mne.Info:
         ch.update(loc=known["loc"], coil_type=known["coil_type"])
     info["dev_head_t"] = Transform("meg", "head", translation(*HELMET_CENTRE))
     return info
+
+
+def make_sensors(system: str = "eeg", *, sfreq: float = 250.0) -> mne.Info:
+    """Return a header for simulations, with sensors around the template head.
+
+    Parameters
+    ----------
+    system : "eeg" | "neuromag" | "ctf275"
+        A 64-channel cap at the standard positions, or a MEG helmet.
+    sfreq : float
+        The sampling rate in Hz.
+
+    Returns
+    -------
+    mne.Info
+        For :func:`make_template_forward` or :func:`simulate_spikes`.
+    """
+    check_choice(system, ("eeg", "neuromag", "ctf275"), "system")
+    check_positive(sfreq, "sfreq")
+    return eeg_cap(sfreq) if system == "eeg" else meg_helmet(system, sfreq)
 
 
 def brain_positions(head: TemplateHead, n: int, rng: np.random.Generator) -> Array:

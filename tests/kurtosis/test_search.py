@@ -171,6 +171,17 @@ def test_virtual_sensor_keeps_the_slow_wave(scan, simulation):
     assert gain == pytest.approx(1, abs=0.25)
 
 
+def test_the_error_bound_matches_monte_carlo(eeg):
+    info, pos, ratios = eeg.raw.info, eeg.pos - 0.004, []
+    forward = sphere_forward(info, ball_grid(0.01))
+    field = sphere_forward(info, pos[None])["sol"]["data"][:, 1]
+    for seed in range(16):
+        scene = make_scene(info, forward, field, pos, seed, seconds=30)
+        focus = bp.scan_spikes(scene.raw, forward, n_foci=1).foci[0]
+        ratios.append(distance(focus.pos, pos) / (1e3 * focus.error))
+    assert 0.7 < np.sqrt(np.mean(np.square(ratios))) < 1.5
+
+
 def test_spikes_added_to_real_eeg(data):
     """A small run of benchmarks/spike_accuracy.py, with other draws."""
     rests = [

@@ -1,27 +1,25 @@
 import numpy as np
 from scenes import CENTRE, ball_grid, sphere_forward
 
-from mne_beamplus._model.gain_field import InterpolatedField
+from mne_beamplus._model.gain_field import interpolate
 from mne_beamplus._model.gate import Gate
 from mne_beamplus._simulation.signals import in_ball
 
 
 def model_on(scene, points):
     forward = sphere_forward(scene.raw.info, points)
-    options = {"rank": None, "reduce_rank": "auto", "label": None, "n_jobs": 1}
-    gate = Gate.open(scene.raw.info, forward, scene.noise_cov, **options)
+    gate = Gate.open(scene.raw, forward, scene.noise_cov)
     return gate.stream(scene.raw, band=None, shortest=1).model
 
 
 def test_gain_and_derivative_match_the_exact_model(both):
-    field = InterpolatedField.of(model_on(both, ball_grid(0.007)))
+    field = interpolate(model_on(both, ball_grid(0.007)))
     points = CENTRE + in_ball(20, 0.05, np.random.default_rng(0))
     steps = 1e-4 * np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
     exact = model_on(both, (points[:, None] + steps).reshape(-1, 3)).gain.reshape(
         20, 7, 3, -1
     )
-    for pos, near in zip(points, exact, strict=True):
-        gain, slope = field(pos)
+    for gain, slope, near in zip(*field(points), exact, strict=True):
         true_slope = (near[1:4] - near[4:]) / 2e-4
         assert np.linalg.norm(gain - near[0]) < 0.003 * np.linalg.norm(near[0])
         assert np.linalg.norm(slope - true_slope) < 0.02 * np.linalg.norm(true_slope)
@@ -29,7 +27,5 @@ def test_gain_and_derivative_match_the_exact_model(both):
 
 def test_a_flat_sheet_of_sources_is_not_interpolated(eeg):
     grid = ball_grid(0.007)
-    field = InterpolatedField.of(
-        model_on(eeg, grid[np.isclose(grid[:, 2], CENTRE[2] + 0.0035)])
-    )
-    assert not field.covers(CENTRE)
+    field = interpolate(model_on(eeg, grid[np.isclose(grid[:, 2], CENTRE[2] + 0.0035)]))
+    assert not field.covers(CENTRE[None])

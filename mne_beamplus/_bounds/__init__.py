@@ -1,0 +1,1 @@
+"""Cramér-Rao bounds on dipole positions and moments (Mosher 1993)."""

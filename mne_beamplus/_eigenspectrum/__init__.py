@@ -1,0 +1,1 @@
+"""The time-eigenspectrum, and the low-rank segments that it shows (Mosher 1993)."""

@@ -1,0 +1,1 @@
+"""MUSIC, least-squares scans and multi-dipole fits (Mosher 1993)."""

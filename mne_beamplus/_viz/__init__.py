@@ -1,0 +1,1 @@
+"""Plots for the screen. matplotlib is loaded only when one is drawn."""
