@@ -3,6 +3,8 @@
 Each is a function ``(scene, **keywords) -> map`` whose peak is the scene's source.
 """
 
+from contextlib import suppress
+
 import mne
 import numpy as np
 
@@ -94,6 +96,48 @@ def scan_dipole(scene, **keywords):
     return bp.scan_dipole(average(scene), scene.forward, scene.noise_cov, **keywords)
 
 
+def pd_beamformer(scene, **keywords):
+    return bp.pd_beamformer(
+        scene.raw, scene.forward, scene.noise_cov, max_centres=500, **keywords
+    )
+
+
+def md_beamformer(scene, **keywords):
+    null = mne.Dipole([0], [scene.pos * [-1, 1, 1]], [1], [[0, 1, 0]], [1])
+    with suppress(
+        ValueError, TypeError
+    ):  # a bad forward model is for the estimator to refuse
+        null.pos[:] = Sources.from_forward(scene.forward).positions[1]
+    return bp.md_beamformer(
+        scene.raw,
+        scene.forward,
+        scene.noise_cov,
+        nulls=null,
+        max_centres=500,
+        **keywords,
+    )
+
+
+def stft_mvdr(scene, **keywords):
+    options = {
+        "window": 0.512,
+        "overlap": 0.5,
+        "memory": 3,
+        "fmin": 12,
+        "fmax": 30,
+        "reg": 1.0,
+    }
+    stc = bp.stft_mvdr(
+        scene.raw,
+        scene.forward,
+        scene.noise_cov,
+        pick_ori="max-power",
+        **options,
+        **keywords,
+    )
+    return at_the_spikes(stc, scene)
+
+
 def around(pos, scene, label):
     """A map that falls with the distance from a position."""
     sources = Sources.from_forward(scene.forward)
@@ -131,15 +175,30 @@ def time_eigenspectrum(scene, **keywords):
 # Those that filter and stream a continuous recording.
 STREAMING = [sam_kurtosis, sam_sum, scan_spikes]
 # Those that return a time course for every sample of a Raw, as functions of a scene.
+# The last takes nothing but a Raw.
 COURSES = [
     lambda s: bp.agmn_rug(s.raw, s.forward, s.noise_cov, window=5.0),
     lambda s: bp.gsc(s.raw, s.forward, s.noise_cov),
     lambda s: bp.gsc(s.raw, s.forward, s.noise_cov, adapt="rls"),
+    lambda s: bp.pd_beamformer(
+        s.raw, s.forward, s.noise_cov, output="time-series", max_centres=200
+    ),
+    lambda s: bp.stft_mvdr(
+        s.raw, s.forward, s.noise_cov, fmin=8, fmax=12, pick_ori=None
+    ),
 ]
 # Those that invert no data covariance, and so do with few samples.
-FEW_SAMPLES = [agmn_rug, music, scan_dipole, fit_dipoles]
+FEW_SAMPLES = [agmn_rug, music, scan_dipole, fit_dipoles, stft_mvdr]
 # Those that make a map from data.
-MAPS = [*STREAMING, beamformer, beamformer_on_raw, gsc, *FEW_SAMPLES]
+MAPS = [
+    *STREAMING,
+    beamformer,
+    beamformer_on_raw,
+    gsc,
+    pd_beamformer,
+    md_beamformer,
+    *FEW_SAMPLES,
+]
 # Those that need gains between the sources. Their own tests cover surfaces with a bem.
 OFF_GRID = [fit_dipoles, crlb_map]
 # Those that need no data, and those that need no forward model and return an array.

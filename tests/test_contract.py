@@ -323,7 +323,9 @@ class TestTime:
             stream(eeg.but(raw=raw))
 
 
-@pytest.mark.parametrize("courses", estimators.COURSES, ids=["agmn", "nlms", "rls"])
+@pytest.mark.parametrize(
+    "courses", estimators.COURSES, ids=["agmn", "nlms", "rls", "pd", "stft"]
+)
 class TestTimeCourses:
     def test_bad_spans_offsets_and_padding(self, courses, eeg):
         notes = mne.Annotations([10, 30], [2, 0], ["BAD", "EDGE boundary"])
@@ -339,11 +341,16 @@ class TestTimeCourses:
     def test_samples_that_are_not_finite(self, courses, eeg):
         raw = eeg.raw.copy()
         raw["C4", 3125] = np.nan
-        for inst in (raw, mne.EvokedArray(raw.get_data(), raw.info)):
+        insts = [raw, mne.EvokedArray(raw.get_data(), raw.info)]
+        for inst in insts[:1] if courses is estimators.COURSES[-1] else insts:
             with pytest.raises(ValueError, match=r"C4 is NaN or infinite at 12\.500 s"):
                 courses(eeg.but(raw=inst))
 
     def test_epochs_give_a_list(self, courses, eeg):
+        if courses is estimators.COURSES[-1]:
+            with pytest.raises(TypeError, match="continuous"):
+                courses(eeg.but(raw=mne.make_fixed_length_epochs(eeg.raw, 4.0)))
+            return
         epochs = mne.make_fixed_length_epochs(eeg.raw, 4.0)
         found = courses(eeg.but(raw=epochs))
         assert [stc.shape for stc in found] == [(eeg.forward["nsource"], 1000)] * 10
@@ -353,7 +360,7 @@ class TestTimeCourses:
         monkeypatch.setattr(
             psutil, "virtual_memory", lambda: SimpleNamespace(available=1e6)
         )
-        with pytest.raises(ValueError, match=r"GB of memory.*Crop"):
+        with pytest.raises(ValueError, match=r"GB of memory.*coarser grid"):
             courses(eeg)
 
 

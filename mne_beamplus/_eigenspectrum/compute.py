@@ -16,7 +16,7 @@ from .._model.feedback import (
     check_work,
     progress,
 )
-from .._model.samples import Samples, count_samples, noise_variance
+from .._model.samples import Samples, count_samples
 from .._model.sensor_gate import Instance, SensorGate, check_instance
 from .._model.whitening import Rank
 from .._subspace.spectrum import Spectrum
@@ -101,7 +101,7 @@ def time_eigenspectrum(
         ratio = oversampling(inst.info)
         spectrum = Spectrum.of(samples.moment, samples.data.shape[1] / ratio, None)
         tail = spectrum.values[min(spectrum.order, samples.space.rank - 1) :].mean()
-        noise = noise_variance(gate, inst) or max(tail, 1e-6 * spectrum.values.mean())
+        noise = gate.noise_variance(inst) or max(tail, 1e-6 * spectrum.values.mean())
         return TimeEigenspectrum(
             divide(powers[:-1], powers[-1]),
             np.arange(1, n_widths + 1) / sfreq,

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import mne
 import numpy as np
 
+from .._model.stretches import annotate
 from .findings import Findings, focus_name
 
 if TYPE_CHECKING:
@@ -65,11 +66,5 @@ def make_annotations(
         notes += [
             (a, min(b, stop) - a, "BAD_not_scanned") for a, b in gaps if b > a < stop
         ]
-    # With a date, MNE counts from it, and they can be added to the recording's own.
-    # Without one, set_annotations counts from the first sample.
-    date = sensors.info["meas_date"]
-    shift = sensors.first_time - start if date else -start * for_sensors
-    onsets, durations, names = zip(*notes, strict=True) if notes else ((), (), ())
-    return mne.Annotations(
-        np.add(onsets, shift), durations, list(names), orig_time=date
-    )
+        notes = [(onset - start, length, text) for onset, length, text in notes]
+    return annotate(sensors.info, sensors.first_time - start * (not for_sensors), notes)

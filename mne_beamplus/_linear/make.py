@@ -1,24 +1,18 @@
 """Make any of the linear filters."""
 
 from numbers import Integral
-from typing import Any
 
 import mne
-import numpy as np
 from mne.beamformer import Beamformer
-from numpy.typing import ArrayLike
-from scipy.linalg import orth
 
-from .._linalg.constraints import clear_of, with_responses
-from .._linalg.filters import unit_rows
+from .._linalg.constraints import with_responses
 from .._linalg.threads import serial_blas
-from .._linalg.types import Array
 from .._model.beamformer import pack_filters
+from .._model.constraints import Constraints, Responses
 from .._model.feedback import Verbose, check_choice, check_positive, check_type, logger
-from .._model.fields import Dipoles, Places, dipole_fields, null_space
+from .._model.fields import Places
 from .._model.gate import Gate
 from .._model.orientation import PickOri, check_pick_ori, pick_directions
-from .._model.source_model import SourceModel
 from .._model.sources import Labels
 from .._model.whitening import Rank
 from .methods import ADAPTIVE, METHODS, UNIT_GAIN, Design, gram_matrix
@@ -36,7 +30,7 @@ def make_beamformer(
     method: str = "mv",
     pick_ori: PickOri = "max-power",
     nulls: Places = None,
-    constraints: tuple[Dipoles | ArrayLike, ArrayLike] | None = None,
+    constraints: Responses = None,
     n_signal: int | str = "auto",
     order: int = 3,
     reg: float = 0.05,
@@ -123,8 +117,8 @@ def make_beamformer(
     Jonmohamadi Y et al. (2014). Comparison of beamformers for EEG source signal
     reconstruction. doi:10.1016/j.bspc.2014.07.014.
 
-    Mohseni et al. (2014), on non-Gaussian MEG source localisation. Equations 17-19
-    and 38.
+    Mohseni HR et al. (2014), on non-Gaussian MEG source localisation. NeuroImage 87,
+    444-464. Equations 17-19 and 38.
     """
     check_type(info, mne.Info, "info", "an mne.Info, such as raw.info")
     check_type(data_cov, mne.Covariance | None, "data_cov", "an mne.Covariance")
@@ -147,8 +141,8 @@ def make_beamformer(
         model = whole.subset(gate.keep[opened.keep])
         _check_n_signal(n_signal, model.rank)
 
-        fields, responses = _gather_constraints(whole, gate, nulls, constraints)
-        span = orth(unit_rows(fields).T).T if len(fields) else fields
+        fixed = Constraints.gather(gate, whole, nulls, constraints)
+        span, basis_of = fixed.span, fixed.basis_of
         n_samples = data_cov.nfree if data_cov is not None else 0
         design = Design(
             method,
@@ -163,9 +157,6 @@ def make_beamformer(
             gate.n_threads,
         )
 
-        def basis_of(gain: Array, basis: Array) -> Array:
-            return clear_of(gain, span) if len(span) else basis
-
         picked = pick_directions(
             pick_ori,
             gate,
@@ -174,9 +165,13 @@ def make_beamformer(
         )
         weights = design.weights(picked.gain, basis_of(picked.gain, picked.basis))
         weights = weights.reshape(-1, model.rank)
-        if responses.any():
+        if fixed.responses.any():
             weights = with_responses(
-                weights, picked.gain[:, 0], design.unconstrained, fields, responses
+                weights,
+                picked.gain[:, 0],
+                design.unconstrained,
+                fixed.fields,
+                fixed.responses,
             )
         if len(span):
             lost = (~weights.reshape(len(model.gain), -1).any(axis=1)).sum()
@@ -187,7 +182,7 @@ def make_beamformer(
 
 
 def _check_needs(gate: Gate, method: str, form: str | None, constrained: bool) -> None:
-    free = not mne.forward.is_fixed_orient(gate.forward)
+    free = not gate.is_fixed
     if gate.data_cov is None and method in ADAPTIVE:
         raise ValueError(
             f"method={method!r} needs data_cov. Only 'quiescent' and 'sloreta' do without."
@@ -213,47 +208,3 @@ def _check_n_signal(n_signal: int | str, rank: int) -> None:
         raise ValueError(
             f"n_signal must be 'auto' or from 1 to the rank, {rank}; got {n_signal!r}."
         )
-
-
-def _gather_constraints(
-    model: SourceModel,
-    gate: Gate,
-    nulls: Places,
-    constraints: tuple[Dipoles | ArrayLike, ArrayLike] | None,
-) -> tuple[Array, Array]:
-    """Return the constrained fields (k, rank) and the response to each."""
-    fields = null_space(model, gate.forward, nulls)
-    responses = np.zeros(len(fields))
-    if constraints is None:
-        return fields, responses
-    if not isinstance(constraints, tuple | list) or len(constraints) != 2:
-        raise TypeError("constraints must be a pair (sources, responses).")
-    sources: Any = constraints[0]
-    if isinstance(sources, mne.Dipole) or isinstance(sources[0], mne.Dipole):
-        more = dipole_fields(model, sources)
-    else:
-        given = np.atleast_2d(np.asarray(sources, dtype=float))
-        if given.shape[1:] != (gate.info["nchan"],):
-            raise ValueError(
-                f"The fields of constraints must have shape (n, {gate.info['nchan']}), one "
-                f"column for each channel of info; got {given.shape}."
-            )
-        more = (
-            given[:, model.channels.index_in(gate.info["ch_names"])]
-            @ model.whitening.matrix.T
-        )
-    wanted = np.atleast_1d(np.asarray(constraints[1], dtype=float))
-    if wanted.shape != (len(more),) or not np.isfinite(np.c_[more, wanted]).all():
-        raise ValueError(
-            f"constraints need {len(more)} finite fields and as many responses."
-        )
-    fields, responses = np.vstack([fields, more]), np.r_[responses, wanted]
-    if len(fields) >= model.rank or np.linalg.matrix_rank(
-        unit_rows(fields), 1e-6
-    ) < len(fields):
-        raise ValueError(
-            "The fields of constraints and nulls are silent, repeat each other or leave no "
-            "dimension free. Remove some."
-        )
-    sizes = np.linalg.norm(fields, axis=1)
-    return fields / sizes[:, None], responses / sizes

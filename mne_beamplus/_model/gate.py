@@ -60,6 +60,11 @@ class Gate(SensorGate):
         """The number of sources to scan."""
         return int(self.keep.sum())
 
+    @property
+    def is_fixed(self) -> bool:
+        """Whether each source has one given orientation."""
+        return bool(mne.forward.is_fixed_orient(self.forward))
+
     def everywhere(self) -> "Gate":
         """Lift the label, for methods in which all sources shape each filter."""
         return replace(self, keep=np.ones_like(self.keep))
@@ -88,9 +93,10 @@ class Gate(SensorGate):
         shortest: float,
         tmin: float | None = None,
         tmax: float | None = None,
+        inverted: bool = True,
     ) -> Stream:
         """Return what `sensor_stream` does, with the source model."""
         stream = self.sensor_stream(
-            raw, band=band, shortest=shortest, tmin=tmin, tmax=tmax
+            raw, band=band, shortest=shortest, tmin=tmin, tmax=tmax, inverted=inverted
         )
         return Stream(**vars(stream), model=self.model(stream.space))

@@ -54,7 +54,7 @@ def check_pick_ori(
     check_orientation(pick_ori, gate, choices, "pick_ori")
     named = pick_ori is None or isinstance(pick_ori, str)
     needs_free = not named or pick_ori in ("vector", "three-scalar")
-    if needs_free and mne.forward.is_fixed_orient(gate.forward):
+    if needs_free and gate.is_fixed:
         raise ValueError(
             "The forward model's orientations are fixed. Use pick_ori='normal', or a "
             "forward model with free orientations."
@@ -66,7 +66,7 @@ def given_orientations(choice: PickOri, gate: Gate) -> Array:
     if not isinstance(choice, str):
         return unit_rows(np.asarray(choice, dtype=float)) * np.ones((gate.n_sources, 1))
     forward = gate.forward
-    if mne.forward.is_fixed_orient(forward):
+    if gate.is_fixed:
         return forward["source_nn"][gate.keep].astype(float)
     if not forward["surf_ori"]:  # as MNE does, averaged over cortical patches if it can
         forward = mne.convert_forward_solution(forward, surf_ori=True, verbose="error")

@@ -129,39 +129,6 @@ class Samples:
         return found if self.is_epochs else found[0]
 
 
-@dataclass(frozen=True)
-class SecondMoment:
-    """The mean of ``b b'`` over the whitened samples of any input."""
-
-    space: SensorSpace
-    matrix: Array  # (rank, rank)
-    n_samples: float  # how many of them are independent, by the header
-    noise: float | None  # the variance of the whitened noise, where it is known
-
-    @classmethod
-    def read(cls, gate: SensorGate, inst: Instance | mne.Covariance) -> "SecondMoment":
-        """Read an instance. A Raw is streamed, and loses its mean."""
-        if isinstance(inst, mne.Covariance):
-            space, matrix = gate.covariance_space(inverted=False)
-            assert matrix is not None
-            count = gate.n_covariance_samples
-        elif isinstance(inst, mne.io.BaseRaw):
-            stream = gate.sensor_stream(inst, band=None, shortest=0.0, inverted=False)
-            space, matrix, count = stream.space, stream.cov, stream.recording.n_samples
-        else:
-            samples = Samples.read(gate, inst, inverted=False)
-            space, matrix, count = samples.space, samples.moment, samples.data.shape[1]
-        if not matrix.any():
-            raise ValueError("The data are zero. Check the channels and projectors.")
-        n_samples = max(count / oversampling(gate.info), 1.0)
-        return cls(space, matrix, n_samples, noise_variance(gate, inst))
-
-
-def noise_variance(gate: SensorGate, inst: Instance | mne.Covariance) -> float | None:
-    """Return the variance of whitened noise, or None without a noise covariance."""
-    return None if gate.noise_cov is None else 1 / getattr(inst, "nave", 1)
-
-
 def _space_for(
     gate: SensorGate, data: Array, n_samples: float
 ) -> tuple[SensorSpace, Array]:

@@ -96,6 +96,10 @@ class SensorGate:
         nfree = 0 if self.data_cov is None else self.data_cov.nfree
         return nfree + 1 if nfree > 1 else np.inf
 
+    def noise_variance(self, inst: Data) -> float | None:
+        """Return the variance of whitened noise, or None without a noise covariance."""
+        return None if self.noise_cov is None else 1 / getattr(inst, "nave", 1)
+
     def covariance_space(self, *, inverted: bool) -> tuple[SensorSpace, Array | None]:
         """Return the whitened space and, if there is one, the data covariance in it.
 

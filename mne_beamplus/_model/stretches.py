@@ -73,8 +73,24 @@ def annotated_gaps(raw: mne.io.BaseRaw) -> Array:
     return np.round(np.reshape(gaps, (-1, 2)) * raw.info["sfreq"]).astype(np.int64)
 
 
+def annotate(
+    info: mne.Info, first_time: float, notes: Sequence[tuple[float, float, str]]
+) -> mne.Annotations:
+    """Turn ``(onset, duration, text)``, timed like ``raw.times``, into annotations."""
+    # With a date, MNE counts from it, and they can be added to the recording's own.
+    # Without one, set_annotations counts from the first sample.
+    date = info["meas_date"]
+    onsets, durations, texts = zip(*notes, strict=True) if notes else ((), (), ())
+    shifted = np.add(onsets, first_time if date else 0.0)
+    return mne.Annotations(shifted, durations, list(texts), orig_time=date)
+
+
 def refuse_non_finite(
-    data: Array, names: Sequence[str], tmin: float, sfreq: float
+    data: Array,
+    names: Sequence[str],
+    tmin: float,
+    sfreq: float,
+    remedy: str = "Cover the span with a BAD annotation, or add the channel to info['bads'].",
 ) -> None:
     """Raise, naming channel and time, if any of (..., n_channels, n_times) is not finite."""
     if not np.isfinite(data).all():
@@ -82,7 +98,7 @@ def refuse_non_finite(
         where = f" of epoch {epoch[0]}" if epoch and len(data) > 1 else ""
         raise ValueError(
             f"Channel {names[row]} is NaN or infinite at {tmin + sample / sfreq:.3f} s{where}. "
-            "Cover the span with a BAD annotation, or add the channel to info['bads']."
+            f"{remedy}"
         )
 
 

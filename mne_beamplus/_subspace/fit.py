@@ -11,7 +11,7 @@ from .._model.band import oversampling
 from .._model.feedback import Verbose, check_choice, check_type, logger
 from .._model.gain_field import Bem, Head
 from .._model.gate import Gate
-from .._model.samples import Samples, noise_variance
+from .._model.samples import Samples
 from .._model.sources import Labels
 from .._model.whitening import Rank
 from .fitter import Fitter
@@ -110,7 +110,7 @@ def fit_dipoles(
         space = samples.space
         head = Head.of(gate, gate.everywhere().model(space), bem)
         fitter = Fitter.of(
-            gate, head, oversampling(evoked.info), noise_variance(gate, evoked)
+            gate, head, oversampling(evoked.info), gate.noise_variance(evoked)
         )
         fitter.check_count(count or 1)
         dipoles, fitted = [], np.zeros_like(samples.data)

@@ -5,7 +5,7 @@ import mne
 from .._linalg.threads import serial_blas
 from .._model.feedback import Verbose, check_choice
 from .._model.gate import Gate
-from .._model.samples import SecondMoment
+from .._model.pooled import Pool
 from .._model.sensor_gate import Instance
 from .._model.sources import Estimate, Labels
 from .._model.whitening import Rank
@@ -75,8 +75,8 @@ def music(
         gate = Gate.open(
             inst, forward, noise_cov, rank, reduce_rank, label, n_jobs, info
         )
-        data = SecondMoment.read(gate, inst)
-        spectrum = Spectrum.of(data.matrix, data.n_samples, data.noise)
+        data = Pool.read(gate, inst)
+        spectrum = Spectrum.of(data.moment, data.n_samples, data.noise)
         signal = spectrum.vectors[:, : spectrum.choose(n_signal)]
         head = gate.model(data.space)
         return head.sources.estimate(
@@ -136,9 +136,9 @@ def scan_dipole(
         gate = Gate.open(
             inst, forward, noise_cov, rank, reduce_rank, label, n_jobs, info
         )
-        data = SecondMoment.read(gate, inst)
-        root = Spectrum.of(data.matrix, data.n_samples, data.noise).root
+        data = Pool.read(gate, inst)
+        root = Spectrum.of(data.moment, data.n_samples, data.noise).root
         head = gate.model(data.space)
         return head.sources.estimate(
-            head.grid(gate.n_threads).explained(root) / data.matrix.trace()
+            head.grid(gate.n_threads).explained(root) / data.moment.trace()
         )

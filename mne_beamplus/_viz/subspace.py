@@ -8,7 +8,7 @@ import numpy as np
 from .._linalg.order import noise_edge
 from .._linalg.types import Array
 from .._model.feedback import Verbose
-from .._model.samples import SecondMoment
+from .._model.pooled import Pool
 from .._model.sensor_gate import Instance, SensorGate
 from .._model.whitening import Rank
 from .._subspace.spectrum import Spectrum
@@ -48,8 +48,8 @@ def plot_signal_spectrum(
     """
     with mne.use_log_level(verbose):
         gate = SensorGate.open_sensors(inst, noise_cov, rank, None, info=info)
-        data = SecondMoment.read(gate, inst)
-    spectrum = Spectrum.of(data.matrix, data.n_samples, data.noise)
+        data = Pool.read(gate, inst)
+    spectrum = Spectrum.of(data.moment, data.n_samples, data.noise)
     values = spectrum.values / (data.noise or spectrum.values[0])
     values, order = values[values > 1e-6 * values[0]], spectrum.order
     index = np.arange(1, len(values) + 1)

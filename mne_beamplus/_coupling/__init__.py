@@ -1,0 +1,1 @@
+"""Correlation and coherence between two signals, over time (Stabenau 2016)."""

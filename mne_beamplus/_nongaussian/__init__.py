@@ -1,0 +1,1 @@
+"""The non-Gaussian PD and MD beamformers (Mohseni et al. 2014)."""

@@ -1,0 +1,151 @@
+"""From the arguments and the data to each source's line."""
+
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+
+from .._linalg.constraints import with_nulls
+from .._linalg.covariance import loaded_inverse
+from .._linalg.filters import divide, max_power
+from .._linalg.types import Array
+from .._model.constraints import Constraints
+from .._model.feedback import check_choice, check_positive, logger, warn
+from .._model.gate import Gate
+from .._model.orientation import PickOri, check_pick_ori, pick_directions
+from .._model.pooled import Pool
+from .._model.source_model import SourceModel
+from .._subspace.spectrum import Spectrum
+from .kernel import KERNELS, Neighbourhoods, kernel_covariance, spread_over
+from .mixture import Lines
+
+FEWEST_EFFECTIVE = 10
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments that shape the density."""
+
+    bandwidth: float | str
+    kernel: str
+    n_signal: int | str
+    max_centres: int
+    pick_ori: PickOri
+    reg: float
+
+    def check(self, gate: Gate) -> None:
+        """Raise for any that cannot be used."""
+        check_choice(self.kernel, KERNELS, "kernel")
+        check_pick_ori(self.pick_ori, gate, ("max-power", "normal"))
+        check_positive(self.reg, "reg", or_zero=True)
+        if isinstance(self.bandwidth, str):
+            check_choice(self.bandwidth, ("auto",), "bandwidth (if not a number)")
+        else:
+            check_positive(self.bandwidth, "bandwidth")
+            if not 1e-4 <= self.bandwidth <= 1e6:
+                raise ValueError(
+                    f"bandwidth must be from 1e-4 to 1e6, got {self.bandwidth!r}. It has no "
+                    "unit, and 2 to 5 is usual."
+                )
+        if not isinstance(self.max_centres, Integral) or self.max_centres < 100:
+            raise ValueError(
+                f"max_centres must be an integer from 100, got {self.max_centres!r}."
+            )
+
+
+@dataclass(frozen=True)
+class Design:
+    """The lines, with what is needed to read the densities along them."""
+
+    lines: Lines
+    centres: Array  # the index of the samples that carry a kernel in a time series
+    lcmv_power: Array  # (n,)
+
+    @classmethod
+    def of(
+        cls,
+        gate: Gate,
+        pool: Pool,
+        model: SourceModel,
+        fixed: Constraints,
+        options: Options,
+    ) -> "Design":
+        """Choose the orientations, the kernel and its bandwidth."""
+        if pool.count < 4:
+            raise ValueError(
+                f"A density needs more than {pool.count} samples. Use more data."
+            )
+        n_channels, n_threads = len(model.channels), gate.n_threads
+        inverse = loaded_inverse(pool.moment, options.reg, n_channels)
+        picked = pick_directions(
+            options.pick_ori,
+            gate,
+            model,
+            lambda: max_power(
+                model.gain,
+                fixed.basis_of(model.gain, model.basis),
+                with_nulls(inverse, fixed.span),
+                n_threads,
+            ),
+        )
+        basis = fixed.basis_of(picked.gain, picked.basis)
+
+        spectrum = Spectrum.of(pool.moment, pool.n_samples, pool.noise)
+        loading = options.reg * pool.moment.trace() / n_channels
+        kernel = np.linalg.inv(
+            kernel_covariance(options.kernel, spectrum, loading, options.n_signal)
+        )
+        centres = spread_over(int(pool.count), options.max_centres)
+        bandwidth = _bandwidth(
+            options.bandwidth, _root(kernel, fixed) @ pool.take(centres)
+        )
+
+        def lines(inverse: Array) -> Lines:
+            return _lines(picked.gain[:, 0] * (basis[:, 0] != 0), inverse, fixed)
+
+        return cls(
+            lines(kernel / bandwidth**2),
+            centres,
+            lines(inverse).variance,
+        )
+
+
+def _root(inverse: Array, fixed: Constraints) -> Array:
+    """Return the whitener of a kernel, with the constrained fields marginalised out."""
+    values, vectors = np.linalg.eigh(with_nulls(inverse, fixed.span))
+    return (vectors * np.sqrt(values.clip(0))).T[len(fixed.span) :]
+
+
+def _lines(gain: Array, inverse: Array, fixed: Constraints) -> Lines:
+    """Return the lines of fields (n, rank), for a kernel with this inverse covariance.
+
+    A part's mean is the output of the constrained minimum-variance filter for the
+    kernel's covariance, and its variance is that filter's power (equations 18 and 38).
+    """
+    metric = _root(inverse, fixed)
+    fields = gain @ metric.T
+    length = np.linalg.norm(fields, axis=1)
+    adapted = fixed.fields @ inverse
+    dual = np.linalg.solve(adapted @ fixed.fields.T, fixed.responses)
+    scale = divide(1 - gain @ (dual @ adapted), length)
+    return Lines(
+        metric,
+        divide(fields, length[:, None]) @ metric,
+        scale,
+        dual @ adapted if fixed.responses.any() else None,
+        (scale**2 + dual @ fixed.responses) * (length > 0),
+    )
+
+
+def _bandwidth(asked: float | str, centres: Array) -> float:
+    around = Neighbourhoods(centres)
+    bandwidth = around.automatic_bandwidth() if isinstance(asked, str) else float(asked)
+    effective = around.effective_count(bandwidth)
+    told = f"Bandwidth {bandwidth:.3g}: about {effective:.0f} of {around.n_centres} samples"
+    logger.info(f"{told} carry each estimate")
+    if effective < FEWEST_EFFECTIVE:
+        warn(
+            f"{told} carry each estimate, so the result is mostly noise. Use a larger "
+            "bandwidth, or 'auto', or more data."
+        )
+    return bandwidth

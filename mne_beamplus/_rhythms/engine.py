@@ -1,0 +1,149 @@
+"""Whitened samples in, in any chunks; what is final out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._linalg.threads import serial_blas
+from .._linalg.types import Array
+from .bank import Bank
+from .mvdr import SlidingFilters
+
+
+@dataclass(frozen=True)
+class Output:
+    """What is made of the filtered frames."""
+
+    kind: str  # "time-series", "spectra" or "power"
+    shape: tuple[int, int]  # sources, and components of each
+    magnitude: bool  # whether the components are joined
+    band_weights: Array | None  # (n_bands, n_bins)
+
+
+class Engine:
+    """Cuts frames, filters each when its successors are there, and adds them up again.
+
+    Every frame is computed by itself, so the result cannot depend on the chunks.
+    """
+
+    def __init__(
+        self, bank: Bank, filters: SlidingFilters, ahead: int, output: Output
+    ) -> None:
+        """``ahead`` is how many later frames go into each frame's filter."""
+        self.bank, self.ahead, self.output, self._filters = bank, ahead, output, filters
+        # The sum of the frames so far, from the last one's start; or else its spectrum.
+        n_rows = bank.length if output.kind == "time-series" else 2 * len(bank.bins)
+        self._rows = np.zeros((filters.shape[0], n_rows, filters.shape[1]), np.float32)
+        self._restart(0)
+
+    def _restart(self, sample: int) -> None:
+        self._start = self._stop = sample  # of the stretch, so far
+        self._first = self._next = self.bank.frames_over(sample, sample).start
+        self._held: Array | None = None  # the samples from the next frame's start
+        self._rows[:] = 0.0
+        self._filters.clear()
+
+    def blank(self, n: int) -> Array:
+        """Return an output of ``n`` zeros for each source."""
+        (n_sources, n_components), weights = self.output.shape, self.output.band_weights
+        shape = [n_sources] + [n_components] * (
+            n_components > 1 and not self.output.magnitude
+        )
+        if self.output.kind == "spectra":
+            return np.zeros((*shape, len(self.bank.bins), n), complex)
+        return np.zeros((*shape, n) if weights is None else (*shape, len(weights), n))
+
+    def push(self, samples: Array) -> Array:
+        """Take (rank, n) more samples of the stretch."""
+        if not samples.shape[1]:
+            return self.blank(0)
+        if self._held is None:  # holding the end values makes no step, as zeros would
+            self._held = np.repeat(
+                samples[:, :1], self._start - self.bank.start_of(self._first), axis=1
+            )
+        self._held = np.concatenate([self._held, samples], axis=1)
+        self._stop += samples.shape[1]
+        return self._join(self._advance())
+
+    def end(self, gap: int | None) -> Array:
+        """End the stretch, and go on after a gap; None starts again from sample 0."""
+        pieces, bank, stop = [], self.bank, self._stop
+        if self._held is not None:
+            last = bank.frames_over(self._start, stop)[-1]
+            missing = bank.start_of(last) + bank.length - stop
+            self._held = np.pad(self._held, ((0, 0), (0, missing)), "edge")
+            pieces = self._advance()
+            nothing = np.zeros((len(bank.bins), len(self._held)), complex)
+            with serial_blas:
+                pieces += [self._step(nothing) for _ in range(self.ahead)]
+        after = stop + (gap or 0)
+        in_frames = bank.n_centres(after) - bank.n_centres(stop)
+        pieces.append(
+            self.blank(after - stop if self.output.kind == "time-series" else in_frames)
+        )
+        self._restart(0 if gap is None else after)
+        return self._join(pieces)
+
+    def _join(self, pieces: list[Array]) -> Array:
+        if len(pieces) < 2:
+            return pieces[0] if pieces else self.blank(0)
+        return np.concatenate(pieces, axis=-1)
+
+    def _advance(self) -> list[Array]:
+        """Take every frame that the held samples complete."""
+        assert self._held is not None
+        length, hop = self.bank.length, self.bank.hop
+        starts = range(0, self._held.shape[1] - length + 1, hop)
+        if not starts:
+            return []
+        held, self._held = self._held, self._held[:, len(starts) * hop :].copy()
+        with serial_blas:
+            return [
+                self._step(self.bank.analyse(held[:, i : i + length]).T) for i in starts
+            ]
+
+    def _step(self, spectrum: Array) -> Array:
+        frame, self._next = self._next - self.ahead, self._next + 1
+        start, due = self.bank.start_of(frame), frame >= self._first
+        if self.output.kind == "time-series":
+            self._filters.step(spectrum, self.ahead if due else None, self._add_up)
+            return self._final_samples(start) if due else self.blank(0)
+        whole = self._start <= start and start + self.bank.length <= self._stop
+        self._filters.step(spectrum, self.ahead if whole else None, self._keep)
+        if not whole:  # a padded frame would show too little
+            return self.blank(int(self._start <= frame * self.bank.hop < self._stop))
+        re, im = np.split(self._by_source(self._rows), 2, axis=2)
+        if self.output.band_weights is None:
+            values = re + 1j * im
+        else:
+            values = (re**2 + im**2) @ self.output.band_weights.T
+            values = (
+                values.sum(axis=1, keepdims=True) if self.output.magnitude else values
+            )
+        return (values[:, 0] if values.shape[1] == 1 else values)[..., None]
+
+    def _keep(self, tile: slice, parts: Array) -> None:
+        self._rows[:, :, tile] = parts
+
+    def _add_up(self, tile: slice, parts: Array) -> None:
+        frames, hop = self.bank.synthesis @ parts, self.bank.hop
+        frames[:, :-hop] += self._rows[:, hop:, tile]
+        self._rows[:, :, tile] = frames
+
+    def _final_samples(self, start: int) -> Array:
+        """Return the stretch's samples among the first of the frame that begins here."""
+        first, last = (
+            min(max(i - start, 0), self.bank.hop) for i in (self._start, self._stop)
+        )
+        final = self._by_source(self._rows[:, first:last])
+        if self.output.shape[1] == 1:
+            return final[:, 0]
+        return np.linalg.norm(final, axis=1) if self.output.magnitude else final
+
+    def _by_source(self, rows: Array) -> Array:
+        """Turn (n_orient, n, n_filters) into a new (n_sources, n_components, n)."""
+        return (
+            np.moveaxis(rows, 2, 0)
+            .astype(float, order="C")
+            .reshape(*self.output.shape, rows.shape[1])
+        )

@@ -1,0 +1,248 @@
+"""The streaming MVDR on a recording."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+
+from .._linalg.types import Array
+from .._model.feedback import Verbose, progress
+from .._model.gate import Gate, Stream
+from .._model.orientation import PickOri
+from .._model.samples import check_output_size
+from .._model.sensor_gate import check_raw
+from .._model.sources import Estimate, Labels, make_estimate
+from .._model.stretches import cut
+from .._model.whitening import Rank
+from .bank import Bands
+from .engine import Engine
+from .settings import Settings
+
+HOPS_PER_READ = 16
+
+
+@dataclass(frozen=True)
+class Replay:
+    """An engine, with a recording to feed it."""
+
+    engine: Engine
+    stream: Stream
+    labels: list  # of the bands or the frequencies
+
+    @classmethod
+    def open(
+        cls,
+        raw: mne.io.BaseRaw,
+        forward: mne.Forward,
+        noise_cov: mne.Covariance | None,
+        rank: Rank = None,
+        reduce_rank: bool | str = "auto",
+        label: Labels = None,
+        n_jobs: int | None = None,
+        *,
+        kept: bool = True,
+        **keywords: Any,
+    ) -> "Replay":
+        """Check everything, and that the whole output fits if it is to be ``kept``."""
+        check_raw(raw)
+        if unknown := set(keywords) - set(vars(Settings())):
+            raise TypeError(
+                f"Unknown keyword {min(unknown)!r}. See those of stft_mvdr."
+            )
+        settings = Settings(**keywords)
+        gate = Gate.open(raw, forward, noise_cov, rank, reduce_rank, label, n_jobs)
+        bank, bands, output = settings.check(gate)
+        labels = bank.freqs.tolist() if bands is None else list(bands)
+        n_rows = output.shape[0] * (1 if output.magnitude else output.shape[1])
+        if kept and output.kind == "time-series":
+            check_output_size(n_rows, raw.n_times)
+        elif kept:
+            check_output_size(2 * n_rows * len(labels), bank.n_centres(raw.n_times))
+        stream = gate.stream(raw, band=None, shortest=settings.window, inverted=False)
+        return cls(settings.engine(gate, stream.model, stream.cov), stream, labels)
+
+    def pieces(self) -> Iterator[Array]:
+        """Yield the output in order. Each clean stretch starts with an empty memory."""
+        recording, engine, done = self.stream.recording, self.engine, 0
+        spans = cut(recording.stretches, HOPS_PER_READ * engine.bank.hop)
+        starts = set(recording.stretches[:, 0].tolist())
+        for start, stop in progress(spans, len(spans), "MVDR"):
+            if start in starts:
+                yield engine.end(start - done)
+            yield engine.push(
+                recording.read(start, stop, mixing=self.stream.space.whitening.matrix)
+            )
+            done = stop
+        yield engine.end(int(recording.raw.n_times) - done)
+
+    def collect(self) -> Array:
+        """Return the whole output."""
+        n_times, engine, first = int(self.stream.recording.raw.n_times), self.engine, 0
+        out = engine.blank(
+            n_times
+            if engine.output.kind == "time-series"
+            else engine.bank.n_centres(n_times)
+        )
+        for piece in self.pieces():
+            out[..., first : first + piece.shape[-1]] = piece
+            first += piece.shape[-1]
+        return out
+
+    def wrap(self, data: Array, tmin: float = 0.0) -> Estimate:
+        """Make a source estimate of samples or frames."""
+        sources, bank = self.stream.model.sources, self.engine.bank
+        step = (
+            1 if self.engine.output.kind == "time-series" else bank.hop
+        ) / bank.sfreq
+        return make_estimate(
+            sources.kind, data, sources.vertices, tmin, step, sources.subject
+        )
+
+    def by_label(self) -> dict:
+        """Return one source estimate for each band or frequency."""
+        out = self.collect()
+        return {label: self.wrap(out[..., i, :]) for i, label in enumerate(self.labels)}
+
+
+def stft_mvdr(
+    raw: mne.io.BaseRaw,
+    forward: mne.Forward,
+    noise_cov: mne.Covariance | None = None,
+    *,
+    window: float = 1.024,
+    overlap: float = 0.75,
+    memory: int = 9,
+    fmin: float = 0.0,
+    fmax: float | None = 50.0,
+    reg: float = 0.01,
+    pick_ori: PickOri = "vector",
+    weights: str = "mvdr",
+    causal: bool = False,
+    rank: Rank = None,
+    reduce_rank: bool | str = "auto",
+    label: Labels = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> Estimate:
+    """Compute what :class:`StreamingMVDR` would have given for a recording.
+
+    Parameters
+    ----------
+    raw : mne.io.Raw
+        The recording. It is streamed, and not changed. BAD spans and flat padding give
+        0, and no filter reaches across them or across a join.
+    forward : mne.Forward
+        The forward model.
+    noise_cov : mne.Covariance | None
+        As in :func:`sam_kurtosis`.
+    window, overlap, memory, fmin, fmax, reg : float
+        As in :class:`StreamingMVDR`.
+    pick_ori : str | array-like | None
+        As in :class:`StreamingMVDR`; ``"max-power"`` is that of the whole recording.
+    weights : "mvdr" | "quiescent"
+        As in :class:`StreamingMVDR`.
+    causal : bool
+        As in :class:`StreamingMVDR`.
+    rank : dict | "info" | "full" | None
+        As in :func:`sam_kurtosis`.
+    reduce_rank : "auto" | bool
+        As in :func:`sam_kurtosis`.
+    label : mne.Label | str | list | None
+        As in :func:`sam_kurtosis`.
+    n_jobs : int | None
+        As in :func:`sam_kurtosis`.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    source estimate
+        Moments in A·m for every sample; by default a vector estimate.
+
+    See Also
+    --------
+    band_power, source_spectra : Stop before the way back to the time domain.
+
+    References
+    ----------
+    Stabenau M (2016). Using beamforming techniques for EEG source analysis. Bachelor's
+    thesis, Kiel University. Chapters 4 and 5.
+    """
+    settings = Settings(
+        window, overlap, memory, fmin, fmax, reg, pick_ori, weights, causal
+    )
+    with mne.use_log_level(verbose):
+        replay = Replay.open(
+            raw, forward, noise_cov, rank, reduce_rank, label, n_jobs, **vars(settings)
+        )
+        return replay.wrap(replay.collect())
+
+
+def source_spectra(
+    raw: mne.io.BaseRaw,
+    forward: mne.Forward,
+    noise_cov: mne.Covariance | None = None,
+    *,
+    verbose: Verbose = None,
+    **options: Any,
+) -> dict[float, Estimate]:
+    """Compute the short-time spectra of the sources.
+
+    Parameters
+    ----------
+    raw, forward, noise_cov, verbose : object
+        As in :func:`stft_mvdr`.
+    **options : dict
+        The other keywords of :func:`stft_mvdr`.
+
+    Returns
+    -------
+    dict
+        For each frequency in Hz, a complex source estimate in A·m with one time point
+        for each frame. A frame that is not wholly inside clean data is 0.
+    """
+    with mne.use_log_level(verbose):
+        return Replay.open(
+            raw, forward, noise_cov, output="spectra", **options
+        ).by_label()
+
+
+def band_power(
+    raw: mne.io.BaseRaw,
+    forward: mne.Forward,
+    noise_cov: mne.Covariance | None = None,
+    *,
+    bands: Bands = None,
+    pick_ori: PickOri = None,
+    verbose: Verbose = None,
+    **options: Any,
+) -> dict[str, Estimate]:
+    """Compute the sources' power in frequency bands, over time.
+
+    Unit-gain filters pass more noise at depth, so compare a source with itself at other
+    times, as :func:`band_power_change` does, and not with other sources.
+
+    Parameters
+    ----------
+    raw, forward, noise_cov : object
+        As in :func:`stft_mvdr`.
+    bands : dict | None
+        As in :class:`StreamingMVDR`.
+    pick_ori : str | array-like | None
+        As in :func:`stft_mvdr`. None adds the directions up; ``"vector"`` keeps the power
+        along each axis, for arrows.
+    verbose : bool | str | int | None
+        MNE's log level.
+    **options : dict
+        The other keywords of :func:`stft_mvdr`.
+
+    Returns
+    -------
+    dict
+        For each band, a source estimate in (A·m)² with one time point for each frame. A
+        frame that is not wholly inside clean data is 0.
+    """
+    with mne.use_log_level(verbose):
+        options |= {"output": "power", "bands": bands, "pick_ori": pick_ori}
+        return Replay.open(raw, forward, noise_cov, **options).by_label()

@@ -1,0 +1,99 @@
+"""The keywords that the live and the offline MVDR share."""
+
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+
+from .._linalg.covariance import loaded_inverse
+from .._linalg.filters import max_power
+from .._linalg.types import Array
+from .._model.feedback import check_choice, check_memory, check_positive
+from .._model.gate import Gate
+from .._model.orientation import PickOri, check_pick_ori, pick_directions
+from .._model.source_model import SourceModel
+from .bank import FMAX, Bands, Bank
+from .engine import Engine, Output
+from .mvdr import SlidingFilters
+
+ORIENTATION_LOADING = 0.05
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of :class:`StreamingMVDR` that shape the result."""
+
+    window: float = 1.024
+    overlap: float = 0.75
+    memory: int = 9
+    fmin: float = 0.0
+    fmax: float | None = FMAX
+    reg: float = 0.01
+    pick_ori: PickOri = "vector"
+    weights: str = "mvdr"
+    causal: bool = False
+    output: str = "time-series"
+    bands: Bands = None
+
+    def ori_for(self, gate: Gate) -> PickOri:
+        """Let the default mean the one orientation of a forward model that has only one."""
+        default = isinstance(self.pick_ori, str) and self.pick_ori == "vector"
+        return None if default and gate.is_fixed else self.pick_ori
+
+    def check(self, gate: Gate) -> tuple[Bank, dict[str, Array] | None, Output]:
+        """Raise for any that cannot be used; return the bank, band weights and output."""
+        check_choice(self.output, ("time-series", "spectra", "power"), "output")
+        check_choice(self.weights, ("mvdr", "quiescent"), "weights")
+        check_pick_ori(ori := self.ori_for(gate), gate)
+        check_positive(self.reg, "reg", or_zero=True)
+        if self.reg < 1e-9:
+            raise ValueError(
+                "reg must be at least 1e-9: so few frames give no full rank."
+            )
+        if not isinstance(self.memory, Integral) or not 1 <= self.memory <= 256:
+            raise ValueError(
+                f"memory must be from 1 to 256 frames, got {self.memory!r}."
+            )
+        magnitude = ori is None and not gate.is_fixed
+        if magnitude and self.output == "spectra":
+            raise ValueError("A magnitude has no spectrum. Use pick_ori='vector'.")
+        bank, bands = Bank.design(gate.info["sfreq"], self.window, self.overlap), None
+        if self.output == "power":
+            bank, bands = bank.for_bands(self.bands)
+        else:
+            bank = bank.between(self.fmin, self.fmax)
+        three = magnitude or (
+            isinstance(ori, str) and ori in ("vector", "three-scalar")
+        )
+        shape = (gate.n_sources, 3 if three else 1)
+        check_memory(
+            8.0
+            * np.prod(shape)
+            * (2 * len(bank.bins) * (self.memory + 3) + 2 * bank.length),
+            f"The filters of {shape[0]:,} sources",
+            "Use a label, a coarser grid, a lower fmax or a shorter memory.",
+        )
+        weights = None if bands is None else np.array(list(bands.values()))
+        return bank, bands, Output(self.output, shape, magnitude, weights)
+
+    def engine(self, gate: Gate, model: SourceModel, cov: Array | None) -> Engine:
+        """Set the filters up; ``cov`` is a whitened data covariance, if there is one."""
+        bank, _, output = self.check(gate)
+
+        def strongest() -> Array:
+            if cov is None:
+                raise ValueError(
+                    "pick_ori='max-power' needs data_cov, from a stretch recorded before. "
+                    "Give it, or use 'vector'."
+                )
+            inverse = loaded_inverse(cov, ORIENTATION_LOADING, len(model.channels))
+            return max_power(model.gain, model.basis, inverse, gate.n_threads)
+
+        picked = pick_directions(self.ori_for(gate), gate, model, strongest)
+        adaptive = self.weights == "mvdr"
+        memory = self.memory if adaptive else 1
+        loading = self.reg / len(model.channels) if adaptive else None
+        filters = SlidingFilters(
+            picked.gain, picked.basis, len(bank.bins), memory, loading, gate.n_threads
+        )
+        return Engine(bank, filters, 0 if self.causal else (memory - 1) // 2, output)
