@@ -6,7 +6,7 @@ import numpy as np
 from .._linalg.filters import divide
 from .._linalg.threads import serial_blas
 from .._model.constraints import Constraints, Responses
-from .._model.feedback import Verbose, check_choice, check_work, progress
+from .._model.feedback import Verbose, check_work, progress
 from .._model.fields import Places
 from .._model.gate import Gate
 from .._model.orientation import PickOri
@@ -19,7 +19,6 @@ from .design import Design, Options
 from .mixture import mixture_kurtosis, mixture_moments
 from .posterior import count_products, posterior_means
 
-OUTPUTS = ("power", "kurtosis", "time-series")
 TOO_MUCH = (
     "Lower max_centres, crop or resample the data, or use a label or a coarser grid."
 )
@@ -104,10 +103,10 @@ def pd_beamformer(
     444-464. Algorithm 1.
     """
     check_instance(inst)
-    options = Options(bandwidth, kernel, n_signal, max_centres, pick_ori, reg)
+    options = Options(bandwidth, kernel, n_signal, max_centres, pick_ori, reg, output)
     with mne.use_log_level(verbose), serial_blas:
         gate = Gate.open(inst, forward, noise_cov, rank, reduce_rank, label, n_jobs)
-        return _estimate(gate, inst, output, options, None, None)
+        return _estimate(gate, inst, options, None, None)
 
 
 def md_beamformer(
@@ -183,25 +182,23 @@ def md_beamformer(
     444-464. Algorithm 2 and Appendix C.
     """
     check_instance(inst)
-    options = Options(bandwidth, kernel, n_signal, max_centres, pick_ori, reg)
+    options = Options(bandwidth, kernel, n_signal, max_centres, pick_ori, reg, output)
     with mne.use_log_level(verbose), serial_blas:
         gate = Gate.open(inst, forward, noise_cov, rank, reduce_rank, label, n_jobs)
-        return _estimate(gate, inst, output, options, nulls, constraints)
+        return _estimate(gate, inst, options, nulls, constraints)
 
 
 def _estimate(
     gate: Gate,
     inst: Instance,
-    output: str,
     options: Options,
     nulls: Places,
     constraints: Responses,
 ) -> Estimate | list[Estimate]:
-    check_choice(output, OUTPUTS, "output")
     options.check(gate)
     n_times, samples = count_samples(inst), None
     what = f"{n_times:,} samples at {gate.n_sources:,} sources"
-    if output == "time-series":
+    if options.output == "time-series":
         check_work(
             12.0 * n_times * min(n_times, options.max_centres) * gate.n_sources,
             what,
@@ -231,7 +228,7 @@ def _estimate(
         list(progress(steps, n_steps, "Time series"))
         out[~live] = 0.0
         return samples.estimates(out[:, None], model.sources, vector=False)
-    if output == "kurtosis":
+    if options.output == "kurtosis":
         moments = mixture_moments(lines, pool.chunks(), 4, gate.n_threads)
         return model.sources.estimate(live * mixture_kurtosis(moments, lines.variance))
     power = mixture_moments(lines, pool.chunks(), 2, gate.n_threads)[1] + lines.variance

@@ -32,9 +32,11 @@ class Options:
     max_centres: int
     pick_ori: PickOri
     reg: float
+    output: str = "power"
 
     def check(self, gate: Gate) -> None:
         """Raise for any that cannot be used."""
+        check_choice(self.output, ("power", "kurtosis", "time-series"), "output")
         check_choice(self.kernel, KERNELS, "kernel")
         check_pick_ori(self.pick_ori, gate, ("max-power", "normal"))
         check_positive(self.reg, "reg", or_zero=True)
@@ -96,9 +98,7 @@ class Design:
             kernel_covariance(options.kernel, spectrum, loading, options.n_signal)
         )
         centres = spread_over(int(pool.count), options.max_centres)
-        bandwidth = _bandwidth(
-            options.bandwidth, _root(kernel, fixed) @ pool.take(centres)
-        )
+        bandwidth = _bandwidth(options, _root(kernel, fixed) @ pool.take(centres))
 
         def lines(inverse: Array) -> Lines:
             return _lines(picked.gain[:, 0] * (basis[:, 0] != 0), inverse, fixed)
@@ -137,15 +137,16 @@ def _lines(gain: Array, inverse: Array, fixed: Constraints) -> Lines:
     )
 
 
-def _bandwidth(asked: float | str, centres: Array) -> float:
-    around = Neighbourhoods(centres)
+def _bandwidth(options: Options, centres: Array) -> float:
+    asked = options.bandwidth
+    around = Neighbourhoods(centres, around_samples=options.output == "time-series")
     bandwidth = around.automatic_bandwidth() if isinstance(asked, str) else float(asked)
-    effective = around.effective_count(bandwidth)
+    effective = np.median(around.effective_counts(bandwidth))
     told = f"Bandwidth {bandwidth:.3g}: about {effective:.0f} of {around.n_centres} samples"
-    logger.info(f"{told} carry each estimate")
+    logger.info(f"{told} carry a typical estimate")
     if effective < FEWEST_EFFECTIVE:
         warn(
-            f"{told} carry each estimate, so the result is mostly noise. Use a larger "
+            f"{told} carry a typical estimate, so the result is mostly noise. Use a larger "
             "bandwidth, or 'auto', or more data."
         )
     return bandwidth

@@ -38,21 +38,21 @@ def spread_over(n_samples: int, most: int) -> Array:
 
 
 class Neighbourhoods:
-    """How many centres carry the weight, around typical samples and around zero."""
+    """How many centres carry the weight: around zero, or around samples for a time series."""
 
-    def __init__(self, centres: Array) -> None:
+    def __init__(self, centres: Array, *, around_samples: bool) -> None:
         """Take the centres (n_dims, n) in units of the kernel."""
-        probes = spread_over(centres.shape[1], N_PROBES)
         self.n_centres = centres.shape[1]
         # Less half the squared distance, but for a constant in each row.
-        origin = -np.vecdot(centres.T, centres.T) / 2
-        self._closeness = np.vstack([centres[:, probes].T @ centres + origin, origin])
-        self._closeness[np.arange(len(probes)), probes] = -np.inf
+        self._closeness = -np.vecdot(centres.T, centres.T)[None] / 2
+        if around_samples:
+            probes = spread_over(self.n_centres, N_PROBES)
+            self._closeness = centres[:, probes].T @ centres + self._closeness
+            self._closeness[np.arange(len(probes)), probes] = -np.inf
 
-    def effective_count(self, bandwidth: float) -> float:
-        """Return the effective sample size: the noise of a weighted mean falls as its root."""
-        squares = (softmax(self._closeness / bandwidth**2, axis=1) ** 2).sum(axis=1)
-        return float(1 / max(squares[:-1].mean(), squares[-1]))
+    def effective_counts(self, bandwidth: float) -> Array:
+        """Return effective sample sizes: the noise of a weighted mean falls as their root."""
+        return 1 / (softmax(self._closeness / bandwidth**2, axis=1) ** 2).sum(axis=1)
 
     def automatic_bandwidth(self) -> float:
         """Return the narrowest bandwidth that leaves enough centres.
@@ -62,7 +62,10 @@ class Neighbourhoods:
         wanted = min(self.n_centres / 2, max(100, 4 * np.sqrt(self.n_centres)))
 
         def surplus(log_width: float) -> float:
-            return self.effective_count(np.exp(log_width)) - wanted
+            return (
+                float(1 / np.mean(1 / self.effective_counts(np.exp(log_width))))
+                - wanted
+            )
 
         low, high = np.log([NARROWEST, WIDEST])
         if surplus(low) >= 0 or surplus(high) <= 0:

@@ -23,8 +23,9 @@ class StreamingMVDR:
     """A beamformer that adapts at each frequency, for live data.
 
     Each frame's spectrum is filtered by the MVDR weights of the last few frames. As the
-    frame is among them, an error of the head model cancels a strong source: raise
-    ``reg`` if the amplitude matters.
+    frame is among them, noise or an error of the head model lets the filter cancel part
+    of the source: at the default ``reg``, most of it in real data. Shapes and ratios
+    survive; if the amplitude matters, use a ``reg`` of 10 or more.
 
     Parameters
     ----------

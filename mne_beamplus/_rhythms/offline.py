@@ -127,6 +127,8 @@ def stft_mvdr(
 ) -> Estimate:
     """Compute what :class:`StreamingMVDR` would have given for a recording.
 
+    At the default ``reg``, amplitudes in real data come out far too small: see there.
+
     Parameters
     ----------
     raw : mne.io.Raw
