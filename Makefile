@@ -2,19 +2,28 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+# The viewer tests need a screen; without one they get a virtual one, if it is installed.
+SCREEN := $(if $(DISPLAY),,$(if $(shell command -v xvfb-run),xvfb-run -a -s "-screen 0 1400x900x24"))
+
+.PHONY: demo test lint docs benchmark
 
 demo: .venv/installed
 	$(BIN)/mne-beamplus demo --out mne-beamplus-demo --overwrite
 
 test: .venv/installed-dev
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=auto --maxprocesses=4
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(SCREEN) $(BIN)/pytest --numprocesses=auto --maxprocesses=4
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/installed-dev
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs build/manual
+
+benchmark: .venv/installed
+	$(BIN)/python benchmarks/speed.py
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -23,7 +23,7 @@ from mne_beamplus._linalg.filters import along, unit_rows
 from mne_beamplus._linalg.types import Array
 from mne_beamplus._model.gate import Gate
 from mne_beamplus._model.montage import STANDARD
-from mne_beamplus._model.template import TemplateHead
+from mne_beamplus._model.template import TemplateHead, template_grid
 from mne_beamplus._simulation.background import BRAIN, eeg_cap, meg_helmet
 
 SFREQ, N_TIMES, SPIKE = 1200.0, 72000, np.array([0, 1, 0, -0.5, 0])
@@ -93,7 +93,7 @@ def make_setups(kind: str) -> tuple[Setup, Setup]:
     else:
         info = meg_helmet("ctf275", SFREQ)
     head = TemplateHead.fit(info)
-    grid = head.grid(5.0)[0]
+    grid = template_grid(5.0)[0]
     # The thesis has 8694 points inside the pial surface; this ellipsoid, as many.
     points = grid["rr"][grid["vertno"]]
     points = points[np.linalg.norm((points - BRAIN[0]) / BRAIN[1], axis=1) < 1]

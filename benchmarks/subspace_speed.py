@@ -8,7 +8,7 @@ import numpy as np
 from common import machine, simulate, sphere_forward, timed
 
 import mne_beamplus as bp
-from mne_beamplus._model.template import TemplateHead
+from mne_beamplus._model.template import TemplateHead, template_grid
 from mne_beamplus._simulation.background import meg_helmet
 
 
@@ -35,7 +35,7 @@ def main() -> None:
     print(f"music: {ours:.2f} s, {theirs / ours:.1f} times as fast as rap_music")
 
     head = TemplateHead.fit(info)
-    grid = head.grid(5.0)
+    grid = template_grid(5.0)
     theirs, bem_forward = timed(lambda: head.forward(grid))
     ours, _ = timed(lambda: bp.crlb_map(bem_forward, noise), 3)
     print(

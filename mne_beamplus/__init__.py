@@ -4,6 +4,7 @@ from importlib.metadata import version as _version
 
 from ._adaptive.agmn import agmn_rug
 from ._adaptive.gsc import gsc
+from ._bids.run import run_bids
 from ._bounds.dipoles import crlb
 from ._bounds.maps import crlb_map
 from ._bounds.result import Bounds
@@ -77,6 +78,7 @@ __all__ = [
     "plot_source_density",
     "prepare_raw",
     "read_spike_scan",
+    "run_bids",
     "sam_kurtosis",
     "scan_dipole",
     "scan_spikes",

@@ -7,7 +7,7 @@ import numpy as np
 from nilearn import datasets
 from scipy.stats import kurtosis
 
-from mne_beamplus._model.template import TemplateHead
+from mne_beamplus._model.template import TemplateHead, template_grid
 from mne_beamplus._simulation import signals
 from mne_beamplus._simulation.background import SENSOR_NOISE, eeg_cap, meg_helmet
 
@@ -119,7 +119,7 @@ def fsaverage_spaces(subjects_dir):
     surface = mne.setup_source_space(
         "fsaverage", "ico2", subjects_dir=subjects_dir, add_dist=False
     )
-    volume = head.grid(20.0)
+    volume = template_grid(20.0)
     points = volume[0]["rr"][volume[0]["vertno"]]
     normals = signals.on_sphere(len(points), np.random.default_rng(0))
     discrete = mne.setup_volume_source_space("fsaverage", {"rr": points, "nn": normals})

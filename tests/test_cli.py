@@ -1,3 +1,4 @@
+import os
 import re
 import subprocess
 import sys
@@ -7,7 +8,7 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
-from scenes import distance
+from scenes import distance, marked
 
 import mne_beamplus as bp
 from mne_beamplus._cli import spikes
@@ -22,6 +23,12 @@ def run(*words):
 
 def foci(folder):
     return pd.read_csv(folder / "foci.tsv", sep="\t")
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Drawing takes longer than the scan, and has tests of its own."""
+    monkeypatch.setattr(bp.SpikeScan, "report", lambda _: mne.Report())
 
 
 def test_demo_finds_its_foci(tmp_path, capsys):
@@ -39,7 +46,7 @@ def test_demo_finds_its_foci(tmp_path, capsys):
     } < written
 
 
-def test_the_patients_focus_comes_first(data, tmp_path):
+def test_the_patients_focus_comes_first(data, tmp_path, no_report):
     assert (
         run(
             "spikes",
@@ -63,15 +70,18 @@ def test_the_patients_focus_comes_first(data, tmp_path):
 
 
 @pytest.mark.filterwarnings("default")
-@pytest.mark.parametrize("ending", [".EDF", ".vhdr", ".set"])
-def test_clinical_exports(simulation, scan, tmp_path, ending):
+@pytest.mark.parametrize("ending", [".FIF", ".EDF", ".vhdr", ".set"])
+def test_clinical_exports(simulation, scan, tmp_path, ending, no_report):
     raw = (
         simulation.raw.copy()
         .set_montage(None)
         .rename_channels(lambda n: f"EEG {n.upper()}-REF")
     )
     path = tmp_path / f"ward 3{ending.lower()}"
-    mne.export.export_raw(path, raw, verbose="error")
+    if ending == ".FIF":
+        raw.save(path, verbose="error")
+    else:
+        mne.export.export_raw(path, raw, verbose="error")
     path = path.rename(path.with_suffix(ending))
     assert (
         run("spikes", path, "--out", tmp_path / "out", "--spacing", 10, "--quiet") == 0
@@ -133,6 +143,44 @@ def test_errors_take_one_line(eeg, tmp_path, monkeypatch, capsys, words, message
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
     assert len(list(tmp_path.iterdir())) == 3
+
+
+def test_a_read_only_folder(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(os, "access", lambda *_: False)  # permissions do not bind root
+    assert run("demo", "--out", tmp_path / "out") == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "is read-only" in line
+
+
+@pytest.mark.filterwarnings("default")
+def test_a_messy_file_gives_the_same_focus(eeg, tmp_path, no_report):
+    """Many cases at once: order, reference, a flat channel, offset, hum, NaN, padding, crop."""
+    rng = np.random.default_rng(0)
+    data = eeg.raw.get_data() - eeg.raw.get_data("T7") + rng.normal(0, 1e-2, (32, 1))
+    data += rng.normal(0, 1e-4, (32, 1)) * np.sin(2 * np.pi * 50 * eeg.raw.times)
+    data[:, 2500:2600], data[5] = np.nan, 0.0
+    raw = mne.io.RawArray(
+        np.pad(data, ((0, 0), (0, 500))), eeg.raw.info, first_samp=321
+    )
+    raw.set_annotations(mne.Annotations(10, 0.4, "BAD_lost"))
+    raw.reorder_channels(list(rng.permutation(raw.ch_names))).save(
+        tmp_path / "a_raw.fif", fmt="double"
+    )
+    eeg.forward.save(tmp_path / "a-fwd.fif")
+    assert (
+        run(
+            "spikes",
+            tmp_path / "a_raw.fif",
+            "--forward",
+            tmp_path / "a-fwd.fif",
+            "--out",
+            tmp_path / "out",
+        )
+        == 0
+    )
+    first = bp.read_spike_scan(tmp_path / "out").foci[0]
+    assert distance(first.pos, eeg.pos) < 3
+    assert marked(first, eeg.times) > 0.8
 
 
 def test_interrupt(tmp_path, monkeypatch, capsys):

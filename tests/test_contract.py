@@ -1,4 +1,7 @@
-"""Every estimator, through every kind of input that users bring."""
+"""Every estimator, through every kind of input that users bring.
+
+Channel order, units, chunks and threads are in test_properties.py.
+"""
 
 from contextlib import nullcontext
 from types import SimpleNamespace
@@ -53,32 +56,6 @@ class TestChannels:
     def test_finds_the_source(self, with_forward, both, picks):
         assert both.error(with_forward(both.pick(picks))) == 0
 
-    def test_inputs_are_not_changed(self, every, both):
-        def state():
-            parts = (
-                both.raw.get_data(),
-                both.raw.info,
-                both.noise_cov,
-                both.forward["sol"],
-            )
-            return mne.utils.object_hash([*parts, both.forward["source_nn"]])
-
-        before = state()
-        every(both)
-        assert state() == before
-
-    def test_any_channel_order(self, every, both):
-        orders = [
-            list(np.random.default_rng(i).permutation(both.raw.ch_names))
-            for i in range(3)
-        ]
-        shuffled = both.but(
-            raw=both.raw.copy().reorder_channels(orders[0]),
-            forward=mne.pick_channels_forward(both.forward, orders[1], ordered=True),
-            noise_cov=mne.pick_channels_cov(both.noise_cov, orders[2], ordered=True),
-        )
-        assert_same(every(shuffled), every(both))
-
     def test_bads_differ(self, with_forward, both):
         raw, forward, cov = both.raw.copy(), both.forward.copy(), both.noise_cov.copy()
         names = [raw.ch_names[0], "Cz", "Pz"]
@@ -101,17 +78,6 @@ class TestChannels:
         raw = eeg.raw.copy().rename_channels(lambda name: f"EEG {name}-REF")
         with pytest.raises(ValueError, match="prepare_raw"):
             with_forward(eeg.but(raw=raw, noise_cov=None))
-
-    def test_units_do_not_matter(self, every, both):
-        units = {"eeg": 1e6, "mag": 1e15, "grad": 1e13}
-        scale = np.diag([units[kind] for kind in both.raw.get_channel_types()])
-        forward = both.forward.copy()
-        forward["sol"]["data"] = scale @ forward["sol"]["data"]
-        cov = transformed(both.noise_cov, scale, both.raw.ch_names)
-        scaled = both.with_data(scale @ both.raw.get_data()).but(
-            forward=forward, noise_cov=cov
-        )
-        assert_same(every(scaled), every(both))
 
     def test_ad_hoc_noise_for_several_types(self, run, meg):
         result, log = log_of(run, meg.but(noise_cov=None))
@@ -411,9 +377,6 @@ class TestForward:
 
 
 class TestArguments:
-    def test_threads_do_not_matter(self, every, both):
-        assert_same(every(both, n_jobs=1), every(both, n_jobs=3), 1e-10)
-
     @pytest.mark.parametrize(
         ("keywords", "message"),
         [

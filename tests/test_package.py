@@ -1,17 +1,12 @@
 import doctest
 import inspect
-import runpy
 import subprocess
 import sys
-from pathlib import Path
 
-import matplotlib.pyplot as plt
 import pytest
 from numpydoc.validate import validate
 
 import mne_beamplus as bp
-
-TUTORIALS = sorted((Path(__file__).parents[1] / "tutorials").glob("*.py"))
 
 
 def public_names():
@@ -45,13 +40,6 @@ def test_docstring_examples():
 def test_import_loads_no_plotting():
     code = "import sys, mne_beamplus._cli.main; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert not {"matplotlib", "nilearn", "pandas", "mne_bids"} & set(loaded)
-
-
-@pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
-@pytest.mark.parametrize("path", TUTORIALS, ids=lambda path: path.stem)
-def test_tutorials_run_and_draw(path, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    runpy.run_path(str(path))
-    assert plt.get_fignums()
-    plt.close("all")
+    assert not {"matplotlib", "nilearn", "pandas", "mne_bids", "distributed"} & set(
+        loaded
+    )

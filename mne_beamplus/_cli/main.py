@@ -12,7 +12,8 @@ from typing import NoReturn
 
 import mne
 
-from . import spikes
+from .._model.feedback import describe_error
+from . import bids, spikes
 
 PROGRAM = "mne-beamplus"
 
@@ -28,16 +29,16 @@ class Parser(argparse.ArgumentParser):
 def make_parser() -> Parser:
     """Describe the commands."""
     parser = Parser(prog=PROGRAM, description="Beamformers for MEG and EEG research.")
-    parser.add_argument(
-        "--version", action="version", version=f"{PROGRAM} {version(PROGRAM)}"
-    )
+    release = f"{PROGRAM} {version(PROGRAM)}"
+    parser.add_argument("--version", action="version", version=release)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(name: str, summary: str, run: object) -> Parser:
         sub = commands.add_parser(
             name, help=summary, description=summary, allow_abbrev=False
         )
-        sub.set_defaults(run=run)
+        sub.set_defaults(command=run)
+        sub.add_argument("--version", action="version", version=release)
         return sub
 
     demo = command("demo", "Scan a simulated EEG with two known foci.", spikes.run_demo)
@@ -90,8 +91,17 @@ def make_parser() -> Parser:
         sub.add_argument(
             "--overwrite", action="store_true", help="replace an earlier scan in DIR"
         )
+
+    dataset = command("bids", "Analyse every recording of a BIDS dataset.", bids.run)
+    bids.add_arguments(dataset)
+
+    for sub in (demo, scan, dataset):
         sub.add_argument(
-            "--n-jobs", type=int, metavar="N", help="threads (default: all cores)"
+            "--n-jobs",
+            "--n_jobs",
+            type=int,
+            metavar="N",
+            help="cores to use (default: all)",
         )
         sub.add_argument(
             "--quiet", action="store_true", help="show only results and warnings"
@@ -117,14 +127,13 @@ def main(argv: Sequence[str] | None = None) -> int:
             mne.use_log_level("warning" if args.quiet else "info"),
         ):
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
-            args.run(args)
+            args.command(args)
     except KeyboardInterrupt:
         _say("error", "Interrupted.")
         return 130
     except Exception as error:
         if args.debug:
             raise
-        expected = isinstance(error, ValueError | TypeError | OSError)
-        _say("error", error if expected else f"{error!r} (--debug shows where)")
+        _say("error", describe_error(error))
         return 1
     return 0

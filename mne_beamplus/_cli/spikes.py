@@ -7,9 +7,9 @@ import mne
 import numpy as np
 
 from .._model.band import band_limits
-from .._model.channels import sensors_of
 from .._model.feedback import logger, noting_warnings
-from .._model.prepare import prepare_raw
+from .._model.files import open_recording, read_file
+from .._model.prepare import fits_forward, prepare_raw
 from .._model.stretches import time_span
 from .._model.template import make_template_forward
 from .._scan.output import check_writable, staged_folder
@@ -17,7 +17,6 @@ from .._scan.result import SpikeScan
 from .._scan.scan import scan_spikes
 from .._scan.store import FILES, REPORT
 from .._simulation.spikes import simulate_spikes
-from .inputs import open_recording, read_file
 
 DEMO_SEED, DEMO_SPACING = 0, 7.0
 
@@ -38,7 +37,7 @@ def run_spikes(args: Namespace) -> None:
             )
         if args.noise_cov:
             noise_cov = read_file(mne.read_cov, args.noise_cov, "noise covariance")
-        if forward is None or args.montage or not _fits(raw, forward):
+        if forward is None or args.montage or not fits_forward(raw, forward):
             labels = raw.ch_names
             raw = prepare_raw(raw, montage=args.montage)
             if noise_cov is not None:  # it may have been computed under the old labels
@@ -79,13 +78,6 @@ def run_demo(args: Namespace) -> None:
             f"Focus {i + 1} is {errors[i]:.1f} mm from a true focus, and marks {marked} of "
             f"its {len(times)} spikes."
         )
-
-
-def _fits(raw: mne.io.BaseRaw, forward: mne.Forward) -> bool:
-    """Tell whether the forward model was made for the labels as they are."""
-    channels = sensors_of(raw.info)
-    known = channels.among(forward.ch_names)[channels.types == "eeg"].sum()
-    return bool(known >= 0.9 * forward["info"].get_channel_types().count("eeg"))
 
 
 def _check_output(folder: Path, overwrite: bool) -> None:

@@ -82,9 +82,9 @@ class InterpolatedField:
     def _design(self, positions: Array) -> tuple[Array, Array, Array]:
         distance, near = self.tree.query(positions, k=NEIGHBOURS)
         offsets = (self.tree.data[near] - positions[:, None]) / self.spacing
-        # The farthest point counts for almost nothing, so that the field barely
-        # jumps where one neighbour gives way to another.
-        weight = np.exp(-4 * (distance / distance[:, -1:]) ** 2)
+        # The farthest point counts for nothing, so that the field does not jump where
+        # one neighbour gives way to another, nor depend on which of equals is taken.
+        weight = np.exp(-4 * (distance / distance[:, -1:]) ** 2) - np.exp(-4)
         squares = offsets * offsets
         powers = np.stack([np.ones_like(offsets), offsets, squares, squares * offsets])
         x, y, z = (powers[_POWERS[:, axis], :, :, axis] for axis in range(3))

@@ -60,6 +60,12 @@ def listing(names: Sequence[str], most: int = 12) -> str:
     return ", ".join(names[:most]) + more
 
 
+def describe_error(error: Exception) -> str:
+    """Put an error into one line; one that no check foresaw keeps its type."""
+    expected = isinstance(error, ValueError | TypeError | OSError)
+    return " ".join((str(error) if expected else f"{error!r}.").split())
+
+
 def check_type(value: object, kind: Any, name: str, remedy: str) -> None:
     """Raise ``TypeError`` unless ``value`` is a ``kind``."""
     if not isinstance(value, kind):

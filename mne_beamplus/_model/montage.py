@@ -1,10 +1,7 @@
 """Electrode positions, from a name, a file or a ``DigMontage``."""
 
-import codecs
-import csv
 import tempfile
 from functools import cache
-from itertools import product
 from os import PathLike
 from pathlib import Path
 from typing import TypeAlias
@@ -16,11 +13,12 @@ from mne.transforms import apply_trans
 
 from .._linalg.types import Array
 from .feedback import check_type, listing, logger
+from .text import decode, parse_numbers, parse_table
 
 MontageLike: TypeAlias = DigMontage | str | PathLike[str] | None
 
 STANDARD = "colin27_1005"
-_FIDUCIALS = {
+FIDUCIALS = {
     "nasion": ("NAS", "NASION", "NZ", "FIDNZ"),
     "lpa": ("LPA", "FIDT9"),
     "rpa": ("RPA", "FIDT10"),
@@ -74,65 +72,45 @@ def _read_montage(path: Path) -> DigMontage:
     suffix = path.suffix.lower()
     if suffix == ".fif":
         return mne.channels.read_dig_fif(path, verbose="error")
-    lines = [line.rstrip() for line in _decode(path.read_bytes()).splitlines()]
-    lines = [line for line in lines if line.strip(",;\t")]
+    lines = [line.rstrip(" ") for line in decode(path.read_bytes()).splitlines()]
+    lines = [line for line in lines if line.strip(",;\t ")]
     if not lines:
         raise ValueError("it is empty")
     if suffix in (".csv", ".tsv"):
-        lines = _plain_table(lines, "," if suffix == ".csv" else "\t")
+        lines = _plain_table("\n".join(lines), "," if suffix == ".csv" else "\t")
     with tempfile.TemporaryDirectory() as folder:
         plain = Path(folder, f"montage{suffix}")
-        plain.write_text("\n".join(lines) + "\n", errors="replace")
+        plain.write_text(
+            "".join(f"{line.rstrip()}\n" for line in lines), errors="replace"
+        )
         size = {} if suffix in _ANGLES else {"head_size": None}
         places = mne.channels.read_custom_montage(plain, **size).get_positions()
     return _in_metres(places)
 
 
-def _decode(content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:  # electrode names are ASCII in every code page
-        return content.decode("latin-1")
-
-
-def _find_header(lines: list[str]) -> tuple[int, str, list[str]]:
-    """Return the number, separator and titles of the line that names x, y and z."""
-    for (number, line), mark in product(enumerate(lines), "\t;,"):
-        titles = [
-            cell.strip().lower() for cell in next(csv.reader([line], delimiter=mark))
-        ]
-        if {"x", "y", "z"} <= set(titles):
-            return number, mark, titles
-    raise ValueError("no header line names the columns x, y and z")
-
-
-def _plain_table(lines: list[str], separator: str) -> list[str]:
+def _plain_table(text: str, separator: str) -> list[str]:
     """Rewrite a table as name, x, y, z, for MNE takes columns by their place."""
-    start, mark, header = _find_header(lines)
-    axes = [header.index(axis) for axis in "xyz"]
-    titles = [i for i, title in enumerate(header) if title in ("name", "label")]
-    name = titles[0] if titles else min(set(range(4)) - set(axes))
-    table = [separator.join(["name", "x", "y", "z"])]
-    for row in csv.reader(lines[start + 1 :], delimiter=mark):
-        if len(row) <= max(name, *axes) or any(
-            cell.strip() for cell in row[len(header) :]
-        ):
-            raise ValueError(f"the row {mark.join(row)!r} does not match the header")
-        numbers = [
-            row[i].strip().replace(",", ".").replace("\u2212", "-") for i in axes
-        ]
-        if not any(number.lower() in ("", "n/a") for number in numbers):
-            table.append(separator.join([row[name].strip(), *numbers]))
-    return table
+    table = parse_table(text, "xyz")
+    others = [title for title in table if title not in ("x", "y", "z")]
+    if not others:
+        raise ValueError("it has no column of names")
+    names = table[
+        next((title for title in others if title in ("name", "label")), others[0])
+    ]
+    places = np.column_stack([parse_numbers(table[axis], axis) for axis in "xyz"])
+    rows = [
+        [name, *map(repr, pos.tolist())]
+        for name, pos in zip(names, places, strict=True)
+        if np.isfinite(pos).all()
+    ]
+    return [separator.join(row) for row in [["name", "x", "y", "z"], *rows]]
 
 
 def _in_metres(places: dict) -> DigMontage:
     """Find the fiducials, and the unit: heads differ by far less than tenfold."""
     ch_pos = {name.strip(): pos for name, pos in places["ch_pos"].items()}
-    marks = {key: places[key] for key in _FIDUCIALS}
-    for key, names in _FIDUCIALS.items():
+    marks = {key: places[key] for key in FIDUCIALS}
+    for key, names in FIDUCIALS.items():
         for name in [name for name in ch_pos if name.upper() in names]:
             marks[key] = ch_pos.pop(name)
     if not ch_pos:

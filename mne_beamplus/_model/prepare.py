@@ -3,7 +3,7 @@
 import mne
 import numpy as np
 
-from .channels import check_metres, sensor_positions
+from .channels import check_metres, sensor_positions, sensors_of
 from .feedback import Verbose, listing, logger, warn
 from .labels import EARS, SYNONYMS, Derivation, match_electrodes, signal_type
 from .montage import MontageLike, load_montage, standard_positions
@@ -66,6 +66,13 @@ def prepare_raw(
         else:
             _place(raw, labels, montage)
     return raw
+
+
+def fits_forward(raw: mne.io.BaseRaw, forward: mne.Forward) -> bool:
+    """Tell whether the forward model was made for the labels as they are."""
+    channels = sensors_of(raw.info)
+    known = channels.among(forward.ch_names)[channels.types == "eeg"].sum()
+    return bool(known >= 0.9 * forward["info"].get_channel_types().count("eeg"))
 
 
 def _eeg_names(raw: mne.io.BaseRaw) -> list[str]:

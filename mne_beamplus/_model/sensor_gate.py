@@ -1,6 +1,7 @@
 """The way in for sensor data: they are checked, aligned and whitened only here."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TypeAlias
 
 import mne
@@ -30,8 +31,13 @@ class SensorStream:
     recording: Recording
     space: SensorSpace
     mean: Array  # (n_channels,)
-    cov: Array  # (rank, rank), whitened
+    sensor_cov: Array  # (n_channels, n_channels)
     span: Array  # (start, stop): the samples of the Raw that were asked for
+
+    @cached_property
+    def cov(self) -> Array:
+        """The whitened covariance, (rank, rank)."""
+        return self.space.whiten_covariance(self.sensor_cov)
 
     def read(self, start: int, stop: int, filters: Array | None = None) -> Array:
         """Return centred, whitened samples, or the outputs of ``filters`` on them."""
@@ -153,9 +159,7 @@ class SensorGate:
 
         rate = recording.samples_per_second
         space = self.space(channels, cov, recording.seconds * rate)
-        stream = SensorStream(
-            recording, space, scatter.mean[kept], space.whiten_covariance(cov), span[0]
-        )
+        stream = SensorStream(recording, space, scatter.mean[kept], cov, span[0])
         if inverted:
             warn_if_few(space.rank, recording.seconds * rate, rate)
         return stream

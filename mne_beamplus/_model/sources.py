@@ -1,9 +1,9 @@
 """Where the sources are, and how arrays become source estimates."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import mne
 import numpy as np
@@ -19,6 +19,7 @@ Labels: TypeAlias = Label | Sequence[Label] | None
 Estimate: TypeAlias = (
     mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
 )
+_STORED = ("positions", "head_to_mri", "mri_to_world")
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,27 @@ class Sources:
             scanner[0].copy() if scanner else np.eye(4),
         )
 
+    @classmethod
+    def from_stored(
+        cls, header: Mapping[str, Any], arrays: Mapping[str, Array]
+    ) -> "Sources":
+        """Undo `stored`."""
+        vertices = [arrays[f"vertices_{i}"] for i in range(header["n_parts"])]
+        frames = (arrays[name] for name in _STORED)
+        return cls(header["kind"], header["subject"], vertices, *frames)
+
+    def stored(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Return what goes into JSON, and the named arrays. Stored formats rely on these."""
+        header = {
+            "kind": self.kind,
+            "subject": self.subject,
+            "n_parts": len(self.vertices),
+        }
+        arrays = {name: getattr(self, name) for name in _STORED}
+        return header, arrays | {
+            f"vertices_{i}": v for i, v in enumerate(self.vertices)
+        }
+
     def __len__(self) -> int:
         return len(self.positions)
 
@@ -93,6 +115,12 @@ class Sources:
     def to_world(self, positions: Array) -> Array:
         """Turn head-frame metres into the millimetres of NIfTI files."""
         return 1e3 * apply_trans(self.mri_to_world @ self.head_to_mri, positions)
+
+    def from_world(self, millimetres: Array) -> Array:
+        """Undo `to_world`."""
+        return apply_trans(
+            np.linalg.inv(self.mri_to_world @ self.head_to_mri), millimetres / 1e3
+        )
 
     def rows_of(self, stc: Estimate) -> Array:
         """Return the index among these sources of each row of an estimate."""

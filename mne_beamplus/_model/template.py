@@ -31,32 +31,14 @@ class TemplateHead(Conductor):
     @classmethod
     def fit(cls, info: mne.Info) -> "TemplateHead":
         """Check the sensors, and align them with the template."""
-        check_type(info, mne.Info, "info", "an mne.Info, such as raw.info")
+        info = placed_sensors(info)
         channels = sensors_of(info)
-        eeg = channels.types == "eeg"
-        positions = channels.positions(info)
-        unplaced = np.isnan(positions[:, 0])
-        if unplaced.all():
-            match_electrodes(list(channels.names), standard_positions())  # bipolar?
-            raise ValueError(
-                "No sensor has a position. Call prepare_raw(raw) or raw.set_montage."
-            )
-        check_metres(positions[eeg])
-        channels = channels.without(unplaced, "without a position", loud=True)
-        eeg, positions = eeg[~unplaced], positions[~unplaced]
-        if not eeg.all() and info["dev_head_t"] is None:
-            raise ValueError(
-                "The recording has no head position (info['dev_head_t']), as in an "
-                "empty room. Use a recording of a person, or set one."
-            )
+        eeg, positions = channels.types == "eeg", channels.positions(info)
         trans = mne.read_trans(fsaverage_file("trans"), verbose="error")
         if eeg.all():
             trans["trans"] = trans["trans"] @ _correct_frame(channels.names, positions)
         if eeg.any():
             _check_on_scalp(apply_trans(trans, positions[eeg]))
-        references = mne.pick_types(info, meg=False, ref_meg=True, exclude=())
-        picks = np.union1d(channels.index_in(info["ch_names"]), references)
-        info = mne.pick_info(info, picks, verbose="error")
         return cls(info, trans, template_bem(3 if eeg.any() else 1))
 
     def forward(self, src: mne.SourceSpaces, mindist: float = 0.0) -> mne.Forward:
@@ -80,29 +62,68 @@ class TemplateHead(Conductor):
             )
         return list(names), gain
 
-    def grid(self, spacing: float) -> mne.SourceSpaces:
-        """Fill the skull with sources ``spacing`` mm apart, 5 mm clear of it."""
-        # MNE measures the clearance to vertices, and the BEM's are too far apart.
-        skull = fsaverage_surface("inner_skull-bem")
-        # MNE makes a volume (and not a discrete) source space only beside an MRI,
-        # of which it reads the geometry: here FreeSurfer's 1 mm cube.
-        cube = [[-1, 0, 0, 128], [0, 0, 1, -128], [0, -1, 0, 128], [0, 0, 0, 1]]
-        image = nibabel.MGHImage(np.zeros((256,) * 3, np.uint8), np.array(cube, float))
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder, "fsaverage", "mri", "T1.mgz")
-            path.parent.mkdir(parents=True)
-            nibabel.save(image, path)
-            src = mne.setup_volume_source_space(
-                "fsaverage",
-                spacing,
-                mri=path,  # or MNE would take a T1.mgz in the working directory
-                surface={"rr": 1e3 * skull["rr"], "tris": skull["tris"].copy()},
-                subjects_dir=folder,
-                add_interpolator=False,
-                verbose="error",
-            )
-        src[0]["mri_volume_name"] = "T1.mgz"
-        return src
+
+def template_grid(spacing: float) -> mne.SourceSpaces:
+    """Fill the skull with sources ``spacing`` mm apart, 5 mm clear of it."""
+    # MNE measures the clearance to vertices, and the BEM's are too far apart.
+    skull = fsaverage_surface("inner_skull-bem")
+    # MNE makes a volume (and not a discrete) source space only beside an MRI,
+    # of which it reads the geometry: here FreeSurfer's 1 mm cube.
+    cube = [[-1, 0, 0, 128], [0, 0, 1, -128], [0, -1, 0, 128], [0, 0, 0, 1]]
+    image = nibabel.MGHImage(np.zeros((256,) * 3, np.uint8), np.array(cube, float))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "fsaverage", "mri", "T1.mgz")
+        path.parent.mkdir(parents=True)
+        nibabel.save(image, path)
+        src = mne.setup_volume_source_space(
+            "fsaverage",
+            spacing,
+            mri=path,  # or MNE would take a T1.mgz in the working directory
+            surface={"rr": 1e3 * skull["rr"], "tris": skull["tris"].copy()},
+            subjects_dir=folder,
+            add_interpolator=False,
+            verbose="error",
+        )
+    src[0]["mri_volume_name"] = "T1.mgz"
+    return src
+
+
+def placed_sensors(info: mne.Info) -> mne.Info:
+    """Return a header of the sensors that have a position, and the MEG references."""
+    check_type(info, mne.Info, "info", "an mne.Info, such as raw.info")
+    channels = sensors_of(info)
+    positions = channels.positions(info)
+    unplaced = np.isnan(positions[:, 0])
+    if unplaced.all():
+        match_electrodes(list(channels.names), standard_positions())  # bipolar?
+        raise ValueError(
+            "No sensor has a position. Call prepare_raw(raw) or raw.set_montage."
+        )
+    check_metres(positions[channels.types == "eeg"])
+    channels = channels.without(unplaced, "without a position", loud=True)
+    if (channels.types != "eeg").any() and info["dev_head_t"] is None:
+        raise ValueError(
+            "The recording has no head position (info['dev_head_t']), as in an "
+            "empty room. Use a recording of a person, or set one."
+        )
+    references = mne.pick_types(info, meg=False, ref_meg=True, exclude=())
+    picks = np.union1d(channels.index_in(info["ch_names"]), references)
+    return mne.pick_info(info, picks, verbose="error")
+
+
+def check_spacing(spacing: float, n_channels: int) -> None:
+    """Refuse a grid that is no grid, or that the memory cannot hold."""
+    check_positive(spacing, "spacing")
+    n_sources = BRAIN_VOLUME / spacing**3
+    check_memory(
+        n_sources * (100 * n_channels + 4000),
+        f"A grid of {spacing:g} mm ({n_sources:,.0f} sources)",
+        "Use a larger spacing; it is in mm, and 5 is usual.",
+    )
+    if spacing > 50:
+        raise ValueError(
+            f"spacing={spacing:g} mm leaves no grid in a head; 5 is usual."
+        )
 
 
 def make_template_forward(
@@ -137,20 +158,10 @@ def make_template_forward(
     prepare_raw : Give clinical electrodes their positions.
     """
     check_type(info, mne.Info, "info", "an mne.Info, such as raw.info")
-    check_positive(spacing, "spacing")
-    n_sources = BRAIN_VOLUME / spacing**3
-    check_memory(
-        n_sources * (100 * len(sensors_of(info)) + 4000),
-        f"A grid of {spacing:g} mm ({n_sources:,.0f} sources)",
-        "Use a larger spacing; it is in mm, and 5 is usual.",
-    )
-    if spacing > 50:
-        raise ValueError(
-            f"spacing={spacing:g} mm leaves no grid in a head; 5 is usual."
-        )
+    check_spacing(spacing, len(sensors_of(info)))
     with mne.use_log_level(verbose):
         head = TemplateHead.fit(info)
-        src = head.grid(spacing)
+        src = template_grid(spacing)
         logger.info(f"Computing the template forward model, {src[0]['nuse']} sources")
         return head.forward(src)
 

@@ -38,7 +38,7 @@ def fsaverage_surface(name: str) -> dict:
 
 def template_bem(n_layers: int) -> ConductorModel:
     """Return the solved model with one layer (MEG) or three (EEG)."""
-    full = _users_fsaverage() if n_layers == 3 else None
+    full = users_fsaverage() if n_layers == 3 else None
     if full is not None:
         logger.info(f"Using the full fsaverage BEM, {full}")
         return mne.read_bem_solution(full, verbose="error")
@@ -48,7 +48,8 @@ def template_bem(n_layers: int) -> ConductorModel:
     return _cached_bem(Path(folder), n_layers)
 
 
-def _users_fsaverage() -> Path | None:
+def users_fsaverage() -> Path | None:
+    """Return the full three-layer fsaverage model, where MNE has fetched it."""
     data = mne.get_config("MNE_DATA") or "~/mne_data"
     for folder in (mne.get_config("SUBJECTS_DIR"), f"{data}/MNE-fsaverage-data"):
         name = "fsaverage/bem/fsaverage-5120-5120-5120-bem-sol.fif"

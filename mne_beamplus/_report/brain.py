@@ -1,6 +1,6 @@
 """A map and its foci on three slices of the brain."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from os import PathLike
 from pathlib import Path
 
@@ -56,8 +56,9 @@ class BrainSlices:
         title: str,
         cut: Array,
         marks: Sequence[tuple[str, Array, Array]],
+        peak: str = "highest",
     ) -> Figure:
-        """Slice through ``cut`` and show the upper values, and the named points.
+        """Slice through ``cut`` and show the values near the ``peak``, and the named points.
 
         Each point comes with the covariance of its error, in the head frame.
         """
@@ -66,8 +67,7 @@ class BrainSlices:
         axes = figure.subplots(
             1, 3, width_ratios=[size[v[1]] / size[v[2]] for v in VIEWS]
         )
-        top = max(values.max(), 1e-12)
-        floor = min(max(np.quantile(values, 0.75), 0.1 * top), 0.9 * top)
+        hidden, colouring = _colouring(values[np.isfinite(values)], peak)
         for ax, (normal, across, up, sides) in zip(axes, VIEWS, strict=True):
             u, v = (np.arange(self.low[i], self.high[i]) for i in (across, up))
             plane = np.empty((len(v), len(u), 3))
@@ -88,10 +88,8 @@ class BrainSlices:
                 vmax=1,
                 **style,
             )
-            shown = np.ma.masked_where(~(sampled >= floor), sampled)
-            colours = ax.imshow(
-                shown, cmap="inferno", vmin=0, vmax=top, alpha=0.7, **style
-            )
+            shown = np.ma.masked_where(hidden(sampled) | ~np.isfinite(sampled), sampled)
+            colours = ax.imshow(shown, alpha=0.7, **colouring, **style)
             for name, point, cov in marks:
                 _mark(ax, name, point[across], point[up])
                 if np.isfinite(cov).all():
@@ -122,6 +120,20 @@ class BrainSlices:
         voxels = apply_affine(np.linalg.inv(self.anatomy.affine), plane)
         grey = map_coordinates(volume, np.moveaxis(voxels, -1, 0), order=1)
         return grey / max(np.quantile(volume[::4, ::4, ::4], 0.995), 1e-12)
+
+
+def _colouring(values: Array, peak: str) -> tuple[Callable[[Array], Array], dict]:
+    """Return which values to hide, and the colours of the rest."""
+    values = values if len(values) else np.zeros(1)
+    if peak == "lowest":
+        top = np.quantile(values, 0.95)
+        return np.isnan, {"cmap": "viridis_r", "vmin": 0, "vmax": top}
+    size = abs(values) if peak == "largest" else values
+    top = size.max() if size.max() > 0 else 1.0
+    floor = min(max(np.quantile(size, 0.75), 0.1 * top), 0.9 * top)
+    if peak == "largest":
+        return lambda x: abs(x) < floor, {"cmap": "RdBu_r", "vmin": -top, "vmax": top}
+    return lambda x: x < floor, {"cmap": "inferno", "vmin": 0, "vmax": top}
 
 
 def _mark(ax: Axes, name: str, x: float, y: float) -> None:

@@ -26,24 +26,28 @@ def _nearest_existing(folder: Path) -> Path:
 
 @contextmanager
 def staged_folder(
-    folder: Path, patterns: Sequence[str], *, overwrite: bool
+    folder: Path, patterns: Sequence[str], *, overwrite: bool, owner: str = ""
 ) -> Iterator[Path]:
     """Yield a scratch folder whose files move into ``folder`` if all goes well.
 
     ``patterns`` match the files of an earlier result, which goes as a whole. The
     first is the file that marks a result as complete: it leaves first and
-    arrives last.
+    arrives last. An ``owner`` first clears what a killed run of its own has left.
     """
     folder = folder.expanduser()
     check_writable(folder)
-    earlier = [path for pattern in patterns for path in sorted(folder.glob(pattern))]
+    found = (path for pattern in patterns for path in sorted(folder.glob(pattern)))
+    earlier = list(dict.fromkeys(found))
     if earlier and not overwrite:
         raise FileExistsError(
             f"{folder} already holds {earlier[0].name}. Choose another folder, or pass "
             "overwrite=True."
         )
     # On the same file system, so that a move is a rename.
-    scratch = _nearest_existing(folder) / f".mne-beamplus-{uuid.uuid4().hex[:8]}.part"
+    home = _nearest_existing(folder)
+    for left in home.glob(f".mne-beamplus-{owner}.*.part") if owner else ():
+        shutil.rmtree(left, ignore_errors=True)
+    scratch = home / f".mne-beamplus-{owner}.{uuid.uuid4().hex[:8]}.part"
     stage, attic = scratch / "new", scratch / "old"
     try:
         stage.mkdir(parents=True)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from .._kurtosis.findings import Findings, Focus
 from .._kurtosis.tables import foci_table, make_annotations
 from .._model.sources import Estimate
+from .._viz.review import review
 from .output import staged_folder
 from .store import FILES, read_findings, write_findings
 
@@ -102,6 +103,27 @@ class SpikeScan:
 
         return spike_report(self._findings, subjects_dir)
 
+    def review(self, raw: mne.io.BaseRaw, *, n_foci: int = 3, **options: Any) -> Any:
+        """Open MNE's browser on the virtual sensors, the sensors and the marks together.
+
+        The virtual sensors come first, then the sensors that see the best focus most.
+
+        Parameters
+        ----------
+        raw : mne.io.Raw
+            The recording that was scanned. The scanned span is copied into memory.
+        n_foci : int
+            How many of the best foci to show.
+        **options : dict
+            For :meth:`mne.io.Raw.plot`, such as ``block=True`` in a script.
+
+        Returns
+        -------
+        browser
+            MNE's window, at the first mark. Its ``mne.inst`` is the joined recording.
+        """
+        return review(self._findings, raw, n_foci, options)
+
     def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write the scan, its tables and its images, all or nothing.
 
@@ -115,6 +137,11 @@ class SpikeScan:
         """
         with staged_folder(Path(folder), FILES, overwrite=overwrite) as stage:
             write_findings(self._findings, stage)
+
+
+def findings_of(scan: SpikeScan) -> Findings:
+    """Return all that a scan holds, for the layers above."""
+    return scan._findings  # noqa: SLF001
 
 
 def read_spike_scan(folder: str | PathLike[str]) -> SpikeScan:

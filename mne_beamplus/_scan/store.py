@@ -12,6 +12,7 @@ from .._kurtosis.findings import Findings, Focus, Provenance
 from .._kurtosis.tables import foci_table, spikes_table
 from .._model.nifti import find_grid, make_image
 from .._model.sources import Sources
+from .._model.text import write_table
 
 FORMAT, VERSION = "mne-beamplus spike scan", 1
 MAPS = ("g2", "sum", "max", "pseudo-z")
@@ -34,14 +35,10 @@ _ARRAY_FIELDS = ("pos", "grid_pos", "ori", "times", "heights")
 
 def write_findings(findings: Findings, folder: Path) -> None:
     """Write a scan into an empty folder."""
-    sources = findings.sources
-    arrays: dict[str, Any] = {
-        "positions": sources.positions,
-        "head_to_mri": sources.head_to_mri,
-        "mri_to_world": sources.mri_to_world,
+    space, arrays = findings.sources.stored()
+    arrays |= {
         "window_times": findings.window_times,
         "window_g2": findings.window_g2,
-        **{f"vertices_{i}": vertices for i, vertices in enumerate(sources.vertices)},
         **{f"map_{name}": stc.data for name, stc in findings.maps.items()},
     }
     np.savez_compressed(folder / ARRAYS, **arrays)
@@ -52,11 +49,7 @@ def write_findings(findings: Findings, folder: Path) -> None:
     header = {
         "format": FORMAT,
         "format_version": VERSION,
-        "source_space": {
-            "kind": sources.kind,
-            "subject": sources.subject,
-            "n_parts": len(sources.vertices),
-        },
+        "source_space": space,
         "provenance": asdict(findings.provenance),
         "foci": [_focus_entry(focus) for focus in findings.foci],
     }
@@ -75,8 +68,7 @@ def _export(findings: Findings, folder: Path) -> None:
         "foci": foci_table(findings),
         "spikes": spikes_table(findings),
     }.items():
-        table = table.round(4).replace("", "n/a")
-        table.to_csv(folder / f"{name}.tsv", sep="\t", index=False, lineterminator="\n")
+        write_table(table.round(4), folder / f"{name}.tsv")
     on_grid = find_grid(findings.sources) is not None
     for name, stc in findings.maps.items():
         if on_grid:
@@ -115,15 +107,7 @@ def read_findings(folder: Path) -> Findings:
 def _read_version_1(header: dict, folder: Path) -> Findings:
     with (folder / ARRAYS).open("rb") as file:
         arrays = dict(np.load(file))
-    space = header["source_space"]
-    sources = Sources(
-        space["kind"],
-        space["subject"],
-        [arrays[f"vertices_{i}"] for i in range(space["n_parts"])],
-        arrays["positions"],
-        arrays["head_to_mri"],
-        arrays["mri_to_world"],
-    )
+    sources = Sources.from_stored(header["source_space"], arrays)
     foci = [_read_focus(entry) for entry in header["foci"]]
     findings = Findings(
         foci,

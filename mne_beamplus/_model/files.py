@@ -1,4 +1,4 @@
-"""Read the files that a command is given, and say clearly why one cannot be."""
+"""Read the files that users name, and say clearly why one cannot be."""
 
 import warnings
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import mne
 
-from .._model.feedback import warn
+from .feedback import warn
 
 T = TypeVar("T")
 

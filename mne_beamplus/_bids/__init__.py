@@ -1,0 +1,1 @@
+"""The BIDS App: find recordings, schedule them, and write derivatives."""

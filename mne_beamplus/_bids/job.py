@@ -1,0 +1,256 @@
+"""One recording, from its files to its derivatives."""
+
+import warnings
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from threading import Lock
+from typing import Any
+
+import mne
+import numpy as np
+from mne_bids import BIDSPath
+
+from .._linalg.threads import serial_blas
+from .._model.channels import sensor_positions
+from .._model.feedback import describe_error, noting_warnings
+from .._model.prepare import fits_forward, prepare_raw
+from .._model.sources import Sources
+from .analyses import Analysis
+from .dataset import stem_of
+from .empty_room import find_empty_room
+from .head import HeadSource, choose_head
+from .layout import digest, stamp, versions, write_json
+from .options import FILTERS, PATHS, Options
+from .recording import Opened
+from .records import Record
+from .reports import write_recording_report
+
+# MNE's log level and Python's warning filters are global, so a process takes one job.
+_ONE_AT_A_TIME = Lock()
+
+
+@dataclass
+class Outcome:
+    """How a job ended."""
+
+    recording: str
+    status: str = "done"  # or "up to date", "to do" or "failed"
+    head_model: str = ""
+    noise: str = ""
+    error: str = ""
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Job:
+    """What a worker needs to know."""
+
+    path: BIDSPath
+    output: Path
+    options: Options
+    n_jobs: int
+    dry_run: bool = False
+
+    @property
+    def name(self) -> str:
+        """The recording's name, without a split."""
+        return f"{stem_of(self.path)}_{self.path.datatype}"
+
+    @property
+    def folder(self) -> Path:
+        """Where its derivatives go."""
+        return self.output / Path(self.path.directory).relative_to(self.path.root)
+
+    def note(self, outcome: Outcome) -> Outcome:
+        """Leave word of a failure, so that the group level skips what may be stale."""
+        path = self.folder / f"{stem_of(self.path)}_failure.json"
+        if outcome.error:
+            outcome.status = "failed"
+        if outcome.error and not self.dry_run:
+            write_json({"Error": outcome.error}, path)
+        elif not self.dry_run:
+            path.unlink(missing_ok=True)
+        return outcome
+
+
+def run_job(job: Job) -> Outcome:
+    """Do what is not yet done. A failure is returned, and not raised."""
+    outcome = Outcome(job.name)
+    with (
+        _ONE_AT_A_TIME,
+        serial_blas,
+        mne.use_log_level("warning"),
+        warnings.catch_warnings(record=True) as caught,
+    ):
+        warnings.simplefilter("always", RuntimeWarning)
+        try:
+            _run(job, outcome, caught)
+        except Exception as error:
+            outcome.error = describe_error(error)
+    outcome.warnings = _texts(caught)
+    return job.note(outcome)
+
+
+def _texts(caught: list[warnings.WarningMessage]) -> list[str]:
+    return list(
+        dict.fromkeys(str(w.message) for w in caught if w.category is RuntimeWarning)
+    )
+
+
+def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> None:
+    options, opened = job.options, Opened.read(job.path)
+    raw = _pick_sensors(opened.raw, options.sensors, job.path.datatype)
+    head = choose_head(job.path, raw.info, options)
+    noise, room, outcome.noise = _choose_noise(job, raw)
+    outcome.head_model = head.kind
+    montage = (
+        [Path(options.montage)]
+        if options.montage and Path(options.montage).is_file()
+        else []
+    )
+    files = [*opened.files, *head.files, *(room.files if room else []), *montage]
+    sources = {_uri(file, Path(job.path.root)): stamp(file) for file in files}
+    records = {}
+    for method in options.method:
+        content: dict[str, Any] = {
+            "Parameters": _parameters(options, method),
+            "HeadModel": head.kind,
+            "Noise": outcome.noise,
+        }
+        content |= {"Sources": list(sources), "Software": versions()}
+        content["Fingerprint"] = digest([content, sources])
+        if not (record := Record(job.folder, stem_of(job.path), method)).is_current(
+            content["Fingerprint"]
+        ):
+            records[record] = content
+    outcome.status = "up to date" if not records else "to do" if job.dry_run else "done"
+    if job.dry_run:
+        return
+
+    errors = []
+    if records:
+        raw, forward, facts = _set_up(job, opened, raw, head)
+        analysis = Analysis(
+            raw, forward, noise, room.raw if room else None, options, job.n_jobs
+        )
+        grid, general = Sources.from_forward(forward), _texts(caught)
+        to_template, facts["ToTemplate"] = head.to_template(grid)
+        for record, content in records.items():
+            before = len(caught)
+            try:
+                with noting_warnings():
+                    result = analysis.run(record.method)
+            except Exception as error:
+                errors.append(f"{record.method}: {describe_error(error)}")
+                continue
+            if record.method == "crlb" and noise == "none":
+                content["Noise"] = "MNE's ad hoc noise levels"
+            told = {"Warnings": list(dict.fromkeys(general + _texts(caught[before:])))}
+            record.write(result, grid, to_template, content | facts | told)
+    outcome.error = " ".join(errors)
+    write_recording_report(
+        job.folder, stem_of(job.path), head.subject and head.subject.parent
+    )
+
+
+def _set_up(
+    job: Job, opened: Opened, raw: mne.io.BaseRaw, head: HeadSource
+) -> tuple[mne.io.BaseRaw, mne.Forward, dict[str, Any]]:
+    """Place the electrodes, and get the forward model."""
+    options, electrodes = job.options, "none"
+    given = (
+        head.forward(raw.info, options.spacing, job.output)[0] if head.given else None
+    )
+    if "eeg" in raw:
+        placed = sensor_positions(raw.info)[mne.pick_types(raw.info, eeg=True)]
+        electrodes = (
+            opened.electrodes.name if opened.electrodes else "the recording's own"
+        )
+        if given is not None and not options.montage and fits_forward(raw, given):
+            electrodes = "the forward model's"
+        else:
+            if options.montage or np.isnan(placed).all():
+                electrodes = (
+                    f"the montage {options.montage}"
+                    if options.montage
+                    else "standard positions, by name"
+                )
+            raw = prepare_raw(raw, montage=options.montage)
+    forward, file = head.forward(raw.info, options.spacing, job.output)
+    name = (
+        f"bids::{file.relative_to(job.output).as_posix()}"
+        if file.is_relative_to(job.output)
+        else _uri(file, Path(job.path.root))
+    )
+    return (
+        raw,
+        forward,
+        {
+            "ElectrodePositions": electrodes,
+            "Forward": name,
+            "BadChannels": raw.info["bads"],
+        },
+    )
+
+
+def _pick_sensors(raw: mne.io.BaseRaw, sensors: str, datatype: str) -> mne.io.BaseRaw:
+    sensors = datatype if sensors == "auto" else sensors
+    wanted = {"all": ("mag", "grad", "eeg"), "meg": ("mag", "grad")}.get(
+        sensors, (sensors,)
+    )
+    types = raw.get_channel_types()
+    if not set(wanted) & set(types):
+        raise ValueError(
+            f"The recording has no {sensors} channel. Check channels.tsv, or set sensors."
+        )
+    others = {"mag", "grad", "eeg"} - set(wanted)
+    return raw.drop_channels(
+        [name for name, kind in zip(raw.ch_names, types, strict=True) if kind in others]
+    )
+
+
+def _choose_noise(job: Job, raw: mne.io.BaseRaw) -> tuple[str, Opened | None, str]:
+    """Return the kind of noise model, its recording, and both in words."""
+    asked = job.options.noise
+    if asked == "baseline" or (asked == "auto" and job.options.conditions):
+        return "baseline", None, "the conditions' baselines"
+    # An empty room knows nothing of EEG, and would leave it out.
+    usable = asked != "none" and job.path.datatype == "meg" and "eeg" not in raw
+    if found := find_empty_room(job.path) if usable else None:
+        room = Opened.read(found[0])
+        if raw.compensation_grade != room.raw.compensation_grade:
+            room.raw.apply_gradient_compensation(raw.compensation_grade)
+        room.raw.drop_channels(
+            [name for name in room.raw.ch_names if name not in raw.ch_names]
+        )
+        return (
+            "empty-room",
+            room,
+            f"empty room {stem_of(found[0])}, found by {found[1]}",
+        )
+    if asked == "empty-room":
+        raise ValueError(
+            "No empty room was found for these sensors. Set AssociatedEmptyRoom, "
+            "or noise='auto'."
+        )
+    return "none", None, "white noise, or MNE's ad hoc levels for several sensor types"
+
+
+def _parameters(options: Options, method: str) -> dict[str, Any]:
+    """Return the options that shape a method's result; the paths count through their files."""
+    found = {
+        key: value
+        for key, value in asdict(options).items()
+        if key not in (*FILTERS, *PATHS, "method")
+    }
+    found["keywords"] = options.keywords.get(method, {})
+    unused = () if options.conditions else ("baseline", "active")
+    return {key: value for key, value in found.items() if key not in unused}
+
+
+def _uri(file: Path, root: Path) -> str:
+    return (
+        f"bids:raw:{file.relative_to(root).as_posix()}"
+        if file.is_relative_to(root)
+        else file.as_uri()
+    )

@@ -1,0 +1,199 @@
+"""What to compute, from keywords or a TOML file."""
+
+import inspect
+import tomllib
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from difflib import get_close_matches
+from numbers import Real
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._adaptive.agmn import agmn_rug
+from .._bounds.maps import crlb_map
+from .._linear.make import make_beamformer
+from .._linear.methods import METHODS as LINEAR
+from .._model.feedback import check_choice, check_positive, check_type
+from .._model.text import decode
+from .._nongaussian.beamformers import md_beamformer, pd_beamformer
+from .._rhythms.offline import stft_mvdr
+from .._scan.scan import scan_spikes
+from .._subspace.music import music
+
+ESTIMATORS: dict[str, Callable] = {
+    "kurtosis": scan_spikes,
+    **dict.fromkeys(LINEAR, make_beamformer),
+    "agmn-rug": agmn_rug,
+    "pd": pd_beamformer,
+    "md": md_beamformer,
+    "music": music,
+    "band-power": stft_mvdr,
+    "crlb": crlb_map,
+}
+# The estimators' keywords that the run sets itself, or that a file cannot express.
+RESERVED = {
+    "method",
+    "nulls",
+    "constraints",
+    "others",
+    "info",
+    "bem",
+    "label",
+    "n_jobs",
+    "verbose",
+}
+FILTERS = {
+    "participant_label": "sub-",
+    "session_label": "ses-",
+    "task": "task-",
+    "run": "run-",
+}
+PATHS = ("forward", "trans", "subjects_dir", "pipeline_dir")
+
+
+@dataclass(frozen=True)
+class Options:
+    """The options of :func:`run_bids`, checked and in types that JSON holds."""
+
+    method: list[str] = field(default_factory=lambda: ["kurtosis"])
+    participant_label: list[str] | None = None
+    session_label: list[str] | None = None
+    task: list[str] | None = None
+    run: list[str] | None = None
+    spacing: float = 5.0
+    band: list[float] | None = None
+    conditions: list[str] | None = None
+    baseline: list[float] = field(default_factory=lambda: [-1.0, 0.0])
+    active: list[float] = field(default_factory=lambda: [0.0, 1.0])
+    nulls: list[list[float]] | None = None
+    noise: str = "auto"
+    sensors: str = "auto"
+    forward: str | None = None
+    trans: str | None = None
+    subjects_dir: str | None = None
+    pipeline_dir: str | None = None
+    montage: str | None = None
+    keywords: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    @classmethod
+    def gather(
+        cls, config: str | PathLike[str] | None, given: Mapping[str, Any]
+    ) -> "Options":
+        """Join a file's options with keywords, which win unless they are None."""
+        found = {} if config is None else _read(Path(config).expanduser())
+        _check_keys(given, [f.name for f in fields(cls)], "option")
+        found |= _convert({k: v for k, v in given.items() if v is not None}, Path.cwd())
+        options = cls(**found)
+        if "md" in options.method and not options.nulls:
+            raise ValueError("The method 'md' needs nulls (--null X Y Z, in mm).")
+        if options.noise == "baseline" and not options.conditions:
+            raise ValueError(
+                "noise='baseline' needs conditions, whose baselines to use."
+            )
+        return options
+
+
+def _read(path: Path) -> dict[str, Any]:
+    if not path.is_file():
+        raise FileNotFoundError(
+            f"The options file {path} does not exist. Check the path."
+        )
+    try:
+        given = tomllib.loads("\n".join(decode(path.read_bytes()).splitlines()))
+    except ValueError as error:
+        raise ValueError(
+            f"{path} is not valid TOML: {error}. Use decimal points and straight quotes, and "
+            "single quotes around a Windows path."
+        ) from error
+    try:
+        given = {key.replace("-", "_"): value for key, value in given.items()}
+        _check_keys(given, [f.name for f in fields(Options)], "option")
+        return _convert(given, path.absolute().parent)
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"{path}: {error}") from error
+
+
+def _check_keys(given: Iterable[str], known: list[str], what: str) -> None:
+    for key in given:
+        if key not in known:
+            close = "".join(
+                f" Did you mean {m!r}?" for m in get_close_matches(key, known, 1)
+            )
+            raise ValueError(
+                f"Unknown {what} {key!r}.{close} There are: {', '.join(known)}."
+            )
+
+
+def _convert(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """Check each value; paths are relative to ``folder``."""
+    out = dict(given)
+    for key, value in given.items():
+        if key in (*FILTERS, "method", "conditions"):
+            items = list(value) if isinstance(value, list | tuple) else [value]
+            if not items or not all(isinstance(item, str | int) for item in items):
+                raise ValueError(
+                    f"{key} must be a name or a list of names, got {value!r}."
+                )
+            out[key] = list(
+                dict.fromkeys(str(i).removeprefix(FILTERS.get(key, "")) for i in items)
+            )
+        elif key in ("band", "baseline", "active"):
+            out[key] = _numbers(key, value, (2,), "two rising numbers")
+        elif key == "nulls":
+            out[key] = _numbers(
+                key, value, (-1, 3), "a list of positions [x, y, z] in mm"
+            )
+        elif key == "spacing":
+            check_positive(value, key)
+            out[key] = float(value)
+        elif key in (*PATHS, "montage"):
+            check_type(value, str | PathLike, key, "a path")
+            path = folder / Path(value).expanduser()
+            out[key] = str(path if key in PATHS or path.is_file() else value)
+    for name in out.get("method", []):
+        check_choice(name, tuple(ESTIMATORS), "method")
+    check_choice(
+        out.get("noise", "auto"), ("auto", "empty-room", "baseline", "none"), "noise"
+    )
+    check_choice(
+        out.get("sensors", "auto"),
+        ("auto", "all", "meg", "eeg", "mag", "grad"),
+        "sensors",
+    )
+    _check_keywords(out.get("keywords", {}))
+    return out
+
+
+def _numbers(key: str, value: Any, shape: tuple[int, ...], wanted: str) -> list:
+    cells = np.array(value, dtype=object)
+    if cells.shape[-1:] == shape[-1:] and all(
+        isinstance(cell, Real) for cell in cells.flat
+    ):
+        numbers = cells.astype(float).reshape(-1, shape[-1])
+        rising = shape != (2,) or (len(numbers) == 1 and numbers[0, 0] < numbers[0, 1])
+        if np.isfinite(numbers).all() and rising:
+            return numbers.reshape(shape).tolist()
+    raise ValueError(f"{key} must be {wanted}, got {value!r}.")
+
+
+def _check_keywords(keywords: Any) -> None:
+    check_type(keywords, Mapping, "keywords", "a table for each method")
+    _check_keys(keywords, list(ESTIMATORS), "method in keywords")
+    for name, given in keywords.items():
+        check_type(given, Mapping, f"keywords.{name}", "a table")
+        parameters = inspect.signature(ESTIMATORS[name]).parameters.values()
+        known = [
+            p.name
+            for p in parameters
+            if p.kind is p.KEYWORD_ONLY and p.name not in RESERVED
+        ]
+        _check_keys(
+            given, known + ["bands"] * (name == "band-power"), f"keyword of {name}"
+        )
+        if given.get("output") == "time-series":
+            raise ValueError(
+                f"keywords.{name}: a batch run makes maps, not time series."
+            )

@@ -1,0 +1,203 @@
+"""Open a recording, with what its sidecars say of channels, events and electrodes."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import mne
+import numpy as np
+from mne_bids import BIDSPath
+
+from .._model.channels import check_metres
+from .._model.feedback import listing, warn
+from .._model.files import open_recording, read_file
+from .._model.montage import FIDUCIALS
+from .._model.stretches import JOINS
+from .._model.text import MISSING, parse_numbers
+from .dataset import files_of
+from .sidecars import find_sidecar, match_names, read_json, read_tsv, reading
+from .stand_in import electrodes_in_head
+
+# The types that matter here. MEG sensors keep their own, and all else is "misc".
+TYPES = {"EEG": "eeg", "ECG": "ecg", "EMG": "emg", "TRIG": "stim"} | dict.fromkeys(
+    ("EOG", "VEOG", "HEOG"), "eog"
+)
+
+
+@dataclass(frozen=True)
+class Opened:
+    """A recording that is not loaded, and the files that describe it."""
+
+    path: BIDSPath
+    raw: mne.io.BaseRaw
+    files: list[Path]
+    electrodes: Path | None  # the table that placed them
+
+    @classmethod
+    def read(cls, path: BIDSPath) -> "Opened":
+        """Open it; nothing is written."""
+        if path.split is not None and int(path.split) != 1:
+            raise FileNotFoundError(
+                f"The first split of {path.basename} is missing. Restore it."
+            )
+        if not path.extension:
+            raise ValueError(
+                f"{path.basename} is a 4D folder, which is not read here. Convert it to FIF."
+            )
+        raw, files = (
+            read_file(open_recording, Path(path.fpath), "recording"),
+            files_of(path),
+        )
+        for suffix, apply in (("channels", _set_channels), ("events", _set_events)):
+            if sidecar := find_sidecar(path, suffix, ".tsv"):
+                apply(raw, sidecar)
+                files.append(sidecar)
+        electrodes = (
+            find_sidecar(path, "electrodes", ".tsv") if path.datatype == "eeg" else None
+        )
+        if electrodes is not None:
+            coordsystem = find_sidecar(path, "coordsystem", ".json")
+            if coordsystem is None:
+                raise FileNotFoundError(
+                    f"{electrodes.name} has no coordsystem.json, so its axes and units are not "
+                    "known. Add one, or remove the table to use standard positions."
+                )
+            files += [electrodes, coordsystem]
+            electrodes = (
+                electrodes if _set_electrodes(raw, electrodes, coordsystem) else None
+            )
+        return cls(path, raw, files, electrodes)
+
+
+def _set_channels(raw: mne.io.BaseRaw, path: Path) -> None:
+    table = read_tsv(path, ("name", "type"))
+    states = [state.lower() for state in table.get("status", [""] * len(table["name"]))]
+    with reading(path):
+        names = match_names(table["name"], raw.ch_names)
+        if odd := set(states) - {"good", "bad", *MISSING}:
+            raise ValueError(f"the status {min(odd)!r} is neither good nor bad")
+        unknown = [
+            label
+            for label, name in zip(table["name"], names, strict=True)
+            if name is None
+        ]
+        unlisted = [name for name in raw.ch_names if name not in names]
+        if unknown and unlisted:
+            raise ValueError(
+                f"it names {listing(unknown, 4)}, and the recording has {listing(unlisted, 4)}"
+            )
+    if unknown or set(unlisted) - {"STI 014"}:
+        warn(
+            f"Not in both {path.name} and the recording: {listing(unknown + unlisted)}."
+        )
+    now = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
+    projected = {
+        name for proj in raw.info["projs"] for name in proj["data"]["col_names"]
+    }
+    types, bads = {}, set(raw.info["bads"])
+    for name, kind, state in zip(names, table["type"], states, strict=True):
+        if name is None:
+            continue
+        bads = (
+            bads | {name}
+            if state == "bad"
+            else bads - {name}
+            if state == "good"
+            else bads
+        )
+        if now[name] not in ("mag", "grad", "ref_meg") and kind.lower() not in MISSING:
+            types[name] = TYPES.get(kind.upper(), "misc")
+    changed = {name: kind for name, kind in types.items() if kind != now[name]}
+    # MNE cannot retype a channel that is in a projector.
+    raw.info["bads"] = sorted(bads | (set(changed) & projected))
+    changed = {name: kind for name, kind in changed.items() if name not in projected}
+    raw.set_channel_types(changed, on_unit_change="ignore", verbose="error")
+
+
+def _set_events(raw: mne.io.BaseRaw, path: Path) -> None:
+    """Replace the annotations with the table's, but keep the file's BAD spans and joins."""
+    table = read_tsv(path, ("onset", "duration"))
+    with reading(path):
+        onsets, durations = (
+            parse_numbers(table[key], key) for key in ("onset", "duration")
+        )
+        if (durations < 0).any():
+            raise ValueError("a duration is negative")
+    columns = [table.get(key, []) for key in ("trial_type", "value")]
+    named = [
+        column
+        for column in columns
+        if any(cell.lower() not in MISSING for cell in column)
+    ]
+    texts, length = (
+        named[0] if named else ["n/a"] * len(onsets),
+        raw.n_times / raw.info["sfreq"],
+    )
+    if (late := onsets > length).any():
+        warn(
+            f"{late.sum()} event(s) of {path.name} lie after the end. Onsets are in seconds."
+        )
+    notes = raw.annotations
+    notes.delete(
+        [
+            i
+            for i, text in enumerate(notes.description)
+            if not text.lower().startswith(("bad", *JOINS))
+        ]
+    )
+    ends = np.minimum(onsets + np.nan_to_num(durations), length)
+    kept = np.flatnonzero((ends >= 0) & (onsets <= length))
+    starts = onsets[kept].clip(0)
+    notes.append(
+        starts + raw.first_time, ends[kept] - starts, [texts[i] or "n/a" for i in kept]
+    )
+
+
+def _set_electrodes(raw: mne.io.BaseRaw, path: Path, coordsystem: Path) -> bool:
+    """Place the electrodes; False if the table gives no position."""
+    table, system = read_tsv(path, ("name", "x", "y", "z")), read_json(coordsystem)
+    eeg = [raw.ch_names[i] for i in mne.pick_types(raw.info, eeg=True, exclude=())]
+    with reading(path):
+        positions = np.column_stack(
+            [parse_numbers(table[axis], axis) for axis in "xyz"]
+        )
+        known = np.isfinite(positions).all(axis=1)
+        pairs = zip(match_names(table["name"], eeg), positions, known, strict=True)
+        places = {name: pos for name, pos, ok in pairs if name is not None and ok}
+        if known.any() and not places:
+            raise ValueError("none of its names is an EEG channel of the recording")
+    if not places:
+        return False
+    with reading(coordsystem):
+        montage = _by_landmarks(places, system) or electrodes_in_head(places, system)
+        check_metres(np.array(list(montage.get_positions()["ch_pos"].values())))
+    raw.set_montage(montage, on_missing="ignore", verbose="error")
+    return True
+
+
+def _by_landmarks(places: dict, system: dict) -> mne.channels.DigMontage | None:
+    """Return the montage with its fiducials, if they are in the electrodes' own system."""
+    given = system.get("AnatomicalLandmarkCoordinates") or {}
+    given = (
+        {name.upper(): pos for name, pos in given.items()}
+        if isinstance(given, dict)
+        else {}
+    )
+    marks = {
+        key: given[name]
+        for key, names in FIDUCIALS.items()
+        for name in names
+        if name in given
+    }
+    scales = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
+    frame, unit = system["EEGCoordinateSystem"], system["EEGCoordinateUnits"]
+    marks_unit = system.get("AnatomicalLandmarkCoordinateUnits", unit)
+    same_frame = system.get("AnatomicalLandmarkCoordinateSystem", frame) == frame
+    if len(marks) < 3 or not same_frame or not {unit, marks_unit} <= set(scales):
+        return None
+    return mne.channels.make_dig_montage(
+        {name: scales[unit] * pos for name, pos in places.items()},
+        **{
+            key: scales[marks_unit] * np.array(pos, dtype=float)
+            for key, pos in marks.items()
+        },
+    )

@@ -1,0 +1,102 @@
+"""The ``bids`` command."""
+
+from argparse import ArgumentParser, Namespace
+from dataclasses import fields
+from pathlib import Path
+
+from .._bids.options import ESTIMATORS, Options
+from .._bids.run import run_bids
+from .._model.feedback import listing
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Describe the arguments. Each flag may also be spelled with underscores."""
+    parser.add_argument("bids_dir", type=Path, metavar="BIDS_DIR", help="the dataset")
+    parser.add_argument(
+        "output_dir", type=Path, metavar="OUTPUT_DIR", help="folder for the derivatives"
+    )
+    parser.add_argument("analysis_level", choices=("participant", "group"))
+
+    def add(name: str, text: str, metavar: object = None, **more: object) -> None:
+        spellings = dict.fromkeys([f"--{name}", f"--{name.replace('-', '_')}"])
+        keywords: dict = {
+            "help": text,
+            **({"metavar": metavar} if metavar else {}),
+            **more,
+        }
+        parser.add_argument(*spellings, **keywords)
+
+    several = {"nargs": "+", "action": "extend"}
+    pair = {"nargs": 2, "type": float}
+    add(
+        "method",
+        f"any of {', '.join(ESTIMATORS)} (default: kurtosis)",
+        "NAME",
+        **several,
+    )
+    add("participant-label", "only these participants", "L", **several)
+    add("session-label", "only these sessions", "L", **several)
+    add("task", "only these tasks", "L", **several)
+    add("run", "only these runs", "N", **several)
+    add("spacing", "the grid (default: 5)", "MM", type=float)
+    add(
+        "band",
+        "pass band in Hz (default: 20 70 for kurtosis, else none)",
+        ("LOW", "HIGH"),
+        **pair,
+    )
+    add(
+        "conditions",
+        "trial types of events.tsv to lock to (default: continuous)",
+        "NAME",
+        **several,
+    )
+    add("baseline", "seconds around each event (default: -1 0)", ("FROM", "TO"), **pair)
+    add("active", "seconds to compare with them (default: 0 1)", ("FROM", "TO"), **pair)
+    add(
+        "null",
+        "a place to suppress, in mm; may be repeated",
+        ("X", "Y", "Z"),
+        nargs=3,
+        type=float,
+        action="append",
+        dest="nulls",
+    )
+    add("noise", "auto, empty-room, baseline or none (default: auto)", "KIND")
+    add(
+        "sensors", "auto, all, meg, eeg, mag or grad (default: the data type's)", "KIND"
+    )
+    add("forward", "forward model; may hold {subject}, {session}, {task}, {run}", "F")
+    add("trans", "head-to-MRI transform, likewise", "F")
+    add(
+        "subjects-dir",
+        "FreeSurfer subjects (default: in derivatives/freesurfer)",
+        "DIR",
+    )
+    add("pipeline-dir", "results of mne-bids-pipeline (default: in derivatives)", "DIR")
+    add("montage", "electrode positions: a file, or a name in MNE", "M")
+    add("config", "a TOML file of these options; flags win", "F", type=Path)
+    add("scheduler", "run on the dask cluster at this address", "ADDRESS")
+    add("dry-run", "only say what would be done", action="store_true")
+
+
+def run(args: Namespace) -> None:
+    """Run a level, and fail if any recording did."""
+    options = {f.name: getattr(args, f.name, None) for f in fields(Options)}
+    table = run_bids(
+        args.bids_dir,
+        args.output_dir,
+        args.analysis_level,
+        config=args.config,
+        dry_run=args.dry_run,
+        n_jobs=args.n_jobs,
+        scheduler=args.scheduler,
+        **options,
+    )
+    print(
+        ", ".join(f"{n} {status}" for status, n in table.status.value_counts().items())
+    )
+    if failed := table.recording[table.status == "failed"].tolist():
+        raise ValueError(
+            f"{len(failed)} of {len(table)} recordings failed: {listing(failed)}."
+        )
