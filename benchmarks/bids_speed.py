@@ -57,7 +57,7 @@ def main() -> None:
             (seconds[n], memory), (again, _) = run(*words), run(*words)
             print(
                 f"{n} recordings: {seconds[n]:.0f} s, {memory:.0f} MB, "
-                f"{len(list(words[1].glob('forward/*')))} forward model(s); again {again:.0f} s",
+                f"{len(list(words[1].glob('forward/*')))} forward file(s); again {again:.0f} s",
                 flush=True,
             )
     print(f"50 take {seconds[50] / seconds[5]:.1f} times as long as 5")

@@ -3,8 +3,6 @@
 Each is a function ``(scene, **keywords) -> map`` whose peak is the scene's source.
 """
 
-from contextlib import suppress
-
 import mne
 import numpy as np
 
@@ -103,11 +101,12 @@ def pd_beamformer(scene, **keywords):
 
 
 def md_beamformer(scene, **keywords):
-    null = mne.Dipole([0], [scene.pos * [-1, 1, 1]], [1], [[0, 1, 0]], [1])
-    with suppress(
-        ValueError, TypeError
-    ):  # a bad forward model is for the estimator to refuse
-        null.pos[:] = Sources.from_forward(scene.forward).positions[1]
+    null = None
+    if isinstance(scene.forward, mne.Forward):  # else it is for the estimator to refuse
+        far = scene.forward["source_rr"][
+            np.linalg.norm(scene.forward["source_rr"] - scene.pos, axis=1).argmax()
+        ]
+        null = mne.Dipole([0], [far], [1], [[0, 1, 0]], [1])
     return bp.md_beamformer(
         scene.raw,
         scene.forward,

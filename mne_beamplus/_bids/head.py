@@ -17,7 +17,7 @@ from .._model.gain_field import Conductor
 from .._model.sources import Sources
 from .._model.template import TemplateHead, check_spacing, placed_sensors, template_grid
 from .._model.template_bem import CACHE_VERSION, fsaverage_file, users_fsaverage
-from .layout import FORWARDS, digest, replacing, stamp
+from .layout import FORWARDS, clear_scratch, digest, replacing, stamp
 from .options import Options
 from .sidecars import read_json, reading
 from .stand_in import trans_from_landmarks
@@ -62,7 +62,9 @@ class HeadSource:
                 / FORWARDS
                 / f"desc-{digest([key, CACHE_VERSION, mne.__version__])[:16]}_fwd.fif"
             )
-            if not path.exists():
+            if path.exists():
+                clear_scratch(path)
+            else:
                 forward = self.make(info, spacing)
                 with replacing(path) as scratch:
                     mne.write_forward_solution(scratch, forward, verbose="error")

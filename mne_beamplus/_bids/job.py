@@ -15,6 +15,7 @@ from .._model.channels import sensor_positions
 from .._model.feedback import describe_error, noting_warnings
 from .._model.prepare import fits_forward, prepare_raw
 from .._model.sources import Sources
+from .._scan.output import clear_stages
 from .analyses import Analysis
 from .dataset import stem_of
 from .empty_room import find_empty_room
@@ -127,6 +128,7 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
     if job.dry_run:
         return
 
+    clear_stages(job.folder, f"{stem_of(job.path)}_model-*")
     errors = []
     if records:
         raw, forward, facts = _set_up(job, opened, raw, head)

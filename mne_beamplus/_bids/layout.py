@@ -65,7 +65,12 @@ def replacing(path: Path) -> Iterator[Path]:
                 raise
     finally:
         scratch.unlink(missing_ok=True)
-    for left in path.parent.glob(f".part-*-{path.name}"):  # by a run that was killed
+    clear_scratch(path)
+
+
+def clear_scratch(path: Path) -> None:
+    """Remove the scratch files of ``path`` that a killed run has left."""
+    for left in path.parent.glob(f".part-*-{path.name}"):
         left.unlink(missing_ok=True)
 
 

@@ -19,6 +19,7 @@ from .labels import match_electrodes
 from .montage import standard_positions
 from .template_bem import fsaverage_file, fsaverage_surface, template_bem
 
+CLEARANCE = 0.005  # metres; closer to the skull, the gains are poor
 BRAIN_VOLUME = 2e6  # mm³ inside the grid
 # Metres. Medians beyond these mean a wrong frame, and not an unusual head.
 OFF_STANDARD, OFF_SCALP = 0.030, 0.020
@@ -65,8 +66,9 @@ class TemplateHead(Conductor):
 
 def template_grid(spacing: float) -> mne.SourceSpaces:
     """Fill the skull with sources ``spacing`` mm apart, 5 mm clear of it."""
-    # MNE measures the clearance to vertices, and the BEM's are too far apart.
     skull = fsaverage_surface("inner_skull-bem")
+    centre = skull["rr"].mean(axis=0)
+    radius = np.linalg.norm(skull["rr"] - centre, axis=1).max()
     # MNE makes a volume (and not a discrete) source space only beside an MRI,
     # of which it reads the geometry: here FreeSurfer's 1 mm cube.
     cube = [[-1, 0, 0, 128], [0, 0, 1, -128], [0, -1, 0, 128], [0, 0, 0, 1]]
@@ -79,12 +81,22 @@ def template_grid(spacing: float) -> mne.SourceSpaces:
             "fsaverage",
             spacing,
             mri=path,  # or MNE would take a T1.mgz in the working directory
-            surface={"rr": 1e3 * skull["rr"], "tris": skull["tris"].copy()},
+            sphere=(*centre, radius),
             subjects_dir=folder,
             add_interpolator=False,
             verbose="error",
         )
-    src[0]["mri_volume_name"] = "T1.mgz"
+    (grid,) = src
+    # MNE's own test against a surface this dense takes a minute. Well away from the
+    # skull, the nearest vertex's normal tells inside from outside just as well.
+    points = grid["rr"][grid["vertno"]]
+    distance, nearest = KDTree(skull["rr"]).query(points)
+    inside = np.vecdot(points - skull["rr"][nearest], skull["nn"][nearest]) < 0
+    grid["inuse"][grid["vertno"][~inside | (distance < CLEARANCE)]] = 0
+    grid["neighbor_vert"][grid["inuse"][grid["neighbor_vert"]] == 0] = -1
+    grid["neighbor_vert"][grid["inuse"] == 0] = -1
+    vertno = np.flatnonzero(grid["inuse"])
+    grid.update(vertno=vertno, nuse=len(vertno), mri_volume_name="T1.mgz")
     return src
 
 

@@ -141,12 +141,15 @@ def _bandwidth(options: Options, centres: Array) -> float:
     asked = options.bandwidth
     around = Neighbourhoods(centres, around_samples=options.output == "time-series")
     bandwidth = around.automatic_bandwidth() if isinstance(asked, str) else float(asked)
-    effective = np.median(around.effective_counts(bandwidth))
-    told = f"Bandwidth {bandwidth:.3g}: about {effective:.0f} of {around.n_centres} samples"
-    logger.info(f"{told} carry a typical estimate")
-    if effective < FEWEST_EFFECTIVE:
+    counts = around.effective_counts(bandwidth)
+    logger.info(
+        f"Bandwidth {bandwidth:.3g}: in effect, about {1 / np.mean(1 / counts):.0f} of "
+        f"{around.n_centres} samples carry each estimate"
+    )
+    if np.median(counts) < FEWEST_EFFECTIVE:
         warn(
-            f"{told} carry a typical estimate, so the result is mostly noise. Use a larger "
-            "bandwidth, or 'auto', or more data."
+            f"Bandwidth {bandwidth:.3g} leaves about {np.median(counts):.0f} samples to a "
+            "typical estimate, so the result is mostly noise. Use a larger bandwidth, or "
+            "'auto', or more data."
         )
     return bandwidth

@@ -24,6 +24,12 @@ def _nearest_existing(folder: Path) -> Path:
     return next(path for path in (folder, *folder.parents) if path.exists())
 
 
+def clear_stages(folder: Path, owner: str) -> None:
+    """Remove the scratch folders that a killed run has left; ``owner`` may be a pattern."""
+    for left in folder.glob(f".mne-beamplus-{owner}.*.part"):
+        shutil.rmtree(left, ignore_errors=True)
+
+
 @contextmanager
 def staged_folder(
     folder: Path, patterns: Sequence[str], *, overwrite: bool, owner: str = ""
@@ -45,8 +51,8 @@ def staged_folder(
         )
     # On the same file system, so that a move is a rename.
     home = _nearest_existing(folder)
-    for left in home.glob(f".mne-beamplus-{owner}.*.part") if owner else ():
-        shutil.rmtree(left, ignore_errors=True)
+    if owner:
+        clear_stages(home, owner)
     scratch = home / f".mne-beamplus-{owner}.{uuid.uuid4().hex[:8]}.part"
     stage, attic = scratch / "new", scratch / "old"
     try:

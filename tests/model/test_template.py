@@ -9,6 +9,8 @@ from scenes import assert_same
 
 import mne_beamplus as bp
 from mne_beamplus._model import template_bem
+from mne_beamplus._model.template import template_grid
+from mne_beamplus._model.template_bem import fsaverage_surface
 from mne_beamplus._simulation.background import eeg_cap, meg_helmet
 
 
@@ -108,3 +110,18 @@ def test_the_users_fsaverage_is_preferred(tmp_path, monkeypatch):
     np.testing.assert_allclose(
         template_bem.template_bem(3)["solution"], bem["solution"]
     )
+
+
+def test_the_grid_is_the_one_that_mne_finds_inside_the_skull():
+    skull = fsaverage_surface("inner_skull-bem")
+    surface = {"rr": 1e3 * skull["rr"], "tris": skull["tris"].copy()}
+    theirs, ours = (
+        mne.setup_volume_source_space(pos=15.0, surface=surface),
+        template_grid(15.0),
+    )
+    np.testing.assert_allclose(
+        *(s[0]["rr"][s[0]["vertno"]] for s in (ours, theirs)), atol=1e-9
+    )
+    assert (
+        mne.spatial_src_adjacency(ours) != mne.spatial_src_adjacency(theirs)
+    ).nnz == 0
