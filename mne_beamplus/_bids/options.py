@@ -17,7 +17,7 @@ from .._bounds.maps import crlb_map
 from .._linear.make import make_beamformer
 from .._linear.methods import METHODS as LINEAR
 from .._model.feedback import check_choice, check_positive, check_type
-from .._model.text import decode
+from .._model.text import read_text
 from .._nongaussian.beamformers import md_beamformer, pd_beamformer
 from .._rhythms.offline import stft_mvdr
 from .._scan.scan import scan_spikes
@@ -102,7 +102,7 @@ def _read(path: Path) -> dict[str, Any]:
             f"The options file {path} does not exist. Check the path."
         )
     try:
-        given = tomllib.loads("\n".join(decode(path.read_bytes()).splitlines()))
+        given = tomllib.loads("\n".join(read_text(path).splitlines()))
     except ValueError as error:
         raise ValueError(
             f"{path} is not valid TOML: {error}. Use decimal points and straight quotes, and "

@@ -1,5 +1,6 @@
 """Open a recording, with what its sidecars say of channels, events and electrodes."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,6 +21,10 @@ from .stand_in import electrodes_in_head
 # The types that matter here. MEG sensors keep their own, and all else is "misc".
 TYPES = {"EEG": "eeg", "ECG": "ecg", "EMG": "emg", "TRIG": "stim"} | dict.fromkeys(
     ("EOG", "VEOG", "HEOG"), "eog"
+)
+KNOWN_TYPE = re.compile(
+    r"|N/A|MEG\w+|[VH]?EOG|E[ECM]G|SEEG|ECOG|DBS|TRIG|AUDIO|PD|EYEGAZE|PUPIL|MISC|SYSCLOCK"
+    r"|ADC|DAC|HLU|FITERR|OTHER|GSR|PPG|REF|RESP|TEMP"
 )
 
 
@@ -106,6 +111,12 @@ def _set_channels(raw: mne.io.BaseRaw, path: Path) -> None:
         )
         if now[name] not in ("mag", "grad", "ref_meg") and kind.lower() not in MISSING:
             types[name] = TYPES.get(kind.upper(), "misc")
+    if odd := {
+        kind for kind in table["type"] if not KNOWN_TYPE.fullmatch(kind.upper())
+    }:
+        warn(
+            f"{path.name} has the type {min(odd)!r}, which is not BIDS's and counts as MISC."
+        )
     changed = {name: kind for name, kind in types.items() if kind != now[name]}
     # MNE cannot retype a channel that is in a projector.
     raw.info["bads"] = sorted(bads | (set(changed) & projected))
@@ -135,6 +146,10 @@ def _set_events(raw: mne.io.BaseRaw, path: Path) -> None:
     if (late := onsets > length).any():
         warn(
             f"{late.sum()} event(s) of {path.name} lie after the end. Onsets are in seconds."
+        )
+    if (untimed := np.isnan(onsets)).any():
+        warn(
+            f"{untimed.sum()} event(s) of {path.name} have no onset, and are left out."
         )
     notes = raw.annotations
     notes.delete(

@@ -8,7 +8,7 @@ from typing import Any
 
 from mne_bids import BIDSPath
 
-from .._model.text import decode, parse_table
+from .._model.text import parse_table, read_text
 
 
 def find_sidecar(path: BIDSPath, suffix: str, extension: str) -> Path | None:
@@ -50,7 +50,7 @@ def reading(path: Path) -> Iterator[None]:
 def read_json(path: Path) -> dict[str, Any]:
     """Read a JSON object."""
     with reading(path):
-        found = json.loads(decode(path.read_bytes()))
+        found = json.loads(read_text(path))
         if not isinstance(found, dict):
             raise ValueError("it is not a JSON object")
     return found
@@ -59,7 +59,7 @@ def read_json(path: Path) -> dict[str, Any]:
 def read_tsv(path: Path, required: Sequence[str]) -> dict[str, list[str]]:
     """Read a table's columns."""
     with reading(path):
-        return parse_table(decode(path.read_bytes()), required)
+        return parse_table(read_text(path), required)
 
 
 def match_names(labels: Sequence[str], names: Sequence[str]) -> list[str | None]:

@@ -13,7 +13,7 @@ from mne.transforms import apply_trans
 
 from .._linalg.types import Array
 from .feedback import check_type, listing, logger
-from .text import decode, parse_numbers, parse_table
+from .text import parse_numbers, parse_table, read_text
 
 MontageLike: TypeAlias = DigMontage | str | PathLike[str] | None
 
@@ -72,7 +72,7 @@ def _read_montage(path: Path) -> DigMontage:
     suffix = path.suffix.lower()
     if suffix == ".fif":
         return mne.channels.read_dig_fif(path, verbose="error")
-    lines = [line.rstrip(" ") for line in decode(path.read_bytes()).splitlines()]
+    lines = [line.rstrip(" ") for line in read_text(path).splitlines()]
     lines = [line for line in lines if line.strip(",;\t ")]
     if not lines:
         raise ValueError("it is empty")

@@ -11,6 +11,7 @@ from mne.transforms import apply_trans
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
+from .._linalg.filters import unit_rows
 from .._linalg.types import Array
 from .channels import check_metres, sensors_of
 from .feedback import Verbose, check_memory, check_positive, check_type, logger, warn
@@ -87,11 +88,12 @@ def template_grid(spacing: float) -> mne.SourceSpaces:
             verbose="error",
         )
     (grid,) = src
-    # MNE's own test against a surface this dense takes a minute. Well away from the
-    # skull, the nearest vertex's normal tells inside from outside just as well.
-    points = grid["rr"][grid["vertno"]]
-    distance, nearest = KDTree(skull["rr"]).query(points)
-    inside = np.vecdot(points - skull["rr"][nearest], skull["nn"][nearest]) < 0
+    # MNE's own test against a surface this dense takes a minute. But a ray from the
+    # centre meets the skull once, so the vertex in a point's direction tells as much.
+    points, wall = grid["rr"][grid["vertno"]] - centre, skull["rr"] - centre
+    ahead = wall[KDTree(unit_rows(wall)).query(unit_rows(points))[1]]
+    inside = np.vecdot(points, points) < np.vecdot(ahead, ahead)
+    distance = KDTree(wall).query(points, distance_upper_bound=2 * CLEARANCE)[0]
     grid["inuse"][grid["vertno"][~inside | (distance < CLEARANCE)]] = 0
     grid["neighbor_vert"][grid["inuse"][grid["neighbor_vert"]] == 0] = -1
     grid["neighbor_vert"][grid["inuse"] == 0] = -1

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._linalg.types import Array
+from .feedback import warn
 
 if TYPE_CHECKING:
     import pandas
@@ -19,8 +20,9 @@ MISSING = ("", "n/a", "na", "nan", "#n/a")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 
 
-def decode(content: bytes) -> str:
-    """Decode UTF-8 or UTF-16, and else Western Windows text."""
+def read_text(path: Path) -> str:
+    """Read UTF-8 or UTF-16, and else Western Windows text."""
+    content = path.read_bytes()
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return content.decode("utf-16")
     if b"\0" in content[:2]:
@@ -28,7 +30,13 @@ def decode(content: bytes) -> str:
     try:
         return content.decode("utf-8-sig")
     except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
+        text = content.decode("cp1252", errors="replace")
+    if odd := re.search(r"\w*[^\x00-\x7fµ°]\w*", text):  # units are safe to guess
+        warn(
+            f"{path.name} is not UTF-8, and was read as Western text, giving {odd[0]!r}. If "
+            "that is wrong, save it as UTF-8."
+        )
+    return text
 
 
 def parse_table(text: str, required: Sequence[str]) -> dict[str, list[str]]:
@@ -42,7 +50,7 @@ def parse_table(text: str, required: Sequence[str]) -> dict[str, list[str]]:
     rows, needed = [], max(titles.index(title) for title in required) + 1
     for number, line in enumerate(lines[start + 1 :], start + 2):
         row = _cells(line, mark)
-        if not any(row) or [cell.lower() for cell in row[: len(titles)]] == titles:
+        if not any(row) or row == _cells(lines[start], mark):
             continue
         if any(row[len(titles) :]) or len(row) < max(needed, len(titles) - 1):
             raise ValueError(f"line {number}, {line[:60]!r}, does not match the header")
@@ -55,7 +63,7 @@ def _find_header(
 ) -> tuple[int, str, list[str]]:
     """Return the header's line number, separator and titles."""
     for (number, line), mark in product(enumerate(lines), "\t;,"):
-        titles = [title.lower() for title in _cells(line, mark)]
+        titles = [re.sub("[ -]", "_", title.lower()) for title in _cells(line, mark)]
         if set(required) <= set(titles):
             return number, mark, titles
     raise ValueError(f"no header line names the columns {', '.join(required)}")
@@ -63,7 +71,7 @@ def _find_header(
 
 def _cells(line: str, mark: str) -> list[str]:
     cells = next(csv.reader([line], delimiter=mark, skipinitialspace=True), [])
-    return [cell.strip().strip("\ufeff\x1a") for cell in cells]
+    return [cell.strip().strip("\ufeff\x1a\0") for cell in cells]
 
 
 def parse_numbers(cells: Sequence[str], title: str) -> Array:

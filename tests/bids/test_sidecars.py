@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+from contextlib import nullcontext
 from datetime import UTC, datetime
 
 import mne
@@ -61,6 +62,11 @@ def assert_as_written(raw, original):
     np.testing.assert_allclose(ours, theirs, atol=1e-6)
 
 
+def guessed(name):
+    told = pytest.warns(RuntimeWarning, match="not UTF-8.*'café'")
+    return told if name == "latin-1" else nullcontext()
+
+
 ENCODINGS = {
     "plain": str,
     "bom": lambda text: text.encode("utf-8-sig"),
@@ -70,6 +76,7 @@ ENCODINGS = {
 }
 TABLES = {
     "decimal commas": lambda text: re.sub(r"(\d)\.(\d)", r"\1,\2", text),
+    "titles": lambda text: text.replace("trial_type", "Trial Type"),
     "semicolons": lambda text: text.replace("\t", ";"),
     "letter case": lambda text: re.sub(
         r"(?m)^\w+", lambda m: m[0].upper(), text
@@ -85,7 +92,8 @@ def test_the_same_result(root, clean, name):
     for path in root.glob("sub-01/eeg/*"):
         if path.suffix == ".tsv" or (path.suffix == ".json" and name in ENCODINGS):
             edit(path, (ENCODINGS | TABLES)[name])
-    assert_as_written(opened(root), clean[1])
+    with guessed(name):
+        assert_as_written(opened(root), clean[1])
 
 
 @pytest.mark.parametrize("unit", ["mm", "cm"])
@@ -223,7 +231,8 @@ def test_toml_in_any_encoding(tmp_path, name):
         participant_label=["01"],
         forward=str(tmp_path / "f.fif"),
     )
-    assert Options.gather(path, {"spacing": 6, "task": None}) == expected
+    with guessed(name):
+        assert Options.gather(path, {"spacing": 6, "task": None}) == expected
 
 
 @pytest.mark.parametrize(
