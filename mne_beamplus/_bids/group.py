@@ -13,7 +13,7 @@ from .._linalg.types import Array
 from .._model.feedback import warn
 from .._model.nifti import make_image
 from .._model.sources import Sources
-from .._model.template import check_spacing, template_grid
+from .._model.template import template_grid
 from .._model.text import write_table
 from .._report.brain import BrainSlices
 from .._report.html import paragraph, table
@@ -93,7 +93,6 @@ def run_group(
 
 
 def _template(spacing: float) -> Sources:
-    check_spacing(spacing, 0)
     (grid,) = template_grid(spacing)
     return Sources(
         "volume",

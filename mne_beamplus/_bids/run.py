@@ -9,6 +9,7 @@ import mne
 
 from .._linalg.threads import count_threads
 from .._model.feedback import Verbose, check_choice, logger, warn
+from .._model.template import check_spacing
 from .options import Options
 
 if TYPE_CHECKING:
@@ -76,6 +77,7 @@ def run_bids(
 
     check_choice(analysis_level, ("participant", "group"), "analysis_level")
     chosen = Options.gather(config, options)
+    check_spacing(chosen.spacing, 0)
     root, output = (
         Path(path).expanduser().resolve() for path in (bids_root, output_dir)
     )
