@@ -58,7 +58,6 @@ class Analysis:
 
     raw: mne.io.BaseRaw
     forward: mne.Forward
-    noise: str  # "empty-room", "baseline" or "none"
     empty_room: mne.io.BaseRaw | None
     options: Options
     n_jobs: int
@@ -69,11 +68,11 @@ class Analysis:
         keywords = {"n_jobs": self.n_jobs, **self.options.keywords.get(method, {})}
         if method == "kurtosis":
             band = keywords.setdefault("band", self._band or "auto")
-            noise_cov = self._noise_cov(band)
+            noise_cov = self._noise_cov(method, band)
             scan = scan_spikes(self.raw, self.forward, noise_cov, **keywords)
             maps = [Map(name, stc, name) for name, stc in scan.maps.items()]
             return Result(maps, noise_cov, findings_of(scan))
-        noise_cov = self._noise_cov(self._band)
+        noise_cov = self._noise_cov(method, self._band)
         if method == "crlb" and noise_cov is None:
             noise_cov = mne.make_ad_hoc_cov(self.raw.info)
         if self.options.nulls and method in (*LINEAR, "md"):
@@ -115,8 +114,8 @@ class Analysis:
             for name in self.options.conditions or []
         }
 
-    def _noise_cov(self, band: BandLike) -> mne.Covariance | None:
-        if self.noise == "baseline":
+    def _noise_cov(self, method: str, band: BandLike) -> mne.Covariance | None:
+        if self.options.uses_baseline(method):
             trials = list(self._trials.values())
             return trials[0].covariance(*(one.baseline for one in trials))
         if self.empty_room is not None and str(band) not in self._noise_covs:

@@ -102,21 +102,32 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
     options, opened = job.options, Opened.read(job.path)
     raw = _pick_sensors(opened.raw, options.sensors, job.path.datatype)
     head = choose_head(job.path, raw.info, options)
-    noise, room, outcome.noise = _choose_noise(job, raw)
+    needs_room = not all(map(options.uses_baseline, options.method))
+    room, how = _choose_room(job, raw) if needs_room else (None, "")
+    noises = {
+        method: _noise_in_words(options, method, how) for method in options.method
+    }
+    outcome.noise = "; ".join(dict.fromkeys(noises.values()))
     outcome.head_model = head.kind
     montage = (
         [Path(options.montage)]
         if options.montage and Path(options.montage).is_file()
         else []
     )
-    files = [*opened.files, *head.files, *(room.files if room else []), *montage]
-    sources = {_uri(file, Path(job.path.root)): stamp(file) for file in files}
+    own, noise = (
+        {_uri(file, Path(job.path.root)): stamp(file) for file in files}
+        for files in (
+            [*opened.files, *head.files, *montage],
+            room.files if room else [],
+        )
+    )
     records = {}
     for method in options.method:
+        sources = own if options.uses_baseline(method) else own | noise
         content: dict[str, Any] = {
             "Parameters": _parameters(options, method),
             "HeadModel": head.kind,
-            "Noise": outcome.noise,
+            "Noise": noises[method],
         }
         content |= {"Sources": list(sources), "Software": versions()}
         content["Fingerprint"] = digest([content, sources])
@@ -133,7 +144,7 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
     if records:
         raw, forward, facts = _set_up(job, opened, raw, head)
         analysis = Analysis(
-            raw, forward, noise, room.raw if room else None, options, job.n_jobs
+            raw, forward, room.raw if room else None, options, job.n_jobs
         )
         grid, general = Sources.from_forward(forward), _texts(caught)
         to_template, facts["ToTemplate"] = head.to_template(grid)
@@ -145,8 +156,6 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
             except Exception as error:
                 errors.append(f"{record.method}: {describe_error(error)}")
                 continue
-            if record.method == "crlb" and noise == "none":
-                content["Noise"] = "MNE's ad hoc noise levels"
             told = {"Warnings": list(dict.fromkeys(general + _texts(caught[before:])))}
             record.write(result, grid, to_template, content | facts | told)
     outcome.error = " ".join(errors)
@@ -211,11 +220,18 @@ def _pick_sensors(raw: mne.io.BaseRaw, sensors: str, datatype: str) -> mne.io.Ba
     )
 
 
-def _choose_noise(job: Job, raw: mne.io.BaseRaw) -> tuple[str, Opened | None, str]:
-    """Return the kind of noise model, its recording, and both in words."""
+def _noise_in_words(options: Options, method: str, room: str) -> str:
+    if options.uses_baseline(method):
+        return "the conditions' baselines"
+    ad_hoc = "MNE's ad hoc noise levels"
+    return room or (
+        ad_hoc if method == "crlb" else f"white, or {ad_hoc} for several types"
+    )
+
+
+def _choose_room(job: Job, raw: mne.io.BaseRaw) -> tuple[Opened | None, str]:
+    """Return the empty room to use, if any, and how it was found."""
     asked = job.options.noise
-    if asked == "baseline" or (asked == "auto" and job.options.conditions):
-        return "baseline", None, "the conditions' baselines"
     # An empty room knows nothing of EEG, and would leave it out.
     usable = asked != "none" and job.path.datatype == "meg" and "eeg" not in raw
     if found := find_empty_room(job.path) if usable else None:
@@ -226,7 +242,6 @@ def _choose_noise(job: Job, raw: mne.io.BaseRaw) -> tuple[str, Opened | None, st
             [name for name in room.raw.ch_names if name not in raw.ch_names]
         )
         return (
-            "empty-room",
             room,
             f"empty room {stem_of(found[0])}, found by {found[1]}",
         )
@@ -235,7 +250,7 @@ def _choose_noise(job: Job, raw: mne.io.BaseRaw) -> tuple[str, Opened | None, st
             "No empty room was found for these sensors. Set AssociatedEmptyRoom, "
             "or noise='auto'."
         )
-    return "none", None, "white noise, or MNE's ad hoc levels for several sensor types"
+    return None, ""
 
 
 def _parameters(options: Options, method: str) -> dict[str, Any]:

@@ -78,6 +78,15 @@ class Options:
     montage: str | None = None
     keywords: dict[str, dict[str, Any]] = field(default_factory=dict)
 
+    def uses_baseline(self, method: str) -> bool:
+        """Tell whether a method takes its noise covariance from the baselines.
+
+        A contrast does not by itself: orientations of most power over the baseline
+        would bias it upward.
+        """
+        evoked = bool(self.conditions) and method in ("music", "agmn-rug", "crlb")
+        return self.noise == "baseline" or (self.noise == "auto" and evoked)
+
     @classmethod
     def gather(
         cls, config: str | PathLike[str] | None, given: Mapping[str, Any]

@@ -20,7 +20,7 @@ NOTICE = (
 )
 BOUND = (
     " The ellipse holds 95 % of the fits that background noise alone would give; an "
-    "error of the head model, often 10 mm or more for a template, comes on top."
+    "error of the head model, which is usually larger, comes on top."
 )
 FLAGS = {
     "cardiac": "its events follow the ECG, or (without one) keep a steady pulse",
