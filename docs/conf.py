@@ -3,6 +3,7 @@
 from importlib.metadata import version as installed
 
 import mne
+from sphinx_gallery.sorting import ExplicitOrder
 
 project, release = "mne-beamplus", installed("mne-beamplus")
 project_copyright = "the mne-beamplus developers"
@@ -19,11 +20,14 @@ autodoc_typehints = "none"
 autodoc_default_options = {"members": True}
 numpydoc_show_class_members = False
 myst_heading_anchors = 3
+suppress_warnings = ["config.cache"]  # the tutorials' order cannot be pickled
 templates_path = ["_templates"]
 sphinx_gallery_conf = {
     "examples_dirs": "../tutorials",
     "gallery_dirs": "tutorials",
-    "within_subsection_order": "FileNameSortKey",
+    "within_subsection_order": ExplicitOrder(
+        ["plot_spikes.py", "plot_beamformers.py", "*"]
+    ),
     "abort_on_example_error": True,
 }
 

@@ -24,7 +24,7 @@ class StreamingMVDR:
 
     Each frame's spectrum is filtered by the MVDR weights of the last few frames. As the
     frame is among them, noise or an error of the head model lets the filter cancel part
-    of the source: at the default ``reg``, most of it in real data. Shapes and ratios
+    of the source: at the default ``reg``, most of it in real data. Ratios of power
     survive; if the amplitude matters, use a ``reg`` of 10 or more.
 
     Parameters

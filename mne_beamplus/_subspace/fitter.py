@@ -103,6 +103,11 @@ class Fitter:
         self, parts: list[Array], n_dipoles: int | None, kind: str
     ) -> list[Solution]:
         searches = [self._search(part) for part in parts]
+        if len(parts) == 1 and not searches[0].spectrum.order:
+            warn(
+                "No component stands out of the noise, so the dipoles may fit only noise. "
+                "Average more trials, or choose other times."
+            )
         models: list[DipoleModel] = [
             search.fit(n_dipoles, kind)
             for search in progress(searches, len(parts), "Fitting")

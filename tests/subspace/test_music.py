@@ -88,6 +88,8 @@ def test_noise_alone_is_said_and_bad_sizes_are_refused():
     evoked = mne.EvokedArray(NOISE * rng.normal(size=(37, 200)), r.info)
     with pytest.warns(RuntimeWarning, match="No component stands out"):
         bp.music(evoked, r.forward, r.cov)
+    with pytest.warns(RuntimeWarning, match="fit only noise"):
+        bp.fit_dipoles(evoked, r.forward, r.cov)
     for n_signal in (0, 37, 1.5, "all"):
         with pytest.raises(ValueError, match="from 1 to 36"):
             bp.music(evoked, r.forward, n_signal=n_signal)
