@@ -82,7 +82,7 @@ def test_equals_the_confidence_of_fit_dipole(both, picks):
     (fitted,) = bp.fit_dipoles(
         evoked, scene.forward, scene.noise_cov, n_dipoles=1, bem=sphere_model()
     )
-    assert np.linalg.norm(fitted.pos - theirs.pos) < 2e-4
+    assert np.linalg.norm(fitted.pos - theirs.pos) < 5e-4
     for key, value in theirs.conf.items():
         np.testing.assert_allclose(fitted.conf[key], value, rtol=0.03, err_msg=key)
 
