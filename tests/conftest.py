@@ -9,7 +9,7 @@ from scenes import fsaverage_spaces, sphere_scene
 
 import mne_beamplus as bp
 
-matplotlib.use("Agg")
+matplotlib.use("agg")  # in lower case, or importing nilearn switches the backend
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -125,6 +125,7 @@ def test_estimates_in_3d(screen, spaces, anatomy, kind, vector):
     brain.close()
 
 
+@pytest.mark.filterwarnings("ignore:You are using the 'agg'")  # nilearn 0.13
 def test_a_volume_on_slices(scan, template, anatomy):
     figure = scan.maps["g2"].plot(template["src"], subjects_dir=anatomy, show=False)
     assert shown(drawn(figure), "slices") > 300
