@@ -10,7 +10,7 @@ import joblib
 import mne
 import numpy as np
 
-from mne_beamplus._linalg.filters import along
+from mne_beamplus._linalg.filters import field_along
 from mne_beamplus._simulation import signals
 from mne_beamplus._simulation.background import MOMENT, N_SOURCES, SENSOR_NOISE
 
@@ -33,7 +33,7 @@ def simulate(info: mne.Info, forward: mne.Forward, seconds: float, rank: int) ->
     rng, n_times = np.random.default_rng(0), round(seconds * sfreq)
     gain = forward["sol"]["data"].T.reshape(forward["nsource"], 3, -1)
     chosen = gain[rng.choice(len(gain), N_SOURCES)]
-    fields = along(chosen, signals.on_sphere(N_SOURCES, rng)).T
+    fields = field_along(chosen, signals.on_sphere(N_SOURCES, rng)).T
     level = np.array([[SENSOR_NOISE[kind]] for kind in info.get_channel_types()])
     data = level * rng.standard_normal((len(level), n_times))
     data += MOMENT * fields @ signals.brain_noise(N_SOURCES, n_times, sfreq, rng)

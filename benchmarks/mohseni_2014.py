@@ -14,9 +14,9 @@ import pandas as pd
 from scipy.stats import norm
 
 import mne_beamplus as bp
-from mne_beamplus._kurtosis.search import local_maxima
+from mne_beamplus._forward.sources import Sources
 from mne_beamplus._linalg.types import Array
-from mne_beamplus._model.sources import Sources
+from mne_beamplus._spikes.search import local_maxima
 
 N_SAMPLES, N_TRIALS, MOMENT = 400, 30, 1e-8
 # The paper loads with 1 % of the trace, which is reg = 1.02 at 102 channels.

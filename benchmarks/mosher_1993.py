@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 from scipy.special import legendre_p_all
 
 import mne_beamplus as bp
-from mne_beamplus._bounds.orientations import Information
-from mne_beamplus._linalg.dipoles import span_of
-from mne_beamplus._linalg.field import FunctionField
+from mne_beamplus._dipoles.bounds.orientations import Information
+from mne_beamplus._forward.dipole_model import span_of
+from mne_beamplus._forward.field import FunctionField
 from mne_beamplus._linalg.filters import unit_rows
 from mne_beamplus._linalg.types import Array
 from mne_beamplus._simulation.rings import (

@@ -18,13 +18,14 @@ import numpy as np
 import pandas as pd
 
 import mne_beamplus as bp
-from mne_beamplus._kurtosis.maps import compute_maps, sam_weights
-from mne_beamplus._linalg.filters import along, unit_rows
+from mne_beamplus._anatomy.grid import template_grid
+from mne_beamplus._anatomy.montage import STANDARD
+from mne_beamplus._anatomy.template import TemplateHead
+from mne_beamplus._inputs.gate import Gate
+from mne_beamplus._linalg.filters import field_along, unit_rows
 from mne_beamplus._linalg.types import Array
-from mne_beamplus._model.gate import Gate
-from mne_beamplus._model.montage import STANDARD
-from mne_beamplus._model.template import TemplateHead, template_grid
 from mne_beamplus._simulation.background import BRAIN, eeg_cap, meg_helmet
+from mne_beamplus._spikes.maps import SourceStream, compute_maps, sam_weights
 
 SFREQ, N_TIMES, SPIKE = 1200.0, 72000, np.array([0, 1, 0, -0.5, 0])
 # MNI305, 2.1 mm from the nearest grid point: a shallow source and a deeper one.
@@ -63,7 +64,7 @@ class Setup:
     ) -> dict[str, Array]:
         """Compute what four calls of sam_kurtosis would, in one pass."""
         gate = Gate.open(raw, self.forward)
-        stream = gate.stream(raw, band=None, shortest=window)
+        stream = SourceStream.through(gate, band=None, shortest=window)
         maps = compute_maps(stream, sam_weights(stream, reg), METRICS, window)
         return {name: stc.data[:, 0] for name, stc in maps.items()}
 
@@ -110,7 +111,7 @@ def make_setups(kind: str) -> tuple[Setup, Setup]:
         other = mne.make_sphere_model((0.0, 0.015, 0.05), None)
     unit, setups = 1e-6 if kind == "EEG" else 1e-12, []
     for truth in (head, replace(head, bem=other)):
-        fields = along(truth.gain_at(pos)[1], ORIENTATIONS)
+        fields = field_along(truth.gain_at(pos)[1], ORIENTATIONS)
         if kind == "EEG":
             fields -= fields.mean(axis=1, keepdims=True)
         fields *= (

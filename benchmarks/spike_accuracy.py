@@ -17,9 +17,9 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import mne_beamplus as bp
-from mne_beamplus._linalg.filters import along
+from mne_beamplus._anatomy.template import TemplateHead
+from mne_beamplus._linalg.filters import field_along
 from mne_beamplus._linalg.types import Array
-from mne_beamplus._model.template import TemplateHead
 from mne_beamplus._simulation import signals
 from mne_beamplus._simulation.background import add_fields
 
@@ -86,7 +86,7 @@ def main() -> None:
         -2.8e-3, 2.8e-3, places.shape
     )  # the grid is 5 mm inside the skull
     gain = TemplateHead.fit(rests[0].info).gain_at(places)[1]
-    fields = along(gain, signals.on_sphere(args.trials, rng))
+    fields = field_along(gain, signals.on_sphere(args.trials, rng))
 
     print("peak  width  band      g2 peak  refined  within 10 mm  marked  false marks")
     for case in CASES[: args.cases]:

@@ -8,7 +8,8 @@ import numpy as np
 from common import machine, simulate, sphere_forward, timed
 
 import mne_beamplus as bp
-from mne_beamplus._model.template import TemplateHead, template_grid
+from mne_beamplus._anatomy.grid import template_grid
+from mne_beamplus._anatomy.template import TemplateHead
 from mne_beamplus._simulation.background import meg_helmet
 
 

@@ -7,7 +7,7 @@ import mne
 import numpy as np
 
 import mne_beamplus as bp
-from mne_beamplus._model.sources import Sources, select_label
+from mne_beamplus._forward.sources import Sources, select_label
 
 
 def sam_kurtosis(scene, **keywords):

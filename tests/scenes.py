@@ -7,11 +7,14 @@ import numpy as np
 from nilearn import datasets
 from scipy.stats import kurtosis
 
-from mne_beamplus._model.template import TemplateHead, template_grid
+from mne_beamplus._anatomy.grid import template_grid
+from mne_beamplus._anatomy.template import TemplateHead
 from mne_beamplus._simulation import signals
 from mne_beamplus._simulation.background import SENSOR_NOISE, eeg_cap, meg_helmet
 
 SFREQ, CENTRE = 250.0, np.array([0.0, 0.015, 0.05])
+# Of the largest value: the rounding of a float32 sum of about a hundred products.
+FLOAT32 = 100 * np.finfo(np.float32).eps
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,9 @@
 import doctest
 import inspect
+import re
 import subprocess
 import sys
+from operator import attrgetter
 
 import pytest
 from numpydoc.validate import validate
@@ -43,3 +45,9 @@ def test_import_loads_no_plotting():
     assert not {"matplotlib", "nilearn", "pandas", "mne_bids", "distributed"} & set(
         loaded
     )
+
+
+@pytest.mark.parametrize("name", list(public_names()))
+def test_docstrings_answer_in_place(name):
+    text = attrgetter(name)(bp).__doc__
+    assert not re.search(r"%\(|[Aa]s (in|from|by) :\w+:`(?!mne\.)", text)

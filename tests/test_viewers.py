@@ -13,7 +13,7 @@ import pytest
 from nilearn import datasets, image
 
 import mne_beamplus as bp
-from mne_beamplus._model.template_bem import fsaverage_file
+from mne_beamplus._anatomy.template_bem import fsaverage_file
 
 
 @pytest.fixture(scope="module")

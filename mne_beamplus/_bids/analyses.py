@@ -9,22 +9,21 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._adaptive.agmn import agmn_rug
-from .._bounds.maps import crlb_map
-from .._kurtosis.findings import Findings
+from .._beamformer.agmn import agmn_rug
+from .._beamformer.apply import apply_beamformer
+from .._beamformer.make import make_beamformer
+from .._beamformer.methods import METHODS as LINEAR
+from .._beamformer.nongaussian.beamformers import md_beamformer
+from .._dipoles.bounds.maps import crlb_map
+from .._dipoles.music import music
+from .._forward.sources import Estimate, Sources
+from .._inputs.band import BandLike
 from .._linalg.filters import divide
-from .._linear.apply import apply_beamformer
-from .._linear.make import make_beamformer
-from .._linear.methods import METHODS as LINEAR
-from .._model.band import BandLike
-from .._model.sources import Estimate, Sources
-from .._nongaussian.beamformers import md_beamformer
 from .._rhythms.bank import BANDS
 from .._rhythms.change import band_power_change
 from .._rhythms.offline import Replay
-from .._scan.result import findings_of
-from .._scan.scan import scan_spikes
-from .._subspace.music import music
+from .._spikes.result import SpikeScan
+from .._spikes.scan import scan_spikes
 from .options import Options
 from .trials import Trials, descriptions_of, in_band, raw_covariance
 
@@ -49,7 +48,7 @@ class Result:
 
     maps: list[Map]
     noise_cov: mne.Covariance | None
-    findings: Findings | None = None
+    scan: SpikeScan | None = None
 
 
 @dataclass(frozen=True)
@@ -71,7 +70,7 @@ class Analysis:
             noise_cov = self._noise_cov(method, band)
             scan = scan_spikes(self.raw, self.forward, noise_cov, **keywords)
             maps = [Map(name, stc, name) for name, stc in scan.maps.items()]
-            return Result(maps, noise_cov, findings_of(scan))
+            return Result(maps, noise_cov, scan)
         noise_cov = self._noise_cov(method, self._band)
         if method == "crlb" and noise_cov is None:
             noise_cov = mne.make_ad_hoc_cov(self.raw.info)
@@ -214,12 +213,7 @@ class Analysis:
         counts = {name: len(trials.active) for name, trials in self._trials.items()}
         for name, nave in (counts or {"bound": 1}).items():
             given: dict[str, Any] = {"nave": nave} | keywords
-            stc = crlb_map(
-                self.forward,
-                noise_cov,
-                info=self.raw.info,
-                **given,
-            )
+            stc = crlb_map(self.forward, noise_cov, info=self.raw.info, **given)
             yield Map(name, stc, "RMS position bound (m)", "lowest")
 
     def _band_power(

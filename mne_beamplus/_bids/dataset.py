@@ -5,7 +5,7 @@ from pathlib import Path
 
 from mne_bids import BIDSPath, find_matching_paths, get_bids_path_from_fname
 
-from .._model.feedback import listing
+from .._utils.messages import listing
 from .options import FILTERS, Options
 
 EXTENSIONS = (

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from mne_bids import BIDSPath
 
-from .._model.feedback import warn
-from .._model.files import open_recording, read_file
+from .._utils.files import open_recording, read_file
+from .._utils.messages import warn
 from .dataset import is_noise, list_recordings, stem_of
 from .sidecars import find_sidecar, read_json, read_tsv, reading
 

@@ -9,18 +9,18 @@ import pandas
 from mne.transforms import apply_trans
 from mne_bids import BIDSPath
 
+from .._anatomy.grid import template_grid
+from .._anatomy.map_report import add_map, peak_of
+from .._anatomy.nifti import make_image
+from .._anatomy.slices import BrainSlices
+from .._forward.sources import VOXEL_REACH, Sources
 from .._linalg.types import Array
-from .._model.feedback import warn
-from .._model.nifti import make_image
-from .._model.sources import Sources
-from .._model.template import template_grid
-from .._model.text import write_table
-from .._report.brain import BrainSlices
-from .._report.html import paragraph, table
-from .._report.maps import add_map, peak_of
-from .._report.spikes import NOTICE
-from .._scan.output import staged_folder
-from .._scan.result import read_spike_scan
+from .._spikes.report import NOTICE
+from .._spikes.result import read_spike_scan
+from .._utils.folders import staged_folder
+from .._utils.html import paragraph, table
+from .._utils.messages import warn
+from .._utils.text import write_table
 from .job import Job, Outcome
 from .layout import GROUP, VERSION, VERSION_KEY, digest, write_json
 from .records import Record, label_of
@@ -65,10 +65,8 @@ def run_group(
     outcomes, found = [], []
     for job in sorted(jobs, key=lambda job: job.path.subject):
         stem = job.name.rpartition("_")[0]
-        records, failure = (
-            Record.all_in(job.folder, stem),
-            job.folder / f"{stem}_failure.json",
-        )
+        records = Record.all_in(job.folder, stem)
+        failure = job.folder / f"{stem}_failure.json"
         if failure.is_file() or not records:
             cause = (
                 read_json(failure)["Error"]
@@ -116,7 +114,7 @@ def _write(
         content, (sources, to_template, maps) = record.read(), record.maps()
         inside = apply_trans(np.linalg.inv(to_template), template.positions)
         distance, nearest = sources.tree.query(inside)
-        covered = distance <= 0.87 * max(sources.spacing, template.spacing)
+        covered = distance <= VOXEL_REACH * max(sources.spacing, template.spacing)
         who = {
             "participant_id": f"sub-{path.subject}",
             "session": path.session,
@@ -201,10 +199,8 @@ def _report(
     notes: list[str],
     template: Sources,
 ) -> mne.Report:
-    report, brain = (
-        mne.Report(title="Group", image_format="png", verbose="error"),
-        BrainSlices(template, None),
-    )
+    report = mne.Report(title="Group", image_format="png", verbose="error")
+    brain = BrainSlices(template, None)
     parts = [
         paragraph(
             NOTICE.split(". ")[0] + ". Positions are MNI305 (fsaverage).", "warning"

@@ -10,17 +10,18 @@ import numpy as np
 from mne.io.constants import FIFF
 from mne_bids import BIDSPath, get_entities_from_fname
 
+from .._anatomy.grid import check_spacing, template_grid
+from .._anatomy.template import TemplateHead, placed_sensors
+from .._anatomy.template_bem import CACHE_VERSION, fsaverage_file, users_fsaverage
+from .._forward.conductor import Conductor
+from .._forward.sources import Sources
 from .._linalg.types import Array
-from .._model.feedback import warn
-from .._model.files import read_file
-from .._model.gain_field import Conductor
-from .._model.sources import Sources
-from .._model.template import TemplateHead, check_spacing, placed_sensors, template_grid
-from .._model.template_bem import CACHE_VERSION, fsaverage_file, users_fsaverage
+from .._utils.files import read_file
+from .._utils.messages import warn
+from .coordinates import trans_from_landmarks
 from .layout import FORWARDS, clear_scratch, digest, replacing, stamp
 from .options import Options
 from .sidecars import read_json, reading
-from .stand_in import trans_from_landmarks
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,12 @@ import mne
 import numpy as np
 from mne_bids import BIDSPath
 
+from .._anatomy.prepare import fits_forward, prepare_raw
+from .._forward.sources import Sources
+from .._inputs.channels import sensor_positions
 from .._linalg.threads import serial_blas
-from .._model.channels import sensor_positions
-from .._model.feedback import describe_error, noting_warnings
-from .._model.prepare import fits_forward, prepare_raw
-from .._model.sources import Sources
-from .._scan.output import clear_stages
+from .._utils.folders import clear_stages
+from .._utils.messages import describe_error, noting_warnings
 from .analyses import Analysis
 from .dataset import stem_of
 from .empty_room import find_empty_room
@@ -241,10 +241,7 @@ def _choose_room(job: Job, raw: mne.io.BaseRaw) -> tuple[Opened | None, str]:
         room.raw.drop_channels(
             [name for name in room.raw.ch_names if name not in raw.ch_names]
         )
-        return (
-            room,
-            f"empty room {stem_of(found[0])}, found by {found[1]}",
-        )
+        return (room, f"empty room {stem_of(found[0])}, found by {found[1]}")
     if asked == "empty-room":
         raise ValueError(
             "No empty room was found for these sensors. Set AssociatedEmptyRoom, "

@@ -10,7 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from .._scan.output import check_writable
+from .._utils.folders import check_writable
 from .sidecars import read_json
 
 NAME, VERSION = "mne-beamplus", 1

@@ -12,16 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from .._adaptive.agmn import agmn_rug
-from .._bounds.maps import crlb_map
-from .._linear.make import make_beamformer
-from .._linear.methods import METHODS as LINEAR
-from .._model.feedback import check_choice, check_positive, check_type
-from .._model.text import read_text
-from .._nongaussian.beamformers import md_beamformer, pd_beamformer
+from .._beamformer.agmn import agmn_rug
+from .._beamformer.make import make_beamformer
+from .._beamformer.methods import METHODS as LINEAR
+from .._beamformer.nongaussian.beamformers import md_beamformer, pd_beamformer
+from .._dipoles.bounds.maps import crlb_map
+from .._dipoles.music import music
 from .._rhythms.offline import stft_mvdr
-from .._scan.scan import scan_spikes
-from .._subspace.music import music
+from .._spikes.scan import scan_spikes
+from .._utils.checks import check_choice, check_positive, check_type
+from .._utils.text import read_text
 
 ESTIMATORS: dict[str, Callable] = {
     "kurtosis": scan_spikes,

@@ -8,15 +8,15 @@ import mne
 import numpy as np
 from mne_bids import BIDSPath
 
-from .._model.channels import check_metres
-from .._model.feedback import listing, warn
-from .._model.files import open_recording, read_file
-from .._model.montage import FIDUCIALS
-from .._model.stretches import JOINS
-from .._model.text import MISSING, parse_numbers
+from .._anatomy.montage import FIDUCIALS
+from .._inputs.channels import check_metres
+from .._inputs.reader import JOINS
+from .._utils.files import open_recording, read_file
+from .._utils.messages import listing, warn
+from .._utils.text import MISSING, parse_numbers
+from .coordinates import electrodes_in_head
 from .dataset import files_of
 from .sidecars import find_sidecar, match_names, read_json, read_tsv, reading
-from .stand_in import electrodes_in_head
 
 # The types that matter here. MEG sensors keep their own, and all else is "misc".
 TYPES = {"EEG": "eeg", "ECG": "ecg", "EMG": "emg", "TRIG": "stim"} | dict.fromkeys(
@@ -48,10 +48,8 @@ class Opened:
             raise ValueError(
                 f"{path.basename} is a 4D folder, which is not read here. Convert it to FIF."
             )
-        raw, files = (
-            read_file(open_recording, Path(path.fpath), "recording"),
-            files_of(path),
-        )
+        raw = read_file(open_recording, Path(path.fpath), "recording")
+        files = files_of(path)
         for suffix, apply in (("channels", _set_channels), ("events", _set_events)):
             if sidecar := find_sidecar(path, suffix, ".tsv"):
                 apply(raw, sidecar)
@@ -139,10 +137,8 @@ def _set_events(raw: mne.io.BaseRaw, path: Path) -> None:
         for column in columns
         if any(cell.lower() not in MISSING for cell in column)
     ]
-    texts, length = (
-        named[0] if named else ["n/a"] * len(onsets),
-        raw.n_times / raw.info["sfreq"],
-    )
+    texts = named[0] if named else ["n/a"] * len(onsets)
+    length = raw.n_times / raw.info["sfreq"]
     if (late := onsets > length).any():
         warn(
             f"{late.sum()} event(s) of {path.name} lie after the end. Onsets are in seconds."

@@ -1,19 +1,17 @@
 """What one method leaves of one recording: maps, and a record of how they were made."""
 
 import re
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._kurtosis.tables import spikes_table
+from .._anatomy.nifti import find_grid, make_image
+from .._forward.sources import Sources
 from .._linalg.types import Array
-from .._model.nifti import find_grid, make_image
-from .._model.sources import Sources
-from .._model.text import write_table
-from .._scan.output import staged_folder
-from .._scan.result import SpikeScan
+from .._utils.folders import staged_folder
 from .analyses import Result
 from .layout import VERSION, VERSION_KEY, check_version, write_json
 from .sidecars import read_json
@@ -124,10 +122,11 @@ class Record:
                 result.noise_cov.save(
                     stage / f"{self.prefix}_desc-noise_cov.fif", verbose="error"
                 )
-            if result.findings is not None:
-                SpikeScan(result.findings).save(stage / self.scan_folder.name)
-                write_table(
-                    spikes_table(result.findings).round(4), stage / f"{events}.tsv"
+            if result.scan is not None:
+                result.scan.save(stage / self.scan_folder.name)
+                shutil.copyfile(
+                    stage / self.scan_folder.name / "spikes.tsv",
+                    stage / f"{events}.tsv",
                 )
                 write_json(SPIKE_COLUMNS, stage / f"{events}.json")
             files = sorted(
@@ -142,10 +141,8 @@ class Record:
     def _write_map(
         self, stage: Path, index: int, result: Result, sources: Sources
     ) -> dict[str, str]:
-        one, labels = (
-            result.maps[index],
-            [label_of(m.name).casefold() for m in result.maps],
-        )
+        one = result.maps[index]
+        labels = [label_of(m.name).casefold() for m in result.maps]
         # Names that differ only in punctuation or case must not share a file.
         label = label_of(one.name) + f"v{index + 1}" * (labels.count(labels[index]) > 1)
         stem = f"{self.prefix}_desc-{label}_map"

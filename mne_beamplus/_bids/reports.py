@@ -5,11 +5,11 @@ from typing import Any
 
 import mne
 
-from .._report.brain import BrainSlices
-from .._report.html import paragraph, table
-from .._report.maps import add_map
-from .._report.spikes import NOTICE
-from .._scan.result import read_spike_scan
+from .._anatomy.map_report import add_map
+from .._anatomy.slices import BrainSlices
+from .._spikes.report import NOTICE
+from .._spikes.result import read_spike_scan
+from .._utils.html import paragraph, table
 from .layout import digest, replacing
 from .records import Record
 

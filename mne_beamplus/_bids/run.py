@@ -7,15 +7,18 @@ from typing import TYPE_CHECKING, Any
 
 import mne
 
+from .._anatomy.grid import check_spacing
 from .._linalg.threads import count_threads
-from .._model.feedback import Verbose, check_choice, logger, warn
-from .._model.template import check_spacing
+from .._utils.checks import check_choice
+from .._utils.docs import fill_doc
+from .._utils.messages import Verbose, logger, warn
 from .options import Options
 
 if TYPE_CHECKING:
     import pandas
 
 
+@fill_doc
 def run_bids(
     bids_root: str | PathLike[str],
     output_dir: str | PathLike[str],
@@ -50,8 +53,7 @@ def run_bids(
         threads of each job; None is one.
     scheduler : str | None
         The address of a dask scheduler, whose workers see the same paths.
-    verbose : bool | str | int | None
-        MNE's log level.
+    %(verbose)s
     **options : dict
         The options of the command line, with underscores: ``method``, ``spacing``,
         ``participant_label``, ``session_label``, ``task``, ``run``, ``band``,

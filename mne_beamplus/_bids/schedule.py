@@ -78,10 +78,8 @@ def run_on_cluster(jobs: list[Job], address: str) -> Iterator[Outcome]:
             try:
                 yield future.result()
             except Exception as error:  # of the cluster: a job returns its own
-                job, killed = (
-                    futures[future],
-                    isinstance(error, distributed.KilledWorker),
-                )
+                job = futures[future]
+                killed = isinstance(error, distributed.KilledWorker)
                 yield job.note(
                     Outcome(
                         job.name,

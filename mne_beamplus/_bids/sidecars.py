@@ -8,7 +8,7 @@ from typing import Any
 
 from mne_bids import BIDSPath
 
-from .._model.text import parse_table, read_text
+from .._utils.text import parse_table, read_text
 
 
 def find_sidecar(path: BIDSPath, suffix: str, extension: str) -> Path | None:

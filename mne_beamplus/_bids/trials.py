@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
+from .._inputs.band import BandLike, band_limits
+from .._inputs.reader import JOINS, annotated_gaps
+from .._inputs.samples import read_trials
+from .._inputs.sensor_gate import SensorGate
+from .._inputs.stream import Stream
 from .._linalg.types import Array
-from .._model.band import BandLike, band_limits
-from .._model.feedback import check_memory, listing
-from .._model.samples import read_trials
-from .._model.sensor_gate import SensorGate
-from .._model.stretches import JOINS, annotated_gaps
+from .._utils.checks import check_memory
+from .._utils.messages import listing
 
 
 def as_covariance(
@@ -25,7 +27,7 @@ def as_covariance(
 def raw_covariance(raw: mne.io.BaseRaw, band: BandLike, n_jobs: int) -> mne.Covariance:
     """Stream the clean data through a band; count the samples that the band leaves."""
     gate = SensorGate.open_sensors(raw, None, None, n_jobs)
-    stream = gate.sensor_stream(raw, band=band, shortest=0.0)
+    stream = Stream.open(gate, band=band)
     recording, names = stream.recording, list(stream.space.channels.names)
     return as_covariance(
         stream.sensor_cov,
@@ -76,11 +78,9 @@ class Trials:
         ]
         samples = np.unique(np.round((onsets - raw.first_time) * sfreq).astype(int))
         spans = np.round(np.array([baseline, active]) * sfreq).astype(int)
-        first, last, gaps = (
-            samples + spans.min(),
-            samples + spans.max(),
-            annotated_gaps(raw),
-        )
+        first = samples + spans.min()
+        last = samples + spans.max()
+        gaps = annotated_gaps(raw)
         touched = ((gaps[:, :1] < last) & (gaps[:, 1:] > first)).any(axis=0)
         samples = samples[~touched & (first >= 0) & (last < raw.n_times)]
         if not len(samples) or np.diff(spans).min() < 2:

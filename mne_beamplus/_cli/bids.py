@@ -6,7 +6,7 @@ from pathlib import Path
 
 from .._bids.options import ESTIMATORS, Options
 from .._bids.run import run_bids
-from .._model.feedback import listing
+from .._utils.messages import listing
 
 
 def add_arguments(parser: ArgumentParser) -> None:

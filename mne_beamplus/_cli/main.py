@@ -12,7 +12,7 @@ from typing import NoReturn
 
 import mne
 
-from .._model.feedback import describe_error
+from .._utils.messages import describe_error
 from . import bids, spikes
 
 PROGRAM = "mne-beamplus"

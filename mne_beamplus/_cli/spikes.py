@@ -6,17 +6,17 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from .._model.band import band_limits
-from .._model.feedback import logger, noting_warnings
-from .._model.files import open_recording, read_file
-from .._model.prepare import fits_forward, prepare_raw
-from .._model.stretches import time_span
-from .._model.template import make_template_forward
-from .._scan.output import check_writable, staged_folder
-from .._scan.result import SpikeScan
-from .._scan.scan import scan_spikes
-from .._scan.store import FILES, REPORT
+from .._anatomy.prepare import fits_forward, prepare_raw
+from .._anatomy.template import make_template_forward
+from .._inputs.band import band_limits
+from .._inputs.reader import Reader
 from .._simulation.spikes import simulate_spikes
+from .._spikes.result import SpikeScan
+from .._spikes.scan import scan_spikes
+from .._spikes.store import FILES, REPORT
+from .._utils.files import open_recording, read_file
+from .._utils.folders import check_writable, staged_folder
+from .._utils.messages import logger, noting_warnings
 
 DEMO_SEED, DEMO_SPACING = 0, 7.0
 
@@ -29,7 +29,7 @@ def run_spikes(args: Namespace) -> None:
         raw = read_file(open_recording, args.recording, "recording")
         # Fail on these before the head model is computed.
         band_limits(band, raw.info)
-        time_span(raw, args.tmin, args.tmax)
+        Reader(raw).span(args.tmin, args.tmax)
         forward = noise_cov = None
         if args.forward:
             forward = read_file(

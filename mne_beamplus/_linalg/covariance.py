@@ -7,6 +7,12 @@ import numpy as np
 
 from .types import Array
 
+# Shares of the largest eigenvalue: what float32 storage can leave of a removed
+# dimension, and what float64 arithmetic can.
+FLOAT32_RESIDUE, FLOAT64_RESIDUE = 1e-7, 1e-13
+# No spectrum of real noise drops by this factor from one eigenvalue to the next.
+CLIFF = 1e3
+
 
 @dataclass(frozen=True)
 class Scatter:
@@ -42,6 +48,11 @@ class Scatter:
         return self.outer / max(self.count - 1, 1)
 
 
+def fewest_after_cleaning(n_dims: int, most: float = 0.5) -> float:
+    """Return the least rank that ICA or MaxFilter leave; below it lie noiseless sources."""
+    return min(max(n_dims / 8, 8), most * n_dims)
+
+
 def numerical_rank(eigenvalues: Array) -> int:
     """Count the eigenvalues (in falling order) that are more than rounding error.
 
@@ -54,8 +65,11 @@ def numerical_rank(eigenvalues: Array) -> int:
         return 0
     level = np.maximum(eigenvalues / eigenvalues[0], 1e-30)
     kept = np.arange(1, len(level))
-    cliff = (level[:-1] > 1e3 * level[1:]) & (level[1:] < 1e-7)
-    cuts = kept[(cliff & (kept >= max(len(level) / 8, 8))) | (level[1:] < 1e-13)]
+    cliff = (level[:-1] > CLIFF * level[1:]) & (level[1:] < FLOAT32_RESIDUE)
+    cuts = kept[
+        (cliff & (kept >= fewest_after_cleaning(len(level), most=np.inf)))
+        | (level[1:] < FLOAT64_RESIDUE)
+    ]
     return int(cuts[0]) if len(cuts) else len(level)
 
 

@@ -61,12 +61,12 @@ def divide(top: Array, bottom: Array) -> Array:
     return top / np.where(bottom == 0, np.inf, bottom)
 
 
-def along(gain: Array, ori: Array) -> Array:
+def field_along(gain: Array, ori: Array) -> Array:
     """Return ``L e``, of shape (n_sources, n_dims)."""
     return (ori[:, None, :] @ gain)[:, 0]
 
 
-def times(gain: Array, matrix: Array) -> Array:
+def stacked_matmul(gain: Array, matrix: Array) -> Array:
     """Return ``gain @ matrix`` as one product, and not one for each source."""
     return (gain.reshape(-1, gain.shape[2]) @ matrix).reshape(*gain.shape[:2], -1)
 
@@ -96,12 +96,12 @@ def max_power(
     """
 
     def solve(tile: slice) -> Array:
-        adapted = times(gain[tile], inverse)
+        adapted = stacked_matmul(gain[tile], inverse)
         response = gram(gain[tile], adapted)
         if cov is None:
             return top_generalised(response, gram(adapted, adapted), basis[tile])
         return top_generalised(
-            gram(times(adapted, cov), adapted), response, basis[tile]
+            gram(stacked_matmul(adapted, cov), adapted), response, basis[tile]
         )
 
     return by_tiles(solve, len(gain), n_threads)
@@ -122,7 +122,7 @@ def minimum_variance(
     """
 
     def solve(tile: slice) -> Array:
-        adapted = times(gain[tile], inverse)
+        adapted = stacked_matmul(gain[tile], inverse)
         response = gram(gain[tile], adapted)
         return (
             inverse_power(response, basis[tile], 0.5 if standardise else 1.0) @ adapted
@@ -150,7 +150,7 @@ def oriented(gain: Array, ori: Array) -> tuple[Array, Array]:
 
     A source that points in a silent direction gets zeros.
     """
-    lead = along(gain, ori)
+    lead = field_along(gain, ori)
     power = np.vecdot(lead, lead)
     audible = power > SILENT**2 * np.vecdot(gain, gain).sum(axis=1)
     return (lead * audible[:, None])[:, None], divide(audible, np.sqrt(power))[

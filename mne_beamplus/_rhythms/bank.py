@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft, signal
 
 from .._linalg.types import Array
-from .._model.feedback import check_positive, check_type
+from .._utils.checks import check_positive, check_type
 
 Bands: TypeAlias = Mapping[str, tuple[float, float]] | None
 
@@ -23,7 +23,7 @@ FMAX = 50.0
 
 
 @dataclass(frozen=True)
-class Bank:
+class FrameBank:
     """Hann-windowed frames. Frame ``j`` is centred on sample ``j * hop``."""
 
     sfreq: float
@@ -32,7 +32,7 @@ class Bank:
     bins: Array  # the frequencies in use, as an index into the real FFT
 
     @classmethod
-    def design(cls, sfreq: float, window: float, overlap: float) -> "Bank":
+    def design(cls, sfreq: float, window: float, overlap: float) -> "FrameBank":
         """Check the arguments, and keep all frequencies."""
         check_positive(window, "window")
         check_positive(overlap, "overlap")
@@ -57,14 +57,14 @@ class Bank:
         """The frequencies in use, in Hz."""
         return self.bins * self.sfreq / self.length
 
-    def between(self, fmin: float, fmax: float | None) -> "Bank":
+    def between(self, fmin: float, fmax: float | None) -> "FrameBank":
         """Keep the frequencies from ``fmin`` to below ``fmax``."""
         check_positive(fmin, "fmin", or_zero=True)
         # The default has to work at any sampling rate.
         top = self.sfreq / 2 if fmax is None or fmax == FMAX > self.sfreq / 2 else fmax
         return replace(self, bins=self.bins[self._inside(fmin, top, "fmin to fmax")])
 
-    def for_bands(self, bands: Bands) -> tuple["Bank", dict[str, Array]]:
+    def for_bands(self, bands: Bands) -> tuple["FrameBank", dict[str, Array]]:
         """Keep the bands' frequencies; weigh their squares into each band's power."""
         bands = BANDS if bands is None else bands
         check_type(bands, Mapping, "bands", "a dict such as {'alpha': (8, 13)}")
@@ -134,10 +134,8 @@ class Bank:
 
     def within(self, spans: Array, first: Array, last: Array) -> Array:
         """Tell which runs of frames lie wholly in one of the spans (n, 2) of samples."""
-        start, stop = (
-            first * self.hop - self.length // 2,
-            last * self.hop - self.length // 2 + self.length,
-        )
+        start = first * self.hop - self.length // 2
+        stop = last * self.hop - self.length // 2 + self.length
         return np.any((spans[:, :1] <= start) & (stop <= spans[:, 1:]), axis=0)
 
     def n_centres(self, n_samples: int) -> int:

@@ -7,14 +7,17 @@ import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._forward.sources import Estimate
+from .._inputs.reader import check_raw
 from .._linalg.filters import divide
 from .._linalg.types import Array
-from .._model.feedback import Verbose, check_memory, listing, logger
-from .._model.sensor_gate import check_raw
-from .._model.sources import Estimate
+from .._utils.checks import check_memory
+from .._utils.docs import fill_doc
+from .._utils.messages import Verbose, listing, logger
 from .offline import Replay
 
 
+@fill_doc
 def band_power_change(
     raw: mne.io.BaseRaw,
     forward: mne.Forward,
@@ -32,8 +35,8 @@ def band_power_change(
 
     Parameters
     ----------
-    raw, forward, noise_cov : object
-        As in :func:`stft_mvdr`. Memory does not grow with the length.
+    %(raw_mvdr, forward, noise_cov)s
+        Memory does not grow with the length.
     events : str | list of str | array-like, shape (n_events, 3)
         Descriptions among the recording's annotations, or MNE's events. Those whose span
         is not wholly inside clean data are left out.
@@ -45,10 +48,7 @@ def band_power_change(
         The part of it to compare with; None is an end of the span. A frame reaches half a
         window past its time, so the default stops short of the event. Or the
         description of annotations, such as rests, whose whole durations to compare with.
-    verbose : bool | str | int | None
-        MNE's log level.
-    **options : dict
-        The other keywords of :func:`stft_mvdr`.
+    %(verbose, options_mvdr)s
 
     Returns
     -------
@@ -77,7 +77,7 @@ def band_power_change(
         lags = np.arange(round(tmin / step), round(tmax / step) + 1)
         frames = _clean(replay, np.round(onsets / step).astype(int)[:, None] + lags)
         logger.info(f"Averaging {len(frames)} of {len(onsets)} events")
-        resting = _baseline(replay, baseline, frames, step * lags)
+        resting = _baseline(raw, replay, baseline, frames, step * lags)
         n_sources = len(replay.engine.blank(0))
         check_memory(48.0 * n_sources * len(lags), "The average", "Shorten the span.")
 
@@ -96,10 +96,14 @@ def band_power_change(
 
 
 def _baseline(
-    replay: Replay, baseline: tuple | str, frames: Array, times: Array
+    raw: mne.io.BaseRaw,
+    replay: Replay,
+    baseline: tuple | str,
+    frames: Array,
+    times: Array,
 ) -> Array:
     """Return each frame's weight in the baseline power."""
-    raw, bank = replay.stream.recording.raw, replay.engine.bank
+    bank = replay.engine.bank
     every = np.arange(bank.n_centres(int(raw.n_times)))
     if isinstance(baseline, str):
         onsets = _onsets(raw, baseline)

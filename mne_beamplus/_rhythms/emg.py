@@ -6,19 +6,21 @@ import mne
 import numpy as np
 from scipy.ndimage import median_filter
 
+from .._inputs.band import BandFilter
+from .._inputs.reader import check_raw
+from .._inputs.recording import Recording
+from .._inputs.stretches import annotate, cut
 from .._linalg.types import Array
-from .._model.band import BandFilter
-from .._model.feedback import Verbose, check_positive, logger
-from .._model.picked import picked_recording
-from .._model.recording import Recording
-from .._model.sensor_gate import check_raw
-from .._model.stretches import annotate, cut
+from .._utils.checks import check_positive
+from .._utils.docs import fill_doc
+from .._utils.messages import Verbose, logger
 
 # Seconds: the mean that counts as drift, a block of power, and the median over blocks.
 DRIFT, BLOCK, SMOOTHING = 0.05, 0.02, 0.26
 REST_QUANTILE = 0.1
 
 
+@fill_doc
 def find_emg_onsets(
     raw: mne.io.BaseRaw,
     picks: str | Sequence[str] | None = None,
@@ -47,8 +49,7 @@ def find_emg_onsets(
     min_gap : float
         The shortest rest between two bursts, in seconds. Raise it to join single taps into
         trials.
-    verbose : bool | str | int | None
-        MNE's log level.
+    %(verbose)s
 
     Returns
     -------
@@ -80,7 +81,7 @@ def find_emg_onsets(
     once = np.eye(n)[n // 2] - 1 / n
     block, notes = max(round(BLOCK * sfreq), 1), []
     with mne.use_log_level(verbose):
-        recording = picked_recording(raw, names).through(
+        recording = Recording.of_channels(raw, names).through(
             BandFilter(taps=np.convolve(once, once))
         )
         stretches = [

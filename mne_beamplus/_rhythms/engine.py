@@ -6,7 +6,7 @@ import numpy as np
 
 from .._linalg.threads import serial_blas
 from .._linalg.types import Array
-from .bank import Bank
+from .bank import FrameBank
 from .mvdr import SlidingFilters
 
 
@@ -27,7 +27,7 @@ class Engine:
     """
 
     def __init__(
-        self, bank: Bank, filters: SlidingFilters, ahead: int, output: Output
+        self, bank: FrameBank, filters: SlidingFilters, ahead: int, output: Output
     ) -> None:
         """``ahead`` is how many later frames go into each frame's filter."""
         self.bank, self.ahead, self.output, self._filters = bank, ahead, output, filters

@@ -6,19 +6,22 @@ import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._linalg.covariance import numerical_rank
+from .._forward.sources import Labels
+from .._inputs.gate import Gate
+from .._inputs.orientation import PickOri
+from .._inputs.samples import check_output_size
+from .._inputs.stretches import refuse_non_finite
+from .._inputs.whitening import Rank
+from .._linalg.covariance import fewest_after_cleaning, numerical_rank
 from .._linalg.types import Array
-from .._model.feedback import Verbose, check_type, warn
-from .._model.gate import Gate
-from .._model.orientation import PickOri
-from .._model.samples import check_output_size
-from .._model.sources import Labels
-from .._model.stretches import refuse_non_finite
-from .._model.whitening import Rank
+from .._utils.checks import check_type
+from .._utils.docs import fill_doc
+from .._utils.messages import Verbose, warn
 from .bank import Bands
 from .settings import Settings
 
 
+@fill_doc
 class StreamingMVDR:
     """A beamformer that adapts at each frequency, for live data.
 
@@ -31,29 +34,11 @@ class StreamingMVDR:
     ----------
     info : mne.Info
         The header of the samples to come.
-    forward : mne.Forward
-        The forward model.
-    noise_cov : mne.Covariance | None
-        As in :func:`sam_kurtosis`.
-    window : float
-        The length of a frame in seconds.
-    overlap : float
-        The share of a frame that the next one repeats, from 0.5.
-    memory : int
-        The number of frames in each cross-spectrum.
-    fmin, fmax : float
-        The frequencies that are kept, in Hz: from ``fmin`` to below ``fmax``. An ``fmax``
-        of None keeps all. An ``fmin`` of ``1.5 / window`` removes offsets.
-    reg : float
-        Diagonal loading, as a share of the mean diagonal of each cross-spectrum.
-    pick_ori : str | array-like | None
-        As in :func:`make_beamformer`. A forward model with fixed orientations gives one
-        output for each source. ``"max-power"`` needs ``data_cov``.
-    weights : "mvdr" | "quiescent"
-        Quiescent weights do not adapt, and hardly separate sources.
-    causal : bool
-        Whether to filter the newest frame, and not the one in the middle of the memory.
-        This halves the default latency.
+    %(forward, noise_cov, window_mvdr, overlap_mvdr, memory_mvdr)s
+    %(fmin_mvdr, reg_mvdr, pick_ori)s
+        A forward model with fixed orientations gives one output for each source.
+        ``"max-power"`` needs ``data_cov``.
+    %(weights_mvdr, causal_mvdr)s
     output : str
         ``"time-series"``
             Moments in A·m, with as many samples out as in.
@@ -64,22 +49,11 @@ class StreamingMVDR:
             Mean squares in (A·m)², with an axis for the bands before that of the frames.
 
         Frame j is centred on the time ``j * step``, and is 0 unless all of it is data.
-    bands : dict | None
-        For ``"power"``, each name's ``(low, high)`` in Hz. None is delta (1-4), theta
-        (4-8), alpha (8-13) and beta (13-30).
+    %(bands_mvdr)s
     data_cov : mne.Covariance | None
         A covariance of earlier data, from which flat channels and the rank are found.
         Give it, or ``rank``, if ICA or interpolation lower the rank.
-    rank : dict | "info" | "full" | None
-        As in :func:`sam_kurtosis`.
-    reduce_rank : "auto" | bool
-        As in :func:`sam_kurtosis`.
-    label : mne.Label | str | list | None
-        As in :func:`sam_kurtosis`.
-    n_jobs : int | None
-        As in :func:`sam_kurtosis`.
-    verbose : bool | str | int | None
-        MNE's log level.
+    %(rank, reduce_rank, label, n_jobs, verbose)s
 
     See Also
     --------
@@ -246,7 +220,7 @@ class StreamingMVDR:
             held = numerical_rank(
                 np.linalg.eigvalsh(np.atleast_2d(np.cov(probe)))[::-1]
             )
-            if min(max(rank / 8, 8), rank / 2) <= held < rank:
+            if fewest_after_cleaning(rank) <= held < rank:
                 warn(
                     f"The samples have rank {held}, and the filters expect {rank}: a channel "
                     "is flat, or the data were cleaned. The outputs will be too weak. Pass "

@@ -6,15 +6,17 @@ from typing import Any
 
 import mne
 
+from .._forward.sources import Estimate, Labels, Sources, make_estimate
+from .._inputs.gate import Gate
+from .._inputs.orientation import PickOri
+from .._inputs.reader import check_raw
+from .._inputs.samples import check_output_size
+from .._inputs.stream import Stream
+from .._inputs.stretches import cut
+from .._inputs.whitening import Rank
 from .._linalg.types import Array
-from .._model.feedback import Verbose, progress
-from .._model.gate import Gate, Stream
-from .._model.orientation import PickOri
-from .._model.samples import check_output_size
-from .._model.sensor_gate import check_raw
-from .._model.sources import Estimate, Labels, make_estimate
-from .._model.stretches import cut
-from .._model.whitening import Rank
+from .._utils.docs import fill_doc
+from .._utils.messages import Verbose, progress
 from .bank import Bands
 from .engine import Engine
 from .settings import Settings
@@ -28,6 +30,7 @@ class Replay:
 
     engine: Engine
     stream: Stream
+    sources: Sources
     labels: list  # of the bands or the frequencies
 
     @classmethod
@@ -59,8 +62,11 @@ class Replay:
             check_output_size(n_rows, raw.n_times)
         elif kept:
             check_output_size(2 * n_rows * len(labels), bank.n_centres(raw.n_times))
-        stream = gate.stream(raw, band=None, shortest=settings.window, inverted=False)
-        return cls(settings.engine(gate, stream.model, stream.cov), stream, labels)
+        stream = Stream.open(gate, shortest=settings.window, inverted=False)
+        model = gate.model(stream.space)
+        return cls(
+            settings.engine(gate, model, stream.cov), stream, model.sources, labels
+        )
 
     def pieces(self) -> Iterator[Array]:
         """Yield the output in order. Each clean stretch starts with an empty memory."""
@@ -74,11 +80,11 @@ class Replay:
                 recording.read(start, stop, mixing=self.stream.space.whitening.matrix)
             )
             done = stop
-        yield engine.end(int(recording.raw.n_times) - done)
+        yield engine.end(recording.reader.n_times - done)
 
     def collect(self) -> Array:
         """Return the whole output."""
-        n_times, engine, first = int(self.stream.recording.raw.n_times), self.engine, 0
+        n_times, engine, first = self.stream.recording.reader.n_times, self.engine, 0
         out = engine.blank(
             n_times
             if engine.output.kind == "time-series"
@@ -91,7 +97,7 @@ class Replay:
 
     def wrap(self, data: Array, tmin: float = 0.0) -> Estimate:
         """Make a source estimate of samples or frames."""
-        sources, bank = self.stream.model.sources, self.engine.bank
+        sources, bank = self.sources, self.engine.bank
         step = (
             1 if self.engine.output.kind == "time-series" else bank.hop
         ) / bank.sfreq
@@ -105,6 +111,7 @@ class Replay:
         return {label: self.wrap(out[..., i, :]) for i, label in enumerate(self.labels)}
 
 
+@fill_doc
 def stft_mvdr(
     raw: mne.io.BaseRaw,
     forward: mne.Forward,
@@ -131,31 +138,11 @@ def stft_mvdr(
 
     Parameters
     ----------
-    raw : mne.io.Raw
-        The recording. It is streamed, and not changed. BAD spans and flat padding give
-        0, and no filter reaches across them or across a join.
-    forward : mne.Forward
-        The forward model.
-    noise_cov : mne.Covariance | None
-        As in :func:`sam_kurtosis`.
-    window, overlap, memory, fmin, fmax, reg : float
-        As in :class:`StreamingMVDR`.
-    pick_ori : str | array-like | None
-        As in :class:`StreamingMVDR`; ``"max-power"`` is that of the whole recording.
-    weights : "mvdr" | "quiescent"
-        As in :class:`StreamingMVDR`.
-    causal : bool
-        As in :class:`StreamingMVDR`.
-    rank : dict | "info" | "full" | None
-        As in :func:`sam_kurtosis`.
-    reduce_rank : "auto" | bool
-        As in :func:`sam_kurtosis`.
-    label : mne.Label | str | list | None
-        As in :func:`sam_kurtosis`.
-    n_jobs : int | None
-        As in :func:`sam_kurtosis`.
-    verbose : bool | str | int | None
-        MNE's log level.
+    %(raw_mvdr, forward, noise_cov, window_mvdr, overlap_mvdr)s
+    %(memory_mvdr, fmin_mvdr, reg_mvdr, pick_ori)s
+        Here ``"max-power"`` is that of the whole recording.
+    %(weights_mvdr, causal_mvdr, rank, reduce_rank, label)s
+    %(n_jobs, verbose)s
 
     Returns
     -------
@@ -181,6 +168,7 @@ def stft_mvdr(
         return replay.wrap(replay.collect())
 
 
+@fill_doc
 def source_spectra(
     raw: mne.io.BaseRaw,
     forward: mne.Forward,
@@ -193,10 +181,7 @@ def source_spectra(
 
     Parameters
     ----------
-    raw, forward, noise_cov, verbose : object
-        As in :func:`stft_mvdr`.
-    **options : dict
-        The other keywords of :func:`stft_mvdr`.
+    %(raw_mvdr, forward, noise_cov, verbose, options_mvdr)s
 
     Returns
     -------
@@ -210,6 +195,7 @@ def source_spectra(
         ).by_label()
 
 
+@fill_doc
 def band_power(
     raw: mne.io.BaseRaw,
     forward: mne.Forward,
@@ -227,17 +213,10 @@ def band_power(
 
     Parameters
     ----------
-    raw, forward, noise_cov : object
-        As in :func:`stft_mvdr`.
-    bands : dict | None
-        As in :class:`StreamingMVDR`.
-    pick_ori : str | array-like | None
-        As in :func:`stft_mvdr`. None adds the directions up; ``"vector"`` keeps the power
-        along each axis, for arrows.
-    verbose : bool | str | int | None
-        MNE's log level.
-    **options : dict
-        The other keywords of :func:`stft_mvdr`.
+    %(raw_mvdr, forward, noise_cov, bands_mvdr, pick_ori)s
+        None adds the directions up; ``"vector"`` keeps the power along each axis, for
+        arrows.
+    %(verbose, options_mvdr)s
 
     Returns
     -------

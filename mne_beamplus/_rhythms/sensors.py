@@ -4,18 +4,21 @@ import mne
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from .._inputs.reader import check_raw
+from .._inputs.recording import Recording
+from .._inputs.samples import check_output_size
+from .._inputs.sensor_gate import SensorGate
+from .._inputs.stream import Stream
 from .._linalg.threads import tiles
 from .._linalg.types import Array
-from .._model.feedback import Verbose
-from .._model.recording import Recording
-from .._model.samples import check_output_size
-from .._model.sensor_gate import SensorGate, check_raw
-from .bank import BANDS, Bands, Bank
+from .._utils.docs import fill_doc
+from .._utils.messages import Verbose
+from .bank import BANDS, Bands, FrameBank
 
 
 def frame_spectra(
     recording: Recording,
-    bank: Bank,
+    bank: FrameBank,
     mixing: Array | None = None,
     weights: Array | None = None,
 ) -> Array:
@@ -23,7 +26,7 @@ def frame_spectra(
 
     ``weights`` (n_bands, n_bins) ask for their sums of the squares instead.
     """
-    n_frames = bank.n_centres(int(recording.raw.n_times))
+    n_frames = bank.n_centres(recording.reader.n_times)
     n_rows = len(bank.bins) if weights is None else len(weights)
     check_output_size(2 * len(recording.picks) * n_rows, n_frames)
     out = np.full(
@@ -48,6 +51,7 @@ def frame_spectra(
     return out
 
 
+@fill_doc
 def sensor_band_power(
     raw: mne.io.BaseRaw,
     *,
@@ -63,14 +67,7 @@ def sensor_band_power(
     ----------
     raw : mne.io.Raw
         The recording. It is streamed, with the projectors and the average reference.
-    bands : dict | None
-        As in :class:`StreamingMVDR`.
-    window, overlap : float
-        As in :class:`StreamingMVDR`.
-    n_jobs : int | None
-        As in :func:`sam_kurtosis`.
-    verbose : bool | str | int | None
-        MNE's log level.
+    %(bands_mvdr, window_mvdr, overlap_mvdr, n_jobs, verbose)s
 
     Returns
     -------
@@ -80,10 +77,12 @@ def sensor_band_power(
         is not wholly inside clean data is 0.
     """
     check_raw(raw)
-    bank, weights = Bank.design(raw.info["sfreq"], window, overlap).for_bands(bands)
+    bank, weights = FrameBank.design(raw.info["sfreq"], window, overlap).for_bands(
+        bands
+    )
     with mne.use_log_level(verbose):
         gate = SensorGate.open_sensors(raw, None, None, n_jobs)
-        stream = gate.sensor_stream(raw, band=None, shortest=window, inverted=False)
+        stream = Stream.open(gate, shortest=window, inverted=False)
         projector = stream.space.whitening.projector
         power = frame_spectra(
             stream.recording, bank, projector, np.array(list(weights.values()))

@@ -5,14 +5,14 @@ from numbers import Integral
 
 import numpy as np
 
+from .._inputs.gate import Gate
+from .._inputs.orientation import PickOri, check_pick_ori, pick_directions
+from .._inputs.source_model import SourceModel
 from .._linalg.covariance import loaded_inverse
 from .._linalg.filters import max_power
 from .._linalg.types import Array
-from .._model.feedback import check_choice, check_memory, check_positive
-from .._model.gate import Gate
-from .._model.orientation import PickOri, check_pick_ori, pick_directions
-from .._model.source_model import SourceModel
-from .bank import FMAX, Bands, Bank
+from .._utils.checks import check_choice, check_memory, check_positive
+from .bank import FMAX, Bands, FrameBank
 from .engine import Engine, Output
 from .mvdr import SlidingFilters
 
@@ -40,7 +40,7 @@ class Settings:
         default = isinstance(self.pick_ori, str) and self.pick_ori == "vector"
         return None if default and gate.is_fixed else self.pick_ori
 
-    def check(self, gate: Gate) -> tuple[Bank, dict[str, Array] | None, Output]:
+    def check(self, gate: Gate) -> tuple[FrameBank, dict[str, Array] | None, Output]:
         """Raise for any that cannot be used; return the bank, band weights and output."""
         check_choice(self.output, ("time-series", "spectra", "power"), "output")
         check_choice(self.weights, ("mvdr", "quiescent"), "weights")
@@ -57,7 +57,8 @@ class Settings:
         magnitude = ori is None and not gate.is_fixed
         if magnitude and self.output == "spectra":
             raise ValueError("A magnitude has no spectrum. Use pick_ori='vector'.")
-        bank, bands = Bank.design(gate.info["sfreq"], self.window, self.overlap), None
+        bank = FrameBank.design(gate.info["sfreq"], self.window, self.overlap)
+        bands = None
         if self.output == "power":
             bank, bands = bank.for_bands(self.bands)
         else:
@@ -89,11 +90,16 @@ class Settings:
             inverse = loaded_inverse(cov, ORIENTATION_LOADING, len(model.channels))
             return max_power(model.gain, model.basis, inverse, gate.n_threads)
 
-        picked = pick_directions(self.ori_for(gate), gate, model, strongest)
+        directions = pick_directions(self.ori_for(gate), gate, model, strongest)
         adaptive = self.weights == "mvdr"
         memory = self.memory if adaptive else 1
         loading = self.reg / len(model.channels) if adaptive else None
         filters = SlidingFilters(
-            picked.gain, picked.basis, len(bank.bins), memory, loading, gate.n_threads
+            directions.gain,
+            directions.basis,
+            len(bank.bins),
+            memory,
+            loading,
+            gate.n_threads,
         )
         return Engine(bank, filters, 0 if self.causal else (memory - 1) // 2, output)

@@ -4,12 +4,12 @@ import mne
 import numpy as np
 from mne.transforms import Transform, apply_trans, translation
 
-from .._linalg.filters import along
+from .._anatomy.montage import STANDARD
+from .._anatomy.template import TemplateHead
+from .._inputs.channels import sensors_of
+from .._linalg.filters import field_along
 from .._linalg.types import Array
-from .._model.channels import sensors_of
-from .._model.feedback import check_choice, check_positive
-from .._model.montage import STANDARD
-from .._model.template import TemplateHead
+from .._utils.checks import check_choice, check_positive
 from . import signals
 
 N_SOURCES, MOMENT = 300, 6e-9  # A·m, RMS
@@ -71,7 +71,7 @@ def resting_raw(
     sfreq = head.info["sfreq"]
     n_times = round(duration * sfreq)
     names, gain = head.gain_at(brain_positions(head, N_SOURCES, rng))
-    fields = along(gain, signals.on_sphere(N_SOURCES, rng)).T
+    fields = field_along(gain, signals.on_sphere(N_SOURCES, rng)).T
     data = np.zeros((head.info["nchan"], n_times))
     rows = [head.info["ch_names"].index(name) for name in names]
     level = [[SENSOR_NOISE[kind]] for kind in head.info.get_channel_types(rows)]

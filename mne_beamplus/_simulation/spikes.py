@@ -7,10 +7,12 @@ import numpy as np
 from mne.transforms import apply_trans
 from numpy.typing import ArrayLike
 
-from .._linalg.filters import along, unit_rows
+from .._anatomy.template import TemplateHead
+from .._linalg.filters import field_along, unit_rows
 from .._linalg.types import Array
-from .._model.feedback import Verbose, check_positive, check_type
-from .._model.template import TemplateHead
+from .._utils.checks import check_positive, check_type
+from .._utils.docs import fill_doc
+from .._utils.messages import Verbose
 from . import signals
 from .background import add_artefacts, add_fields, eeg_cap, resting_raw
 
@@ -49,6 +51,7 @@ class SpikeSimulation:
         )
 
 
+@fill_doc
 def simulate_spikes(
     background: mne.io.BaseRaw | mne.Info | None = None,
     *,
@@ -86,8 +89,7 @@ def simulate_spikes(
         Whether to add blinks, a heartbeat and pops of one sensor.
     seed : int | numpy.random.Generator | None
         The same seed gives the same recording.
-    verbose : bool | str | int | None
-        MNE's log level.
+    %(verbose)s
 
     Returns
     -------
@@ -127,7 +129,7 @@ def simulate_spikes(
         for at in times
     ]
     names, gain = head.gain_at(places)
-    add_fields(raw, names, along(gain, moments), np.array(courses))
+    add_fields(raw, names, field_along(gain, moments), np.array(courses))
     added = add_artefacts(raw, rng) if artefacts else {}
     return SpikeSimulation(raw, places, directions, times, added)
 

@@ -3,7 +3,7 @@ import tracemalloc
 import mne
 import numpy as np
 import pytest
-from scenes import assert_same, sphere_forward
+from scenes import FLOAT32, assert_same, sphere_forward
 from scipy import signal
 from scipy.linalg import orth
 
@@ -64,11 +64,11 @@ def test_equals_a_literal_loop(few, picks, options):
 
     audible = orth(gain, 1e-5)
     expected = audible @ literal(data, audible.T @ gain, **mode)
-    assert_same(ours("vector"), expected, 1e-6)
-    assert_same(ours(None), np.linalg.norm(expected, axis=0), 1e-6)
+    assert_same(ours("vector"), expected, FLOAT32)
+    assert_same(ours(None), np.linalg.norm(expected, axis=0), FLOAT32)
     expected = literal(data, gain[1:2], **mode)[0]
-    assert_same(ours([0, 1, 0]), expected, 1e-6)
-    assert_same(ours("three-scalar")[1], expected, 1e-6)
+    assert_same(ours([0, 1, 0]), expected, FLOAT32)
+    assert_same(ours("three-scalar")[1], expected, FLOAT32)
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -115,7 +115,7 @@ def test_any_chunks_give_the_offline_result(few, seed):
             )
             pieces = [*map(stream.push, before), stream.skip(int(gap[1] - gap[0]))]
             pieces += [*map(stream.push, after), stream.flush()]
-            assert_same(np.concatenate(pieces, axis=-1), expected, 1e-6)
+            assert_same(np.concatenate(pieces, axis=-1), expected, FLOAT32)
     assert offline["time-series"].shape[-1] == raw.n_times
 
 
@@ -137,7 +137,7 @@ def test_the_filter_bank_reconstructs_up_to_the_ends(few, overlap):
     scene, t = few.pick("eeg"), few.raw.times
     course = 1e-8 * (2.5 + np.sin(2 * np.pi * t) + np.sin(2 * np.pi * 13 * t))
     raw = scene.with_data(np.outer(gains(scene)[0, 1], course)).raw
-    for fmax, tolerance in ((None, 1e-6), (50, 0.02)):
+    for fmax, tolerance in ((None, FLOAT32), (50, 0.02)):
         stc = bp.stft_mvdr(
             raw, scene.forward, weights="quiescent", fmax=fmax, overlap=overlap
         )

@@ -1,1 +1,0 @@
-"""Filters that change with time."""

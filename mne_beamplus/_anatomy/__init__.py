@@ -1,0 +1,1 @@
+"""Electrodes, the template and the own head, and pictures of the brain."""

@@ -1,0 +1,138 @@
+"""Make a clinical EEG file ready for source analysis."""
+
+import mne
+import numpy as np
+
+from .._inputs.channels import check_metres, sensor_positions, sensors_of
+from .._inputs.reader import check_raw
+from .._utils.docs import fill_doc
+from .._utils.messages import Verbose, listing, logger, warn
+from .labels import EARS, SYNONYMS, Derivation, match_electrodes, signal_type
+from .montage import MontageLike, load_montage, standard_positions
+
+
+@fill_doc
+def prepare_raw(
+    raw: mne.io.BaseRaw, *, montage: MontageLike = None, verbose: Verbose = None
+) -> mne.io.BaseRaw:
+    """Type the channels of a clinical recording, and place its electrodes.
+
+    Among the channels typed as EEG, scalp electrodes get their standard name and
+    position (``EEG FP1-REF`` becomes ``Fp1``); ECG, EOG and EMG get their type;
+    and the rest, such as ear lobes, ``DC1`` and ``Photic``, become ``misc``.
+    No channel is removed and no sample is read or changed.
+
+    Parameters
+    ----------
+    raw : mne.io.Raw
+        The recording. It is not changed.
+    montage : mne.channels.DigMontage | str | path-like | None
+        Electrode positions: a montage, the name of one of MNE's, or a file in m,
+        cm or mm. None keeps the recording's own positions and names if it has
+        positions, and otherwise uses the 10-05 system.
+    %(verbose)s
+
+    Returns
+    -------
+    mne.io.Raw
+        A copy, with positions in metres in the head frame.
+
+    Raises
+    ------
+    ValueError
+        If the labels are bipolar, none is known, or the positions are not in metres.
+
+    Examples
+    --------
+    >>> import mne, numpy as np, mne_beamplus as bp
+    >>> info = mne.create_info(["EEG FP1-REF", "EEG T3-REF", "EKG"], 256.0, "eeg")
+    >>> raw = mne.io.RawArray(np.zeros((3, 256)), info, verbose=False)
+    >>> ready = bp.prepare_raw(raw, verbose=False)
+    >>> ready.ch_names, ready.get_channel_types()
+    (['Fp1', 'T3', 'EKG'], ['eeg', 'eeg', 'ecg'])
+    """
+    check_raw(raw)
+    with mne.use_log_level(verbose):
+        raw = raw.copy()
+        _set_types(raw, {name: signal_type(name) for name in _eeg_names(raw)})
+        labels = _eeg_names(raw)
+        if not labels:
+            return raw
+        positions = sensor_positions(raw.info)[[raw.ch_names.index(n) for n in labels]]
+        if montage is None and np.isfinite(positions).any():
+            check_metres(positions)
+            match_electrodes(labels, standard_positions())  # refuses bipolar labels
+            placed = np.isfinite(positions[:, 0])
+            _set_aside(raw, [n for n, ok in zip(labels, placed, strict=True) if not ok])
+        else:
+            _place(raw, labels, montage)
+    return raw
+
+
+def fits_forward(raw: mne.io.BaseRaw, forward: mne.Forward) -> bool:
+    """Tell whether the forward model was made for the labels as they are."""
+    channels = sensors_of(raw.info)
+    known = channels.among(forward.ch_names)[channels.types == "eeg"].sum()
+    return bool(known >= 0.9 * forward["info"].get_channel_types().count("eeg"))
+
+
+def _eeg_names(raw: mne.io.BaseRaw) -> list[str]:
+    return [raw.ch_names[i] for i in mne.pick_types(raw.info, eeg=True, exclude=())]
+
+
+def _place(raw: mne.io.BaseRaw, labels: list[str], given: MontageLike) -> None:
+    montage = load_montage(given)
+    places = montage.get_positions()["ch_pos"]
+    check_metres(np.array(list(places.values())))
+    known = [name for name, pos in places.items() if np.isfinite(pos).all()]
+    electrodes = {label: Derivation.parse(label).electrode for label in labels}
+    if given is None:
+        known = [name for name in known if name not in EARS]
+    matched = match_electrodes(labels, known)
+    # Caps numbered A1, A2, ... also have a C3, in quite another place.
+    if not matched or (given is None and {"A3", "A4"} <= set(electrodes.values())):
+        raise ValueError(
+            f"The EEG labels ({listing(labels, 6)}) are not those of "
+            f"{'the 10-05 system' if given is None else 'the montage'}. Pass the cap's "
+            "montage (--montage on the command line), or rename the channels."
+        )
+    _set_aside(raw, [label for label in labels if label not in matched])
+
+    # A T3 stays T3 where the montage calls that place T7.
+    names = {
+        label: name
+        if name.upper() in (label.upper(), electrodes[label])
+        else electrodes[label]
+        for label, name in matched.items()
+    }
+    taken = set(raw.ch_names) - set(names)
+    names = {label: label if name in taken else name for label, name in names.items()}
+    raw.rename_channels(names, verbose="error")
+    marks = {k: v for k, v in montage.get_positions().items() if k != "ch_pos"}
+    ch_pos = {names[label]: places[name] for label, name in matched.items()}
+    montage = mne.channels.make_dig_montage(ch_pos, **marks)
+    raw.set_montage(montage, on_missing="ignore", verbose="error")
+    logger.info(f"Placed {len(names)} electrodes")
+
+
+def _set_aside(raw: mne.io.BaseRaw, names: list[str]) -> None:
+    scalp = {*standard_positions(), *SYNONYMS} - set(EARS)
+    lost = [name for name in names if Derivation.parse(name).electrode in scalp]
+    if lost:
+        warn(
+            "Set aside, for want of a position or of the common reference: "
+            f"{listing(lost)}."
+        )
+    _set_types(raw, dict.fromkeys(names, "misc"))
+
+
+def _set_types(raw: mne.io.BaseRaw, types: dict[str, str | None]) -> None:
+    projected = {name for p in raw.info["projs"] for name in p["data"]["col_names"]}
+    for kind in ("ecg", "eog", "emg", "misc"):
+        names = [name for name in types if types[name] == kind]
+        if names:
+            logger.info(f"Not scalp EEG, typed {kind}: {', '.join(names)}")
+            # MNE cannot retype a channel that is in a projector.
+            raw.info["bads"] += sorted((set(names) & projected) - set(raw.info["bads"]))
+            free = {name: kind for name in names if name not in projected}
+            raw.set_channel_types(free, on_unit_change="ignore", verbose="error")

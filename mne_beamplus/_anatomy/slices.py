@@ -1,0 +1,181 @@
+"""A map and its foci on three slices of the brain."""
+
+from collections.abc import Callable, Sequence
+from os import PathLike
+from pathlib import Path
+
+import mne
+import nibabel
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
+from nibabel.affines import apply_affine
+from nilearn import datasets, image
+from scipy.ndimage import map_coordinates
+from scipy.stats import chi2
+
+from .._forward.sources import VOXEL_REACH, Sources
+from .._linalg.types import Array
+
+# FreeSurfer's fit of MNI305 (fsaverage) to MNI152, in mm.
+MNI305_TO_152 = np.array(
+    [
+        [0.9975, -0.0073, 0.0176, -0.0429],
+        [0.0146, 1.0009, -0.0024, 1.5496],
+        [-0.0130, -0.0093, 0.9971, 1.1840],
+        [0.0, 0.0, 0.0, 1.0],
+    ]
+)
+# For each view: the axis that is cut, those across and up, and the sides' letters.
+VIEWS = ((0, 1, 2, "PA"), (1, 0, 2, "LR"), (2, 0, 1, "LR"))
+OUTLINE = [withStroke(linewidth=2.5, foreground="black")]
+HALF_BRAIN = np.array([70.0, 85.0, 65.0])  # mm
+MARGIN = 12.0  # mm around the sources
+
+
+class BrainSlices:
+    """Draws in the millimetres of the NIfTI files, with the left on the left."""
+
+    def __init__(
+        self, sources: Sources, subjects_dir: str | PathLike[str] | None
+    ) -> None:
+        self.sources = sources
+        self._to_world = sources.mri_to_world @ sources.head_to_mri
+        self.points = sources.to_world(sources.positions)
+        self.anatomy, self.description = _find_anatomy(sources, subjects_dir)
+        extent = self.points
+        if self.anatomy is not None:  # a label's few sources are no frame for a head
+            centre = sources.mri_to_world[:3, 3] * 1e3 + [0, -15, 10]
+            extent = np.vstack([extent, centre - HALF_BRAIN, centre + HALF_BRAIN])
+        self.low, self.high = extent.min(axis=0) - MARGIN, extent.max(axis=0) + MARGIN
+
+    def plot(
+        self,
+        values: Array,
+        title: str,
+        cut: Array,
+        marks: Sequence[tuple[str, Array, Array]],
+        peak: str = "highest",
+    ) -> Figure:
+        """Slice through ``cut`` and show the values near the ``peak``, and the named points.
+
+        Each point comes with the covariance of its error, in the head frame.
+        """
+        size = self.high - self.low
+        figure = Figure(figsize=(10, 3.3), layout="constrained")
+        axes = figure.subplots(
+            1, 3, width_ratios=[size[v[1]] / size[v[2]] for v in VIEWS]
+        )
+        hidden, colouring = _colouring(values[np.isfinite(values)], peak)
+        for ax, (normal, across, up, sides) in zip(axes, VIEWS, strict=True):
+            u, v = (np.arange(self.low[i], self.high[i]) for i in (across, up))
+            plane = np.empty((len(v), len(u), 3))
+            plane[..., normal] = cut[normal]
+            plane[..., across] = u
+            plane[..., up] = v[:, None]
+            style: dict = {
+                "origin": "lower",
+                "extent": (u[0] - 0.5, u[-1] + 0.5, v[0] - 0.5, v[-1] + 0.5),
+            }
+            sampled = self._sample_map(values, plane)
+            ax.imshow(
+                self._sample_anatomy(plane, sampled),
+                cmap="gray",
+                vmin=0,
+                vmax=1,
+                **style,
+            )
+            shown = np.ma.masked_where(hidden(sampled) | ~np.isfinite(sampled), sampled)
+            colours = ax.imshow(shown, alpha=0.7, **colouring, **style)
+            for name, point, cov in marks:
+                _mark(ax, name, point[across], point[up])
+                if np.isfinite(cov).all():
+                    turn = 1e3 * self._to_world[[across, up], :3]
+                    _ellipse(ax, point[[across, up]], turn @ cov @ turn.T)
+            ax.set(xlim=style["extent"][:2], ylim=style["extent"][2:])
+            for side, x in zip(sides, (0.04, 0.96), strict=True):
+                ax.text(
+                    x, 0.93, side, color="white", ha="center", transform=ax.transAxes
+                )
+            ax.set_title(f"{'xyz'[normal]} = {cut[normal]:.0f} mm", fontsize=10)
+            ax.set(xlabel=f"{'xyz'[across]} (mm)", ylabel=f"{'xyz'[up]} (mm)")
+        figure.colorbar(colours, ax=axes, label=title, shrink=0.8)
+        return figure
+
+    def _sample_map(self, values: Array, plane: Array) -> Array:
+        """Give each pixel its nearest source's value, and NaN far from any."""
+        to_head = np.linalg.inv(self._to_world)
+        distance, nearest = self.sources.tree.query(apply_affine(to_head, plane / 1e3))
+        return np.where(
+            distance <= max(VOXEL_REACH * self.sources.spacing, 0.003),
+            values[nearest],
+            np.nan,
+        )
+
+    def _sample_anatomy(self, plane: Array, sampled_map: Array) -> Array:
+        if self.anatomy is None:
+            return 0.45 * np.isfinite(sampled_map)
+        volume = self.anatomy.get_fdata(dtype=np.float32)
+        voxels = apply_affine(np.linalg.inv(self.anatomy.affine), plane)
+        grey = map_coordinates(volume, np.moveaxis(voxels, -1, 0), order=1)
+        return grey / max(np.quantile(volume[::4, ::4, ::4], 0.995), 1e-12)
+
+
+def _colouring(values: Array, peak: str) -> tuple[Callable[[Array], Array], dict]:
+    """Return which values to hide, and the colours of the rest."""
+    values = values if len(values) else np.zeros(1)
+    if peak == "lowest":
+        top = np.quantile(values, 0.95)
+        return np.isnan, {"cmap": "viridis_r", "vmin": 0, "vmax": top}
+    size = abs(values) if peak == "largest" else values
+    top = size.max() if size.max() > 0 else 1.0
+    floor = min(max(np.quantile(size, 0.75), 0.1 * top), 0.9 * top)
+    if peak == "largest":
+        return lambda x: abs(x) < floor, {"cmap": "RdBu_r", "vmin": -top, "vmax": top}
+    return lambda x: x < floor, {"cmap": "inferno", "vmin": 0, "vmax": top}
+
+
+def _mark(ax: Axes, name: str, x: float, y: float) -> None:
+    ax.plot(x, y, "+", ms=14, color="cyan", mew=1.0)
+    ax.annotate(
+        name,
+        (x, y),
+        (8, 7),
+        textcoords="offset points",
+        color="cyan",
+        fontsize=12,
+        fontweight="bold",
+        path_effects=OUTLINE,
+    )
+
+
+def _ellipse(ax: Axes, centre: Array, cov: Array) -> None:
+    """Draw the outline of the 95 % ellipsoid, as seen along the slice's normal."""
+    angle = np.linspace(0, 2 * np.pi, 60)
+    values, vectors = np.linalg.eigh(chi2.ppf(0.95, 3) * cov)
+    outline = (vectors * np.sqrt(values.clip(0))) @ [np.cos(angle), np.sin(angle)]
+    ax.plot(*(centre[:, None] + outline), color="cyan", lw=1.2, path_effects=OUTLINE)
+
+
+def _find_anatomy(
+    sources: Sources, subjects_dir: str | PathLike[str] | None
+) -> tuple[nibabel.Nifti1Image | None, str]:
+    """Return an image whose affine leads to the scan's coordinates, and its name."""
+    folder = subjects_dir or mne.get_config("SUBJECTS_DIR")
+    if folder and sources.subject:
+        path = Path(folder, sources.subject, "mri", "T1.mgz").expanduser()
+        if path.is_file():
+            t1 = nibabel.load(path)
+            scale = np.diag([1e3, 1e3, 1e3, 1.0])
+            to_world = scale @ sources.mri_to_world @ np.linalg.inv(scale)
+            affine = to_world @ t1.header.get_vox2ras_tkr()
+            volume = t1.get_fdata(dtype=np.float32)
+            return nibabel.Nifti1Image(volume, affine), f"the MRI of {sources.subject}"
+    if sources.subject == "fsaverage":
+        mni = datasets.load_mni152_template(resolution=1)
+        moved = image.new_img_like(
+            mni, mni.get_fdata(), np.linalg.inv(MNI305_TO_152) @ mni.affine
+        )
+        return moved, "a template brain (MNI152 moved to fsaverage), not this person's"
+    return None, "the outline of the source space, as no MRI was found"

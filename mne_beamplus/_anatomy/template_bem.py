@@ -1,0 +1,129 @@
+"""Boundary-element models of fsaverage, from the surfaces that MNE ships."""
+
+import hashlib
+import os
+import tempfile
+from contextlib import suppress
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+
+import mne
+import numpy as np
+import platformdirs
+from mne.bem import ConductorModel
+
+from .._linalg.threads import tiles
+from .._linalg.types import Array
+from .._utils.messages import logger
+
+CONDUCTIVITY = (0.3, 0.006, 0.3)  # S/m: brain, skull, scalp
+# Metres. Rays through the face and neck would otherwise fold the scalp.
+THICKEST_HEAD = 0.040
+SKULL_SHARE, THICKEST_SKULL = 0.45, 0.007
+# Part of the cache's file names. Raise it when the geometry changes.
+CACHE_VERSION = 1
+
+
+def fsaverage_file(name: str) -> Path:
+    """Return the path of one of the fsaverage files in MNE."""
+    return Path(str(files("mne") / "data" / "fsaverage" / f"fsaverage-{name}.fif"))
+
+
+@cache
+def fsaverage_surface(name: str) -> dict:
+    """Return "head" or "inner_skull-bem", in metres in the MRI frame."""
+    return mne.read_bem_surfaces(fsaverage_file(name), verbose="error")[0]
+
+
+def template_bem(n_layers: int) -> ConductorModel:
+    """Return the solved model with one layer (MEG) or three (EEG)."""
+    full = users_fsaverage() if n_layers == 3 else None
+    if full is not None:
+        logger.info(f"Using the full fsaverage BEM, {full}")
+        return mne.read_bem_solution(full, verbose="error")
+    folder = os.environ.get("MNE_BEAMPLUS_CACHE") or platformdirs.user_cache_dir(
+        "mne-beamplus"
+    )
+    return _cached_bem(Path(folder), n_layers)
+
+
+def users_fsaverage() -> Path | None:
+    """Return the full three-layer fsaverage model, where MNE has fetched it."""
+    data = mne.get_config("MNE_DATA") or "~/mne_data"
+    for folder in (mne.get_config("SUBJECTS_DIR"), f"{data}/MNE-fsaverage-data"):
+        name = "fsaverage/bem/fsaverage-5120-5120-5120-bem-sol.fif"
+        if folder and (path := Path(folder, name).expanduser()).is_file():
+            return path
+    return None
+
+
+@cache
+def _cached_bem(folder: Path, n_layers: int) -> ConductorModel:
+    """Read the model from the cache, or solve it and try to store it there.
+
+    A file is named by its checksum and appears by renaming, so a damaged or
+    half-written one is never used, and processes need no lock.
+    """
+    stem = f"fsaverage-v{CACHE_VERSION}-{n_layers}"
+
+    def name_for(content: bytes) -> str:
+        return f"{stem}-{hashlib.sha256(content).hexdigest()[:16]}-bem-sol.fif"
+
+    with suppress(OSError):
+        for path in folder.glob(f"{stem}-*-bem-sol.fif"):
+            if path.name == name_for(path.read_bytes()):
+                return mne.read_bem_solution(path, verbose="error")
+            path.unlink()
+
+    logger.info("Solving the template head model (once; it is then cached)")
+    with tempfile.TemporaryDirectory() as scratch:
+        path = Path(scratch, "template-bem-sol.fif")
+        mne.write_bem_solution(path, _solve(Path(scratch), n_layers), verbose="error")
+        # Files hold float32: read it back, so that the first run equals later ones.
+        bem, content = mne.read_bem_solution(path, verbose="error"), path.read_bytes()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=folder) as scratch:
+            Path(scratch, "part").write_bytes(content)
+            Path(scratch, "part").replace(folder / name_for(content))
+    except OSError as error:
+        logger.info(
+            f"Not cached ({error}); set MNE_BEAMPLUS_CACHE to a writable folder"
+        )
+    return bem
+
+
+def _solve(subjects_dir: Path, n_layers: int) -> ConductorModel:
+    inner = fsaverage_surface("inner_skull-bem")
+    centre = inner["rr"].mean(axis=0)
+    depth = np.linalg.norm(inner["rr"] - centre, axis=1, keepdims=True)
+    rays = (inner["rr"] - centre) / depth
+    layers = {"inner_skull": inner["rr"]}
+    if n_layers == 3:
+        scalp = _cast_rays(centre, rays, fsaverage_surface("head"))[:, None]
+        thickness = np.minimum(scalp - depth, THICKEST_HEAD)
+        skull = np.minimum(SKULL_SHARE * thickness, THICKEST_SKULL)
+        layers["outer_skull"] = inner["rr"] + skull * rays
+        layers["outer_skin"] = inner["rr"] + thickness * rays
+    folder = subjects_dir / "fsaverage" / "bem"
+    folder.mkdir(parents=True)
+    with mne.use_log_level("error"):
+        for name, points in layers.items():
+            mne.write_surface(folder / f"{name}.surf", 1e3 * points, inner["tris"])
+        surfaces = mne.make_bem_model(
+            "fsaverage", 3, CONDUCTIVITY[:n_layers], subjects_dir
+        )
+        return mne.make_bem_solution(surfaces)
+
+
+def _cast_rays(origin: Array, rays: Array, surface: dict) -> Array:
+    """Return how far each unit ray runs until it first meets the surface."""
+    # A ray crosses a triangle if it is a positive mix of the rays to its corners.
+    to_mix = np.linalg.inv((surface["rr"] - origin)[surface["tris"]].mT)
+    distance = np.empty(len(rays))
+    for tile in tiles(len(rays), 256):
+        mix = (to_mix.reshape(-1, 3) @ rays[tile].T).reshape(len(to_mix), 3, -1)
+        crosses = (mix >= -1e-9).all(axis=1)
+        distance[tile] = 1 / (mix.sum(axis=1) * crosses).max(axis=0)
+    return distance

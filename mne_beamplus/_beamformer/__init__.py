@@ -1,0 +1,1 @@
+"""The linear family, AGMN-RUG and the sidelobe canceller."""

@@ -1,0 +1,192 @@
+"""Make any of the linear filters."""
+
+from numbers import Integral
+
+import mne
+from mne.beamformer import Beamformer
+
+from .._forward.sources import Labels
+from .._inputs.gate import Gate
+from .._inputs.orientation import PickOri, check_pick_ori, pick_directions
+from .._inputs.places import Places
+from .._inputs.whitening import Rank
+from .._linalg.threads import serial_blas
+from .._utils.checks import check_choice, check_positive, check_type
+from .._utils.docs import fill_doc
+from .._utils.messages import Verbose, logger
+from .constraints import Constraints, Responses
+from .methods import ADAPTIVE, METHODS, UNIT_GAIN, FilterDesign, gram_matrix
+from .nulls import with_responses
+from .stored import pack_filters
+
+# For a covariance that does not say how many samples it is from.
+ASSUMED_SAMPLES = 10_000
+
+
+@fill_doc
+def make_beamformer(
+    info: mne.Info,
+    forward: mne.Forward,
+    data_cov: mne.Covariance | None = None,
+    noise_cov: mne.Covariance | None = None,
+    *,
+    method: str = "mv",
+    pick_ori: PickOri = "max-power",
+    nulls: Places = None,
+    constraints: Responses = None,
+    n_signal: int | str = "auto",
+    order: int = 3,
+    reg: float = 0.05,
+    rank: Rank = None,
+    reduce_rank: bool | str = "auto",
+    label: Labels = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> Beamformer:
+    """Make a spatial filter for every source.
+
+    ``C`` is the loaded data covariance and ``l`` a source's gain, both whitened.
+
+    Parameters
+    ----------
+    info : mne.Info
+        The header of the data.
+    %(forward)s
+    data_cov : mne.Covariance | None
+        The data covariance. ``"quiescent"`` and ``"sloreta"`` need it only for
+        ``pick_ori="max-power"``.
+    %(noise_cov)s
+    method : str
+        ``"mv"``
+            Minimum variance with unit gain, ``C⁻¹l / l'C⁻¹l``. Gives A·m.
+        ``"array-gain"``
+            MV for the normalised gain. Gives whitened sensor units.
+        ``"wnmv"``
+            MV scaled to unit noise gain. Gives multiples of the noise.
+        ``"nai"``
+            WNMV over the noise level that the data covariance shows, as in MNE.
+        ``"smv"``
+            Standardised MV, ``C⁻¹l / √(l'C⁻¹l)``. Its power on ``data_cov`` is flat.
+        ``"esmv"``
+            MV projected onto the signal subspace. Gives A·m.
+        ``"hoc"``
+            MV with ``C`` raised to ``order``. Gives A·m.
+        ``"quiescent"``
+            ``l / l'l``, which does not adapt. Gives A·m.
+        ``"sloreta"``
+            SMV with the loaded Gram matrix of all sources in place of ``C``.
+    %(pick_ori, nulls, constraints)s
+    n_signal : int | "auto"
+        The size of ESMV's subspace. ``"auto"`` chooses one for each source, large
+        enough to keep a weak one.
+    order : int
+        The power of the covariance in ``"hoc"``.
+    %(reg, rank, reduce_rank, label)s
+        Nulls may lie outside it.
+    %(n_jobs, verbose)s
+
+    Returns
+    -------
+    mne.beamformer.Beamformer
+        The filters, for :func:`apply_beamformer` or MNE's ``apply_lcmv`` functions.
+
+    References
+    ----------
+    Jonmohamadi Y et al. (2014). Comparison of beamformers for EEG source signal
+    reconstruction. doi:10.1016/j.bspc.2014.07.014.
+
+    Mohseni HR et al. (2014), on non-Gaussian MEG source localisation. NeuroImage 87,
+    444-464. Equations 17-19 and 38.
+    """
+    check_type(info, mne.Info, "info", "an mne.Info, such as raw.info")
+    check_type(data_cov, mne.Covariance | None, "data_cov", "an mne.Covariance")
+    check_choice(method, METHODS, "method")
+    check_positive(reg, "reg", or_zero=True)
+    if not isinstance(order, Integral) or not 1 <= order <= 4:
+        raise ValueError(f"order must be 1, 2, 3 or 4; got {order!r}.")
+    with mne.use_log_level(verbose), serial_blas:
+        gate = Gate.open(
+            data_cov, forward, noise_cov, rank, reduce_rank, label, n_jobs, info
+        )
+        check_pick_ori(pick_ori, gate)
+        form = pick_ori if pick_ori is None or isinstance(pick_ori, str) else "given"
+        _check_needs(gate, method, form, constraints is not None)
+        beyond_label = (
+            method == "sloreta" or nulls is not None or constraints is not None
+        )
+        opened = gate.everywhere() if beyond_label else gate
+        whole, cov = opened.from_covariance(inverted=method in ADAPTIVE)
+        model = whole.subset(gate.keep[opened.keep])
+        _check_n_signal(n_signal, model.rank)
+
+        fixed = Constraints.gather(gate, whole, nulls, constraints)
+        span, basis_of = fixed.span, fixed.basis_of
+        n_samples = data_cov.nfree if data_cov is not None else 0
+        design = FilterDesign(
+            method,
+            cov,
+            gram_matrix(whole.gain) if method == "sloreta" else None,
+            span,
+            reg,
+            len(model.channels),
+            n_samples if n_samples > 1 else ASSUMED_SAMPLES,
+            n_signal,
+            order,
+            gate.n_threads,
+        )
+
+        directions = pick_directions(
+            pick_ori,
+            gate,
+            model,
+            lambda: design.strongest(model.gain, basis_of(model.gain, model.basis)),
+        )
+        weights = design.weights(
+            directions.gain, basis_of(directions.gain, directions.basis)
+        )
+        weights = weights.reshape(-1, model.rank)
+        if fixed.responses.any():
+            weights = with_responses(
+                weights,
+                directions.gain[:, 0],
+                design.unconstrained,
+                fixed.fields,
+                fixed.responses,
+            )
+        if len(span):
+            lost = (~weights.reshape(len(model.gain), -1).any(axis=1)).sum()
+            logger.info(
+                f"The nulls take {len(span)} dimensions; {lost} source(s) will be 0"
+            )
+        return pack_filters(
+            gate, model, weights, directions.ori, method=method, form=form
+        )
+
+
+def _check_needs(gate: Gate, method: str, form: str | None, constrained: bool) -> None:
+    free = not gate.is_fixed
+    if gate.data_cov is None and method in ADAPTIVE:
+        raise ValueError(
+            f"method={method!r} needs data_cov. Only 'quiescent' and 'sloreta' do without."
+        )
+    if gate.data_cov is None and form == "max-power" and free:
+        raise ValueError(
+            "pick_ori='max-power' needs data_cov. Give it, or use 'vector', 'three-scalar', "
+            "'normal', None or an array of orientations."
+        )
+    if constrained and (
+        method not in UNIT_GAIN or (free and form in ("vector", "three-scalar", None))
+    ):
+        raise ValueError(
+            "constraints need a scalar filter with unit gain: method 'mv', 'hoc' or "
+            "'quiescent', and pick_ori 'max-power', 'normal' or an array."
+        )
+
+
+def _check_n_signal(n_signal: int | str, rank: int) -> None:
+    if n_signal != "auto" and not (
+        isinstance(n_signal, Integral) and 1 <= n_signal <= rank
+    ):
+        raise ValueError(
+            f"n_signal must be 'auto' or from 1 to the rank, {rank}; got {n_signal!r}."
+        )

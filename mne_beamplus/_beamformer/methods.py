@@ -1,0 +1,130 @@
+"""The filters of Jonmohamadi et al. (2014), on whitened arrays."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._linalg.covariance import loaded_inverse
+from .._linalg.filters import divide, max_power, minimum_variance, unit_rows
+from .._linalg.order import description_length_order
+from .._linalg.types import Array
+from .nulls import with_nulls
+
+ADAPTIVE = ("mv", "array-gain", "wnmv", "smv", "nai", "esmv", "hoc")
+METHODS = (*ADAPTIVE, "quiescent", "sloreta")
+UNIT_GAIN = ("mv", "hoc", "quiescent")
+# A source lies in a subspace that holds this share of its field's power.
+INSIDE = 0.9
+
+
+def gram_matrix(gain: Array) -> Array:
+    """Return the sum of ``L L'`` over the sources (equation 10)."""
+    rows = gain.reshape(-1, gain.shape[2])
+    return rows.T @ rows
+
+
+@dataclass(frozen=True)
+class FilterDesign:
+    """A method with everything that its filters share."""
+
+    method: str
+    cov: Array | None  # of the data
+    gram: Array | None  # for sLORETA
+    nulls: Array  # (k, rank), orthonormal
+    reg: float
+    n_channels: int
+    n_samples: float
+    n_signal: int | str = "auto"
+    order: int = 3
+    n_threads: int = 1
+
+    @cached_property
+    def unconstrained(self) -> Array:
+        """The ``M`` of ``w ∝ M l``, without nulls."""
+        if self.method == "quiescent":
+            return np.eye(self.nulls.shape[1])
+        matrix = self.gram if self.method == "sloreta" else self.cov
+        assert matrix is not None
+        order = self.order if self.method == "hoc" else 1
+        return loaded_inverse(matrix, self.reg, self.n_channels, order)
+
+    @cached_property
+    def inverse(self) -> Array:
+        """The ``M`` of ``w ∝ M l``."""
+        return with_nulls(self.unconstrained, self.nulls)
+
+    def strongest(self, gain: Array, basis: Array) -> Array:
+        """Return the max-power orientations; all adaptive methods use those of MV."""
+        assert self.cov is not None
+        if self.method not in ADAPTIVE:
+            return max_power(gain, basis, self.inverse, self.n_threads, cov=self.cov)
+        inverse = self.inverse
+        if self.method == "hoc":
+            inverse = with_nulls(
+                loaded_inverse(self.cov, self.reg, self.n_channels), self.nulls
+            )
+        return max_power(gain, basis, inverse, self.n_threads)
+
+    def weights(self, gain: Array, basis: Array) -> Array:
+        """Return the filters, shaped like the gain (equations 12-26, 35 and 36)."""
+        standardise = self.method in ("smv", "sloreta")
+        weights = minimum_variance(
+            gain, basis, self.inverse, self.n_threads, standardise=standardise
+        )
+        if self.method == "array-gain":
+            return weights * np.sqrt(np.vecdot(gain, gain))[..., None]
+        if self.method == "esmv":
+            return self._in_signal_space(weights, gain)
+        if self.method in ("wnmv", "nai"):
+            weights = unit_rows(weights)
+        if (
+            self.method == "nai"
+        ):  # MNE's noise level: the smallest eigenvalue, or the loading
+            values = self._spectrum[0]
+            weights /= np.sqrt(
+                max(values[-1], self.reg * values.sum() / self.n_channels)
+            )
+        return weights
+
+    @cached_property
+    def _spectrum(self) -> tuple[Array, Array]:
+        """The eigenvalues, falling, and eigenvectors (columns) of the covariance."""
+        assert self.cov is not None
+        values, vectors = np.linalg.eigh(self.cov)
+        return values[::-1], vectors[:, ::-1]
+
+    def _in_signal_space(self, weights: Array, gain: Array) -> Array:
+        """Project filters onto the signal subspace (equation 20), keeping the nulls."""
+        vectors = self._spectrum[1]
+        # With the nulls first in the basis, no cut can undo them.
+        vectors = np.linalg.qr(np.hstack([self.nulls.T, vectors]))[0]
+        scores = weights @ vectors
+        if self.n_signal == "auto":
+            sizes = self._automatic_sizes(scores, gain @ vectors, vectors)
+        else:
+            sizes = np.full(len(weights), int(self.n_signal) + len(self.nulls))
+        return (scores * (np.arange(len(vectors)) < sizes[:, None, None])) @ vectors.T
+
+    def _automatic_sizes(self, weights: Array, gain: Array, vectors: Array) -> Array:
+        """Size the subspace for each source, from its filter and gain in that basis.
+
+        Sampling error alone gives each dimension 1/n_samples of a filter's gain, and
+        that part cancels the source. So the tail is cut where it holds more error than
+        truth, which for a weak source is nowhere. A gain error also cancels a strong
+        source; one that lies in the subspace above the noise gets no more than that.
+        """
+        assert self.cov is not None
+        variance = np.vecdot(vectors.T @ self.cov, vectors.T)
+        unloaded = variance / (variance + self.reg * variance.sum() / self.n_channels)
+        share = (weights * gain).sum(axis=1)
+        share = divide(share, share.sum(axis=1, keepdims=True))
+        worth = (2 - unloaded) * share - 2 * unloaded / self.n_samples
+        sizes = np.cumsum(worth, axis=1).argmax(axis=1) + 1
+
+        # Half as many again: weak sources hide just below what can be detected.
+        detected = description_length_order(self._spectrum[0], self.n_samples)
+        evident = 3 * detected // 2 + 1 + len(self.nulls)
+        power = (gain**2).sum(axis=1)
+        inside = power[:, :evident].sum(axis=1) >= INSIDE * power.sum(axis=1)
+        return np.where(inside, np.minimum(sizes, evident), sizes)

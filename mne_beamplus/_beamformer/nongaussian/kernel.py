@@ -1,0 +1,73 @@
+"""The kernel's covariance and bandwidth, and which samples are its centres."""
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import softmax
+
+from ..._inputs.spectrum import Spectrum
+from ..._linalg.types import Array
+
+KERNELS = ("covariance", "subspace", "identity")
+NARROWEST, WIDEST = 0.5, 1e3  # of "auto"
+N_PROBES = 200
+
+
+def kernel_covariance(
+    kind: str, spectrum: Spectrum, loading: float, n_signal: int | str
+) -> Array:
+    """Return the loaded data covariance, with its eigenvalues evened out or not."""
+    values = spectrum.values + loading
+    if kind != "covariance":
+        cut = len(values) if kind == "identity" else spectrum.choose(n_signal)
+        values = np.concatenate(
+            [
+                np.full(len(part), part.mean())
+                for part in np.split(values, [cut])
+                if len(part)
+            ]
+        )
+    return (spectrum.vectors * values) @ spectrum.vectors.T
+
+
+def spread_over(n_samples: int, most: int) -> Array:
+    """Index at most so many samples, from all over and in step with no rhythm."""
+    if n_samples <= most:
+        return np.arange(n_samples)
+    edges = np.arange(most + 1) * n_samples // most
+    return np.random.default_rng(0).integers(edges[:-1], edges[1:])
+
+
+class Neighbourhoods:
+    """How many centres carry the weight: around zero, or around samples for a time series."""
+
+    def __init__(self, centres: Array, *, around_samples: bool) -> None:
+        """Take the centres (n_dims, n) in units of the kernel."""
+        self.n_centres = centres.shape[1]
+        # Less half the squared distance, but for a constant in each row.
+        self._closeness = -np.vecdot(centres.T, centres.T)[None] / 2
+        if around_samples:
+            probes = spread_over(self.n_centres, N_PROBES)
+            self._closeness = centres[:, probes].T @ centres + self._closeness
+            self._closeness[np.arange(len(probes)), probes] = -np.inf
+
+    def effective_counts(self, bandwidth: float) -> Array:
+        """Return effective sample sizes: the noise of a weighted mean falls as their root."""
+        return 1 / (softmax(self._closeness / bandwidth**2, axis=1) ** 2).sum(axis=1)
+
+    def automatic_bandwidth(self) -> float:
+        """Return the narrowest bandwidth that leaves enough centres.
+
+        A hundred keep the sampling noise of an output below a tenth of the output.
+        """
+        wanted = min(self.n_centres / 2, max(100, 4 * np.sqrt(self.n_centres)))
+
+        def surplus(log_width: float) -> float:
+            return (
+                float(1 / np.mean(1 / self.effective_counts(np.exp(log_width))))
+                - wanted
+            )
+
+        low, high = np.log([NARROWEST, WIDEST])
+        if surplus(low) >= 0 or surplus(high) <= 0:
+            return NARROWEST if surplus(low) >= 0 else WIDEST
+        return float(np.exp(brentq(surplus, low, high, xtol=1e-8)))

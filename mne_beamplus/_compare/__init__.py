@@ -1,1 +1,0 @@
-"""The comparison of methods as users hold it: the call and its result."""

@@ -1,1 +1,0 @@
-"""Correlation and coherence between two signals, over time (Stabenau 2016)."""

@@ -1,0 +1,86 @@
+"""The bounds of given dipoles."""
+
+import mne
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from ..._forward.dipole_model import DipoleModel, Sites
+from ..._inputs.channels import header_of
+from ..._inputs.gain_field import Bem
+from ..._inputs.gate import Gate
+from ..._inputs.places import Dipoles
+from ..._inputs.whitening import Rank
+from ..._linalg.threads import serial_blas
+from ..._utils.docs import fill_doc
+from ..._utils.messages import Verbose
+from .result import Bounds
+from .scene import Activity, open_head
+
+
+@fill_doc
+def crlb(
+    dipoles: Dipoles,
+    forward: mne.Forward,
+    noise_cov: mne.Covariance,
+    *,
+    nave: float = 1,
+    info: mne.Info | None = None,
+    bem: Bem = None,
+    rank: Rank = None,
+    reduce_rank: bool | str = "auto",
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> Bounds:
+    """Bound the errors of any unbiased fit of these dipoles. No data are needed.
+
+    The moments are taken as unknown at every sample, and the noise as independent
+    between samples: for low-passed data, give only as many samples as are.
+
+    Parameters
+    ----------
+    dipoles : mne.Dipole | list of mne.Dipole
+        The entries of one Dipole that share a position are one source's time course.
+        Sources that share a time are fitted together, and hinder each other.
+    forward : mne.Forward
+        The forward model. Without ``bem`` it must be a volume with free orientations.
+    %(noise_cov_bounds)s
+    nave : float
+        The number of averaged trials.
+    %(info_bounds, bem, rank, reduce_rank, n_jobs)s
+    %(verbose)s
+
+    Returns
+    -------
+    Bounds
+        One entry for each source, in order. It is inf for sources that are silent,
+        coincide, or are more than the rank allows.
+
+    References
+    ----------
+    Mosher JC (1993). Localization from near-source quasi-static electromagnetic
+    fields. PhD thesis, University of Southern California. Equations 66, 67 and 73.
+    """
+    activity = Activity.of(dipoles, "dipoles")
+    positions, present = activity.positions, activity.present
+    if not len(positions):
+        raise ValueError("dipoles is empty. Give at least one mne.Dipole.")
+    info = header_of(forward) if info is None else info
+    with mne.use_log_level(verbose), serial_blas:
+        gate = Gate.open(
+            None, forward, noise_cov, rank, reduce_rank, None, n_jobs, info
+        )
+        gain, slope = open_head(gate, bem, nave).at_dipoles(positions)
+        joint = np.zeros((positions.size, positions.size))
+        moment_cov = np.full((*present.shape, 3, 3), np.nan)
+        n_groups, groups = connected_components(present @ present.T)
+        for group in range(n_groups):
+            mine = groups == group
+            times, axes = present[mine].any(axis=0), np.repeat(mine, 3)
+            sites = Sites(positions[mine], np.zeros_like(positions[mine]))
+            model = DipoleModel(sites, gain[mine], slope[mine])
+            series = model.series(activity.moments[mine][:, :, times])
+            joint[np.ix_(axes, axes)], moment_cov[np.ix_(mine, times)] = model.bound(
+                series
+            )
+        moment_cov[~present] = np.nan
+        return Bounds(positions, joint / nave, moment_cov / nave)

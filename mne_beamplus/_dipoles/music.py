@@ -1,0 +1,108 @@
+"""MUSIC maps, and the least-squares scan that they improve on."""
+
+import mne
+
+from .._forward.sources import Estimate, Labels
+from .._inputs.gate import Gate
+from .._inputs.sensor_gate import Instance
+from .._inputs.spectrum import read_spectrum
+from .._inputs.whitening import Rank
+from .._linalg.threads import serial_blas
+from .._utils.checks import check_choice
+from .._utils.docs import fill_doc
+from .._utils.messages import Verbose
+
+
+@fill_doc
+def music(
+    inst: Instance | mne.Covariance,
+    forward: mne.Forward,
+    noise_cov: mne.Covariance | None = None,
+    *,
+    n_signal: int | str = "auto",
+    model: str = "fixed",
+    info: mne.Info | None = None,
+    rank: Rank = None,
+    reduce_rank: bool | str = "auto",
+    label: Labels = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> Estimate:
+    """Map how well each source's field lies in the signal subspace.
+
+    Each dipole gives a peak, also if its time course is correlated with another's.
+    Fully correlated dipoles share one dimension, and need :func:`fit_dipoles`.
+
+    Parameters
+    ----------
+    %(inst_subspace, forward, noise_cov, n_signal, model_music)s
+    %(info_cov, rank, reduce_rank)s
+        For rotating MEG dipoles in a BEM, use True.
+    %(label, n_jobs, verbose)s
+
+    Returns
+    -------
+    source estimate
+        The subspace correlation, from 0 to 1, of shape (n_sources, 1). The thesis's
+        cost is one less its square. A silent source is 0.
+
+    References
+    ----------
+    Mosher JC (1993). Localization from near-source quasi-static electromagnetic
+    fields. PhD thesis, University of Southern California. Chapter 5.
+    """
+    check_choice(model, ("fixed", "rotating"), "model")
+    with mne.use_log_level(verbose), serial_blas:
+        gate = Gate.open(
+            inst, forward, noise_cov, rank, reduce_rank, label, n_jobs, info
+        )
+        space, spectrum = read_spectrum(gate)
+        signal = spectrum.vectors[:, : spectrum.choose(n_signal)]
+        head = gate.model(space)
+        return head.sources.estimate(
+            head.grid(gate.n_threads).correlation(signal, rotating=model == "rotating")
+        )
+
+
+@fill_doc
+def scan_dipole(
+    inst: Instance | mne.Covariance,
+    forward: mne.Forward,
+    noise_cov: mne.Covariance | None = None,
+    *,
+    info: mne.Info | None = None,
+    rank: Rank = None,
+    reduce_rank: bool | str = "auto",
+    label: Labels = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> Estimate:
+    """Map how much of the data one rotating dipole explains.
+
+    This is the baseline for :func:`music`: with several sources, it peaks at the
+    strongest or between them.
+
+    Parameters
+    ----------
+    %(inst_subspace, forward, noise_cov, info_cov, rank)s
+    %(reduce_rank, label, n_jobs, verbose)s
+
+    Returns
+    -------
+    source estimate
+        The share of the whitened power, from 0 to 1, of shape (n_sources, 1).
+
+    References
+    ----------
+    Mosher JC (1993). Localization from near-source quasi-static electromagnetic
+    fields. PhD thesis, University of Southern California. Equation 50.
+    """
+    with mne.use_log_level(verbose), serial_blas:
+        gate = Gate.open(
+            inst, forward, noise_cov, rank, reduce_rank, label, n_jobs, info
+        )
+        space, spectrum = read_spectrum(gate)
+        head = gate.model(space)
+        return head.sources.estimate(
+            head.grid(gate.n_threads).explained(spectrum.root) / spectrum.values.sum()
+        )

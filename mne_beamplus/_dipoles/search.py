@@ -1,0 +1,176 @@
+"""Find how many dipoles whitened data hold, where, and which of them rotate."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from .._forward.dipole_model import DipoleModel, Sites, descend, span_of
+from .._forward.field import GainField
+from .._forward.grid import Grid
+from .._inputs.spectrum import Spectrum
+from .._linalg.filters import unit_rows
+from .._linalg.order import independent_samples, noise_edge
+from .._linalg.types import Array
+
+MOST_DIPOLES = 8  # that "auto" tries
+# Less than this share of the power is error of the head model, however clean the data.
+NEGLIGIBLE = 1e-3
+# A further dipole must explain this share of what the others leave above the noise.
+# If its subspace correlation shows it to be dipolar, it shares that with those to come.
+DECISIVE, DIPOLAR = 0.5, 0.8
+SPLIT = 0.15  # of the grid's extent: how far the halves of a dipole start from it
+# The residual's own count of independent samples is trusted below this share of the header's.
+CLEARLY_FEWER = 0.7
+# A refit must bring the cost below this share to replace a dipole; less is rounding.
+IMPROVED = 0.999
+# A second orientation with less of the first's power is error of the head model.
+SLIGHT_TURN = 0.01
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The noise, as the residual of a fit shows it."""
+
+    variance: float
+    n_samples: float  # independent ones
+
+    @classmethod
+    def left_by(
+        cls, model: DipoleModel, data: Array, n_times: int, most: float
+    ) -> "Noise":
+        """Measure it; ``most`` is how many samples the header calls independent."""
+        n_dims = max(len(data) - len(model.fields), 1)
+        values = np.zeros(len(data))
+        sizes = np.linalg.svd(model.residual(data), compute_uv=False)
+        values[: len(sizes)] = sizes**2
+        seen = independent_samples(values[:n_dims])
+        n_samples = max(seen if seen < CLEARLY_FEWER * most else most, 1.0)
+        fitted = min(model.sites.positions.size / (n_dims * n_samples), 0.9)
+        return cls(values.sum() / (n_dims * n_times * (1 - fitted)), n_samples)
+
+
+@dataclass(frozen=True)
+class Search:
+    """Whitened data (n_dims, n_times), with the places and the field to fit them by."""
+
+    data: Array
+    grid: Grid
+    field: GainField
+    n_samples: float  # independent ones, by the header
+    noise: float | None  # the variance, if it is known
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        """The spectrum of the data's mean outer product."""
+        moment = self.data @ self.data.T / self.data.shape[1]
+        return Spectrum.of(moment, self.n_samples, self.noise)
+
+    @cached_property
+    def root(self) -> Array:
+        """Fewer samples that give every model the same cost."""
+        n_dims, n_times = self.data.shape
+        return self.data if n_times <= n_dims else self.spectrum.root * np.sqrt(n_times)
+
+    def noise_after(self, model: DipoleModel) -> Noise:
+        """Measure the noise in a model's residual."""
+        return Noise.left_by(model, self.root, self.data.shape[1], self.n_samples)
+
+    def fit(self, n_dipoles: int | None, kind: str) -> DipoleModel:
+        """Fit "rotating", "fixed" or "mixed" dipoles; None finds their number."""
+        model = self._add(None)[0]
+        while len(model.sites) < (n_dipoles or self._most_dipoles(model)):
+            more, correlation = self._add(model)
+            if n_dipoles is None and not self._is_needed(model, more, correlation):
+                break
+            model = more
+        if kind == "rotating" or model.gain.shape[1] == 1:
+            return model
+        ori, rotates = self._orientations(model)
+        ori[rotates & (kind == "mixed")] = 0.0
+        return descend(Sites(model.sites.positions, ori), self.field, self.root)
+
+    def _most_dipoles(self, model: DipoleModel) -> int:
+        """Leave at least as many dimensions as the dipoles take."""
+        each = len(model.fields) / len(model.sites) + model.sites.positions.shape[1]
+        return min(int(len(self.data) / each / 2), MOST_DIPOLES)
+
+    def _add(self, model: DipoleModel | None) -> tuple[DipoleModel, float]:
+        """Add a dipole; return the new model and that dipole's subspace correlation."""
+        more, correlation = self._place(model)
+        if model is not None and len(more.sites) > self.spectrum.order:
+            more = min(more, *self._splits(model), key=lambda fit: fit.cost(self.root))
+        # A dipole that stood in for two sources has to choose, now that there is another.
+        for _ in range(len(more.sites) - 1):
+            rest = Sites(more.sites.positions[1:], more.sites.ori[1:])
+            again = self._place(DipoleModel(rest, more.gain[1:], more.slope[1:]))[0]
+            if again.cost(self.root) > IMPROVED * more.cost(self.root):
+                order = np.roll(np.arange(len(more.sites)), -1)
+                sites = Sites(more.sites.positions[order], more.sites.ori)
+                again = DipoleModel(sites, more.gain[order], more.slope[order])
+            more = again
+        return more, correlation
+
+    def _splits(self, model: DipoleModel) -> Iterator[DipoleModel]:
+        """Refit with each dipole cut in two: no scan sees sources that act as one."""
+        held = model.sites.positions
+        steps = np.diag(SPLIT * np.ptp(self.grid.positions, axis=0))
+        for i, step in product(range(len(held)), steps):
+            positions = np.vstack([np.delete(held, i, axis=0), held[i] + [step, -step]])
+            yield self._refit(self.field.confine(positions))
+
+    def _refit(self, positions: Array) -> DipoleModel:
+        start = Sites(positions, np.zeros((len(positions), self.grid.gain.shape[1])))
+        return descend(start, self.field, self.root)
+
+    def _place(self, model: DipoleModel | None) -> tuple[DipoleModel, float]:
+        """Scan beside a model by MUSIC and by least squares, and refit from each peak."""
+        grid, left = self.grid, self.root
+        held, n_left = grid.positions[:0], max(self.spectrum.order, 1)
+        if model is not None:
+            grid, left = grid.beside(span_of(model.fields)), model.residual(left)
+            held, n_left = model.sites.positions, max(n_left - len(model.sites), 1)
+        vectors, sizes, _ = np.linalg.svd(left, full_matrices=False)
+        correlation = grid.correlation(vectors[:, :n_left])
+        explained = grid.explained((vectors * sizes)[:, : n_left + 3])
+        peaks = grid.positions[sorted({correlation.argmax(), explained.argmax()})]
+        fits = [self._refit(np.vstack([held, peak])) for peak in peaks]
+        return min(fits, key=lambda fit: fit.cost(self.root)), float(correlation.max())
+
+    def _is_needed(
+        self, model: DipoleModel, more: DipoleModel, correlation: float
+    ) -> bool:
+        """Tell whether one more dipole explains more than noise and model error."""
+        before, noise = model.cost(self.root), self.noise_after(more)
+        gained, n_times = before - more.cost(self.root), self.data.shape[1]
+        # By chance a dipole takes its share of the dimensions; the search adds to that.
+        n_free = (len(more.fields) - len(model.fields)) * noise.n_samples + 3
+        chance = (n_free + 6 * np.sqrt(n_free) + 12) * noise.variance / noise.n_samples
+        least = max(chance * n_times, NEGLIGIBLE * np.sum(self.root**2))
+        if gained < least or more.confounded.any():
+            return False
+        order, values = self.spectrum.order, self.spectrum.values
+        floor = values[order:].mean() if self.n_samples >= 8 else self.noise or 0.0
+        excess = before - floor * (len(self.data) - len(model.fields)) * n_times
+        n_left = max(order - len(model.sites), 1) if correlation >= DIPOLAR else 1
+        return bool(gained >= DECISIVE * excess / n_left)
+
+    def _orientations(self, model: DipoleModel) -> tuple[Array, Array]:
+        """Return each dipole's main orientation, and whether it also has another."""
+        (owner, moments), noise = model.components, self.noise_after(model)
+        ori, rotates = np.zeros(model.gain.shape[:2]), np.zeros(len(model.sites), bool)
+        for i in np.unique(owner):
+            unmixing = model.unmixing[owner == i]
+            # In these coordinates the errors of the dipole's series are white.
+            sizes, turn = np.linalg.eigh(unmixing @ unmixing.T)
+            colour = turn * np.sqrt(sizes.clip(1e-12))
+            series = np.linalg.solve(colour, unmixing @ self.root)
+            power, axes = np.linalg.eigh(series @ series.T / self.data.shape[1])
+            ori[i] = unit_rows(colour @ axes[:, -1] @ moments[owner == i])
+            chance = noise.variance * noise_edge(len(power), noise.n_samples)
+            rotates[i] = len(power) > 1 and power[-2] > max(
+                chance, SLIGHT_TURN * power[-1]
+            )
+        return ori, rotates

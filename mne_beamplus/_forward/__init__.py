@@ -1,0 +1,1 @@
+"""Sources, gains at any position, dipole models and source estimates."""

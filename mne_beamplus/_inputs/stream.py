@@ -1,0 +1,154 @@
+"""The first way to read: clean, filtered, whitened chunks of a recording."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import groupby
+
+import numpy as np
+
+from .._linalg.covariance import Scatter, covariance_error
+from .._linalg.types import Array
+from .._utils.messages import logger
+from .band import BandFilter, BandLike, band_limits, find_hum
+from .channels import drop_flat
+from .reader import Reader
+from .recording import Recording
+from .sensor_gate import SensorGate, warn_if_few
+from .stretches import subtract, survey
+from .whitening import SensorSpace
+
+
+@dataclass(frozen=True)
+class Stream:
+    """A recording with its whitener. Memory does not grow with its length."""
+
+    recording: Recording
+    space: SensorSpace
+    mean: Array  # (n_channels,)
+    sensor_cov: Array  # (n_channels, n_channels)
+    span: Array  # (start, stop): the samples of the Raw that were asked for
+
+    @staticmethod
+    def open(
+        gate: SensorGate,
+        *,
+        band: BandLike = None,
+        shortest: float = 0.0,
+        tmin: float | None = None,
+        tmax: float | None = None,
+        inverted: bool = True,
+    ) -> "Stream":
+        """Find the clean data (at least ``shortest`` seconds) and their covariance.
+
+        A covariance that will be ``inverted`` needs enough samples.
+        """
+        reader = Reader(gate.inst)
+        span = reader.span(tmin, tmax)
+        recording, constant = _clean_recording(gate, reader, span, band, shortest)
+        scatter = recording.scatter()
+        cov = scatter.covariance * np.outer(~constant, ~constant)
+        channels = drop_flat(gate.channels, gate.info, cov, "flat")
+        kept = channels.index_in(gate.channels.names)
+        cov = cov[np.ix_(kept, kept)]
+        recording = replace(recording, picks=recording.picks[kept])
+
+        rate = recording.samples_per_second
+        space = gate.space(channels, cov, recording.seconds * rate)
+        if inverted:
+            warn_if_few(space.rank, recording.seconds * rate, rate)
+        return Stream(recording, space, scatter.mean[kept], cov, span[0])
+
+    def read(self, start: int, stop: int, filters: Array | None = None) -> Array:
+        """Return centred, whitened samples, or the outputs of ``filters`` on them."""
+        whitener = self.space.whitening.matrix
+        mixing = whitener if filters is None else filters @ whitener
+        data = self.recording.read(start, stop, mixing=mixing)
+        data -= (mixing @ self.mean)[:, None]
+        return data
+
+    def chunks(self) -> Iterator[Array]:
+        """Yield all clean samples as (rank, n), each stretch without its own mean."""
+        spans, means = self.recording.chunks(), self._about_stretches[0]
+        parts = self.recording.map(self.read, spans, "Reading")
+        for owner, chunk in zip(self._owners(spans), parts, strict=True):
+            yield chunk - means[owner, :, None]
+
+    @cached_property
+    def cov(self) -> Array:
+        """The whitened covariance, (rank, rank)."""
+        return self.space.whiten_covariance(self.sensor_cov)
+
+    @property
+    def moment(self) -> Array:
+        """The mean of ``b b'`` over the samples of `chunks`."""
+        return self._about_stretches[1] / self.count
+
+    @property
+    def count(self) -> int:
+        """The number of clean samples."""
+        return self.recording.n_samples
+
+    @property
+    def covariance_error(self) -> float:
+        """The bound on the relative error of ``cov``."""
+        recording = self.recording
+        n_samples = recording.seconds * recording.samples_per_second
+        return covariance_error(self.space.rank, n_samples)
+
+    def _owners(self, spans: list[tuple[int, int]]) -> Array:
+        starts = [start for start, _ in spans]
+        return np.searchsorted(self.recording.usable[:, 1], starts, "right")
+
+    @cached_property
+    def _about_stretches(self) -> tuple[Array, Array]:
+        """Each stretch's mean, and the sum of the outer products about those."""
+        recording, spans = self.recording, self.recording.chunks()
+        means = np.zeros((len(recording.usable), self.space.rank))
+        if len(means) == 1:
+            return means, self.cov * (self.count - 1)
+        parts = recording.map(
+            lambda *span: Scatter.of(self.read(*span)), spans, "Covariance"
+        )
+        outer = np.zeros_like(self.cov)
+        for owner, group in groupby(
+            zip(self._owners(spans), parts, strict=True), lambda pair: pair[0]
+        ):
+            scatter = Scatter.pool(part for _, part in group)
+            means[owner] = scatter.mean
+            outer += scatter.outer
+        return means, outer
+
+
+def _clean_recording(
+    gate: SensorGate, reader: Reader, span: Array, band: BandLike, shortest: float
+) -> tuple[Recording, Array]:
+    """Return the filtered recording and a mask of its constant channels."""
+    sfreq, limits, channels = reader.sfreq, band_limits(band, gate.info), gate.channels
+    length = np.diff(span).sum() / sfreq
+    picks = channels.index_in(gate.info["ch_names"])
+    stretches = subtract(span, reader.gaps)
+    recording = Recording(reader, picks, stretches, BandFilter(), gate.n_threads)
+    _check_length(recording, shortest, length)
+
+    read = recording.read_unfiltered
+    seen = survey(read, stretches, channels, sfreq, gate.n_threads)
+    recording = replace(recording, stretches=seen.stretches)
+    if limits is not None:
+        hum = find_hum(read, seen.stretches, channels.types, sfreq, limits)
+        recording = recording.through(
+            BandFilter.design(limits, hum, sfreq, decimate=True)
+        )
+    _check_length(recording, shortest, length)
+    recording.band.log(sfreq)
+    logger.info(f"Using {recording.seconds:.1f} s of {length:.1f} s")
+    return recording, seen.constant
+
+
+def _check_length(recording: Recording, shortest: float, length: float) -> None:
+    if recording.n_samples < max(round(shortest * recording.sfreq), 2):
+        raise ValueError(
+            f"The recording is too short: {recording.seconds:.2f} s of {length:.2f} s "
+            f"is left without BAD spans, flat spans and the filter's edges, less than "
+            f"one window of {shortest:g} s. Use more data or a shorter window."
+        )

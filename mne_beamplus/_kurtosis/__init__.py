@@ -1,1 +1,0 @@
-"""Kurtosis SAM, and the search for spike foci in its maps."""

@@ -1,1 +1,0 @@
-"""Linear beamformers, as mne.beamformer.Beamformer objects."""

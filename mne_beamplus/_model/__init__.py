@@ -1,1 +1,0 @@
-"""The one gate between MNE objects and arrays, and the heads behind it."""

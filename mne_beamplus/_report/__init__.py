@@ -1,1 +1,0 @@
-"""Figures and mne.Report pages. Importing the package does not load this."""

@@ -1,0 +1,136 @@
+"""Figures of a focus's events, and of kurtosis over time."""
+
+import mne
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .._linalg.types import Array
+from .findings import Findings
+from .wide_band import cut_events, peak_sample
+
+UNITS = {"eeg": ("µV", 1e6), "mag": ("fT", 1e15), "grad": ("fT/cm", 1e13)}
+MOST_TRACES, MOST_OVERLAID = 10, 60
+
+
+def plot_events(findings: Findings, index: int) -> Figure:
+    """Draw the virtual sensor's events beside the sensors' average and topography."""
+    average = findings.averages[index]
+    kinds = [kind for kind in UNITS if kind in average]
+    figure = Figure(figsize=(10, 0.4 + 3 * len(kinds)), layout="constrained")
+    grid = figure.add_gridspec(len(kinds), 3, width_ratios=[1.15, 1, 0.95])
+    focus, times = findings.foci[index], average.times
+    marks = focus.times - findings.provenance.span[0]
+    events = cut_events(findings.virtual_sensors, index, marks, focus.heights, times)
+    peak = peak_sample(events.mean(axis=0), times)
+    _plot_virtual(figure.add_subplot(grid[:, 0]), times, 1e9 * events)
+    for row, kind in enumerate(kinds):
+        part = average.copy().pick(kind)
+        _plot_traces(figure.add_subplot(grid[row, 1]), part, kind, peak)
+        _plot_topography(figure.add_subplot(grid[row, 2]), part, kind, peak)
+    return figure
+
+
+def _plot_virtual(ax: Axes, times: Array, events: Array) -> None:
+    shown = events[:: -(-len(events) // MOST_OVERLAID)]
+    ax.plot(1e3 * times, shown.T, color="0.6", lw=0.5, alpha=0.6)
+    ax.plot(
+        1e3 * times,
+        events.mean(axis=0),
+        color="C3",
+        lw=2,
+        label=f"mean of {len(events)}",
+    )
+    ax.set(
+        xlabel="Time from the mark (ms)", ylabel="Moment (nA·m)", title="Virtual sensor"
+    )
+    ax.margins(x=0)
+    ax.legend(loc="upper right", frameon=False)
+
+
+def _plot_traces(ax: Axes, average: mne.Evoked, kind: str, peak: int) -> None:
+    unit, scale = UNITS[kind]
+    data = scale * average.data
+    rows = np.argsort(-abs(data[:, peak]))[:MOST_TRACES]
+    gap = float(f"{abs(data[rows]).max():.1g}") or 1.0
+    offsets = -gap * np.arange(len(rows))
+    ax.axvline(1e3 * average.times[peak], color="C3", lw=0.6)
+    ax.plot(1e3 * average.times, data[rows].T + offsets, color="black", lw=0.8)
+    ax.set_yticks(
+        offsets, [average.ch_names[row] for row in rows], parse_math=False, fontsize=8
+    )
+    ax.set(
+        xlabel="Time from the mark (ms)",
+        title=f"Mean {kind.upper()}, {gap:g} {unit} apart",
+    )
+    ax.margins(x=0)
+
+
+def _plot_topography(ax: Axes, average: mne.Evoked, kind: str, peak: int) -> None:
+    unit, scale = UNITS[kind]
+    values = scale * average.data[:, peak]
+    try:
+        with mne.use_log_level("error"):
+            colours, _ = mne.viz.plot_topomap(
+                values,
+                average.info,
+                axes=ax,
+                show=False,
+                sphere=_sphere(average.info, kind),
+            )
+    except (
+        ValueError,
+        RuntimeError,
+    ):  # sensors that overlap, or gradiometers without pairs
+        ax.set_axis_off()
+        ax.text(
+            0.5,
+            0.5,
+            "These sensors give\nno topography",
+            ha="center",
+            transform=ax.transAxes,
+        )
+        return
+    ax.figure.colorbar(colours, ax=ax, label=unit, shrink=0.6)
+    for side, x in (("L", 0.0), ("R", 1.0)):
+        ax.text(x, 0.9, side, ha="center", transform=ax.transAxes)
+    ax.set_title(f"At the peak, {1e3 * average.times[peak]:.0f} ms")
+
+
+def _sphere(info: mne.Info, kind: str) -> tuple[float, ...] | None:
+    """Centre the outline on the electrodes: the head frame's origin is far back."""
+    if kind != "eeg" or info["nchan"] < 8:
+        return None
+    pos = np.array([ch["loc"][:3] for ch in info["chs"]])
+    solution = np.linalg.lstsq(np.c_[2 * pos, np.ones(len(pos))], np.vecdot(pos, pos))[
+        0
+    ]
+    x, y, z = solution[:3]
+    return x, y, z - 0.02, float(np.linalg.norm(pos - solution[:3], axis=1).mean())
+
+
+def plot_g2_over_time(findings: Findings) -> Figure:
+    """Draw each focus's windowed g2 and marks, with what was left out shaded."""
+    provenance, n_foci = findings.provenance, len(findings.foci)
+    figure = Figure(figsize=(10, 0.7 + 0.8 * n_foci), layout="constrained")
+    axes = figure.subplots(n_foci, 1, sharex=True, squeeze=False)[:, 0]
+    start, stop = provenance.span
+    gaps = np.r_[start, np.ravel(provenance.used), stop].reshape(-1, 2)
+    for i, (ax, focus) in enumerate(zip(axes, findings.foci, strict=True)):
+        frame = ax.get_xaxis_transform()
+        ax.broken_barh(
+            [(a, b - a) for a, b in gaps], (0, 1), color="0.85", transform=frame
+        )
+        ax.plot(findings.window_times, findings.window_g2[i], color="black", lw=0.8)
+        ax.plot(
+            focus.times,
+            np.full(len(focus.times), 0.92),
+            "|",
+            color="C3",
+            transform=frame,
+        )
+        ax.set(xlim=(start, stop), ylabel=f"Focus {i + 1}\ng2")
+        ax.margins(y=0.25)
+    axes[-1].set_xlabel("Time (s)")
+    figure.align_ylabels()
+    return figure

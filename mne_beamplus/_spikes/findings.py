@@ -1,0 +1,114 @@
+"""What a spike scan found, as plain data."""
+
+from dataclasses import dataclass
+
+import mne
+
+from .._forward.sources import Estimate, Sources
+from .._linalg.types import Array
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Focus:
+    """A place from which spikes come.
+
+    Attributes
+    ----------
+    pos : ndarray, shape (3,)
+        The dipole fitted to the events, in metres in the head frame. It is off
+        the grid in a volume with free orientations, and else the best source.
+    grid_pos : ndarray, shape (3,)
+        The peak of the map that led to the focus.
+    ori : ndarray, shape (3,)
+        The unit direction of the current at the spikes' peak, in the head frame.
+    g2 : float
+        The excess kurtosis at ``grid_pos``.
+    times : ndarray, shape (n_spikes,)
+        The marks, in seconds from the first sample, like ``raw.times``.
+    gof : float
+        The percentage of the events' whitened topography that the dipole
+        explains, as in :class:`mne.Dipole`.
+    flags : tuple of str
+        The artefacts that it resembles: ``"cardiac"``, ``"ocular"``,
+        ``"single-channel"``.
+    amplitude : float
+        The moment at the peak of the mean spike in the wide band, in A·m.
+    heights : ndarray, shape (n_spikes,)
+        The size of each mark in standard deviations of the background; negative
+        where its sign is opposite to that of most.
+    score : float
+        What the foci are ranked by, from 0 to 1. It is no probability.
+    position_cov : ndarray, shape (3, 3)
+        The Cramér-Rao bound on the covariance of ``pos``, in m², from the background
+        noise alone. It is inf where ``pos`` could not leave the grid.
+    """
+
+    pos: Array
+    grid_pos: Array
+    ori: Array
+    g2: float
+    times: Array
+    gof: float
+    flags: tuple[str, ...]
+    amplitude: float
+    heights: Array
+    score: float
+    position_cov: Array
+
+    @property
+    def error(self) -> float:
+        """The RMS bound on ``pos`` in metres. An error of the head model adds to it."""
+        return float(self.position_cov.trace() ** 0.5)
+
+    def __repr__(self) -> str:
+        x, y, z = 1e3 * self.pos
+        flags = "".join(f", {flag}" for flag in self.flags)
+        return (
+            f"<Focus | head ({x:.0f}, {y:.0f}, {z:.0f}) mm, g2 {self.g2:.1f}, "
+            f"{len(self.times)} spikes, fit {self.gof:.0f} %{flags}>"
+        )
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What was used and what was dropped, in types that JSON holds."""
+
+    recording: str  # the file's name
+    sfreq: float
+    span: list[float]  # seconds asked for: start and stop
+    used: list[list[float]]  # seconds: start and stop of each clean stretch
+    band: list[float] | None
+    wide_band: list[float] | None
+    notches: list[float]
+    scan_sfreq: float
+    channels: dict[str, str]  # name to type
+    dropped: dict[str, str]  # name to reason
+    other_channels: dict[str, str]  # name to type, of those that are not MEG or EEG
+    rank: dict[str, int]
+    noise: str
+    covariance_error: float
+    window: float
+    threshold: float
+    reg: float
+    off_grid: bool
+    warnings: list[str]
+    versions: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Findings:
+    """Everything that the tables, files and report are made from."""
+
+    foci: list[Focus]
+    maps: dict[str, Estimate]
+    sources: Sources
+    virtual_sensors: mne.io.BaseRaw
+    averages: list[mne.Evoked]  # one for each focus
+    window_times: Array  # (n_windows,), centres in seconds
+    window_g2: Array  # (n_foci, n_windows), at the grid peaks; NaN where left out
+    provenance: Provenance
+
+
+def focus_name(index: int) -> str:
+    """Name a focus's marks and virtual sensor; the best is ``focus_1``."""
+    return f"focus_{index + 1}"

@@ -1,0 +1,213 @@
+"""SAM pseudo-Z and kurtosis maps, from one pass over the recording."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._forward.sources import Estimate, Labels
+from .._inputs.band import BandLike
+from .._inputs.gate import Gate
+from .._inputs.reader import check_raw
+from .._inputs.source_model import SourceModel
+from .._inputs.stream import Stream
+from .._inputs.whitening import Rank
+from .._linalg.covariance import loaded_inverse
+from .._linalg.filters import divide, max_power, minimum_variance, oriented
+from .._linalg.moments import Moments
+from .._linalg.threads import serial_blas
+from .._linalg.types import Array
+from .._utils.checks import check_choice, check_memory, check_positive
+from .._utils.docs import fill_doc
+from .._utils.messages import Verbose
+from .patches import SAMPLES_PER_TILE, FilterBank
+from .windows import WindowMetrics, whole_windows
+
+METRICS = ("g2", "sum", "max", "pseudo-z", "windows")
+SHORTEST_WINDOW = 8  # samples
+
+
+@dataclass(frozen=True)
+class SourceStream(Stream):
+    """A stream with the forward model in its whitened space."""
+
+    model: SourceModel
+
+    @classmethod
+    def through(cls, gate: Gate, **keywords: Any) -> "SourceStream":
+        """Open a stream with the keywords of `Stream.open`."""
+        stream = Stream.open(gate, **keywords)
+        return cls(**vars(stream), model=gate.model(stream.space))
+
+
+@fill_doc
+def sam_kurtosis(
+    raw: mne.io.BaseRaw,
+    forward: mne.Forward,
+    noise_cov: mne.Covariance | None = None,
+    *,
+    metric: str = "g2",
+    window: float = 2.0,
+    band: BandLike = "auto",
+    reg: float = 0.05,
+    rank: Rank = None,
+    reduce_rank: bool | str = "auto",
+    label: Labels = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> Estimate:
+    """Map how spiky the output of a SAM beamformer is at each source.
+
+    The recording is streamed, so it need not be preloaded and may be of any
+    length. BAD spans, joins, flat padding and the filter's ringing around them
+    are left out.
+
+    Parameters
+    ----------
+    raw : mne.io.Raw
+        MEG, EEG or both. It is not changed.
+    %(forward, noise_cov)s
+    metric : str
+        ``"g2"``
+            Excess kurtosis over the whole recording; favours rare, large spikes.
+        ``"sum"``
+            The sum of the windows' positive g2; favours frequent spikes.
+        ``"max"``
+            The largest g2 of any window.
+        ``"pseudo-z"``
+            Output power over projected noise power. Without ``noise_cov``, the
+            noise level is the smallest eigenvalue of the data covariance.
+        ``"windows"``
+            g2 of every window, timed at its centre. A window that is not wholly
+            inside clean data is 0.
+    window : float
+        The length of a window in seconds. Windows overlap by half, on a grid that
+        starts at the first sample.
+    %(band, reg, rank)s
+        None uses the data and the header together.
+    %(reduce_rank, label, n_jobs, verbose)s
+
+    Returns
+    -------
+    mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
+        The map, without unit, of shape (n_sources, 1), or (n_sources, n_windows)
+        for ``"windows"``. A silent source is 0.
+
+    See Also
+    --------
+    scan_spikes : Go on from the maps to foci and spike times.
+
+    References
+    ----------
+    Neugebauer F (2016). Beamformer inverse analysis in presurgical epilepsy
+    diagnosis. Master's thesis, University of Münster. Equations 2.67-2.76 and
+    3.4-3.10.
+    """
+    check_raw(raw)
+    check_choice(metric, METRICS, "metric")
+    check_positive(window, "window")
+    check_positive(reg, "reg", or_zero=True)
+    with mne.use_log_level(verbose), serial_blas:
+        gate = Gate.open(raw, forward, noise_cov, rank, reduce_rank, label, n_jobs)
+        if metric == "windows":
+            n_windows = 2 * raw.n_times / raw.info["sfreq"] / window
+            check_memory(
+                8 * gate.n_sources * n_windows,
+                f"{n_windows:,.0f} windows at {gate.n_sources:,} sources",
+                "Use a longer window, a label, a cropped recording, or metric='max'.",
+            )
+        stream = SourceStream.through(gate, band=band, shortest=window)
+        return compute_maps(stream, sam_weights(stream, reg), [metric], window)[metric]
+
+
+def sam_weights(stream: SourceStream, reg: float) -> Array:
+    """Return every source's SAM filter in whitened space, (n_sources, rank)."""
+    model, n_threads = stream.model, stream.recording.n_threads
+    inverse = loaded_inverse(stream.cov, reg, len(model.channels))
+    ori = max_power(model.gain, model.basis, inverse, n_threads)
+    return minimum_variance(*oriented(model.gain, ori), inverse, n_threads)[:, 0]
+
+
+def compute_maps(
+    stream: SourceStream, weights: Array, metrics: Collection[str], window: float
+) -> dict[str, Estimate]:
+    """Compute several metrics of the filters' outputs at the cost of one."""
+    sources, maps = stream.model.sources, {}
+    if set(metrics) != {"pseudo-z"}:
+        values = output_kurtosis(stream, weights, sources.positions, metrics, window)
+        maps = {name: sources.estimate(*values[name]) for name in values}
+    if "pseudo-z" in metrics:
+        maps["pseudo-z"] = sources.estimate(_pseudo_z(stream, weights))
+    return {name: maps[name] for name in metrics}
+
+
+def _pseudo_z(stream: SourceStream, weights: Array) -> Array:
+    """Return w'Cw / σ²w'w, which is equation 2.73 when there is no loading."""
+    noise = 1.0
+    if not stream.model.whitening.has_level:
+        values = np.linalg.eigvalsh(stream.cov)
+        noise = values[values > 1e-13 * values[-1]][0]
+    power = np.vecdot(weights @ stream.cov, weights)
+    return divide(power, noise * np.vecdot(weights, weights))
+
+
+def output_kurtosis(
+    stream: SourceStream,
+    weights: Array,
+    positions: Array,
+    metrics: Collection[str],
+    window: float,
+) -> dict[str, tuple[Array, float, float]]:
+    """Return ``(values, tmin, tstep)`` of the filters for the kurtosis metrics."""
+    recording = stream.recording
+    hop = round(window * recording.sfreq / 2)
+    windowed = None
+    if {"sum", "max", "windows"} & set(metrics):
+        windows = _find_windows(stream, hop, window)
+        windowed = WindowMetrics(windows, hop, len(weights), "windows" in metrics)
+    else:
+        hop = SAMPLES_PER_TILE  # without windows, any blocks will do
+    bank = FilterBank.build(
+        weights, positions, stream.cov, recording.n_samples, recording.n_threads
+    )
+
+    def measure(start: int, stop: int) -> tuple[int, Moments, Moments]:
+        edges = np.r_[start, np.arange(start // hop * hop + hop, stop, hop), stop]
+        blocks = bank.moments(stream.read(start, stop, bank.sphere), edges - start)
+        return start, blocks, blocks.total()
+
+    total = None
+    for start, blocks, pooled in recording.map(
+        measure, recording.chunks(hop), "Kurtosis"
+    ):
+        total = pooled if total is None else total + pooled
+        if windowed is not None:
+            windowed.add(start, blocks, bank.order)
+    assert total is not None
+    values = {"g2": (total.kurtosis()[0, np.argsort(bank.order)], 0.0, 1.0)}
+    if windowed is not None:
+        values |= {"sum": (windowed.sum, 0.0, 1.0), "max": (windowed.max, 0.0, 1.0)}
+    if windowed is not None and "windows" in metrics:
+        tstep = hop / recording.sfreq
+        values["windows"] = (windowed.series, (windowed.windows[0] + 1) * tstep, tstep)
+    return values
+
+
+def _find_windows(stream: SourceStream, hop: int, window: float) -> Array:
+    recording = stream.recording
+    if 2 * hop < SHORTEST_WINDOW:
+        raise ValueError(
+            f"A window of {window:g} s is too short for kurtosis at "
+            f"{recording.sfreq:g} Hz. Use at least "
+            f"{SHORTEST_WINDOW / recording.sfreq:.3g} s."
+        )
+    windows = whole_windows(recording.usable, hop)
+    if not len(windows):
+        longest = np.diff(recording.usable).max() / recording.sfreq
+        raise ValueError(
+            f"The clean stretches are too short: the longest has {longest:.2f} s, and "
+            f"none holds a whole window of {window:g} s. Use a shorter window."
+        )
+    return windows

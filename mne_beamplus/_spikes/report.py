@@ -1,0 +1,192 @@
+"""The report of a spike scan."""
+
+from collections import Counter
+from os import PathLike
+
+import mne
+import numpy as np
+from matplotlib.figure import Figure
+
+from .._anatomy.slices import BrainSlices
+from .._utils.html import paragraph, table
+from .._utils.messages import progress
+from .figures import plot_events, plot_g2_over_time
+from .findings import Findings
+from .tables import foci_table
+
+NOTICE = (
+    "For research, not for diagnosis. Muscle, eyes, heart and electrodes also give "
+    "foci, in people without epilepsy too. Judge each focus by its events."
+)
+BOUND = (
+    " The ellipse holds 95 % of the fits that background noise alone would give; an "
+    "error of the head model, which is usually larger, comes on top."
+)
+FLAGS = {
+    "cardiac": "its events follow the ECG, or (without one) keep a steady pulse",
+    "ocular": "its events are slow and frontal, or largest in the EOG",
+    "single-channel": "one sensor explains its events better than a dipole",
+}
+MAPS = {
+    "g2": "Excess kurtosis of the whole recording: favours rare, large spikes.",
+    "sum": "The sum of the windows' positive g2: favours frequent spikes.",
+    "max": "The largest g2 of any window.",
+    "pseudo-z": "Power over noise power: shows any activity, spiky or not.",
+}
+
+
+def spike_report(
+    findings: Findings, subjects_dir: str | PathLike[str] | None
+) -> mne.Report:
+    """Build the report."""
+    report = mne.Report(title="Spike scan", image_format="png", verbose="error")
+    brain = BrainSlices(findings.sources, subjects_dir)
+    places = [findings.sources.to_world(focus.pos) for focus in findings.foci]
+
+    def add(figure: Figure, title: str, caption: str, section: str) -> None:
+        with mne.use_log_level("error"):
+            report.add_figure(
+                figure, title, caption=caption, section=section, tags="figure"
+            )
+
+    report.add_html(_summary(findings, brain), "Foci", tags="summary")
+    for i in progress(range(len(places)), len(places), "Report"):
+        focus, section = findings.foci[i], f"Focus {i + 1}"
+        section += f" ({', '.join(focus.flags)})" * bool(focus.flags)
+        add(
+            brain.plot(
+                findings.maps["g2"].data[:, 0],
+                "g2",
+                places[i],
+                [(str(i + 1), places[i], focus.position_cov)],
+            ),
+            "Position",
+            f"The cross is the dipole fitted to the events ({focus.gof:.0f} % fit), and "
+            f"the colours are the g2 map. The peak that led here is "
+            f"{1e3 * np.linalg.norm(focus.pos - focus.grid_pos):.0f} mm away."
+            + BOUND
+            * bool(np.isfinite(focus.error)),
+            section,
+        )
+        add(
+            plot_events(findings, i),
+            "Events",
+            f"{_band(findings.provenance.wide_band)}; events of opposite sign are turned "
+            "over. Traces are the sensors with the largest peak, positive up; EEG is "
+            "against the average."
+            + "".join(f" Flagged {flag}: {FLAGS[flag]}." for flag in focus.flags),
+            section,
+        )
+    if places:
+        add(
+            plot_g2_over_time(findings),
+            "g2 over time",
+            f"Windows of {findings.provenance.window:g} s at each focus's peak. Red ticks "
+            "are the marks, and grey spans were left out.",
+            "Time",
+        )
+    for name, meaning in MAPS.items():
+        values = findings.maps[name].data[:, 0]
+        figure = brain.plot(values, name, brain.points[values.argmax()], [])
+        add(figure, name, f"{meaning} Sliced through its maximum.", "Maps")
+    report.add_html(_methods(findings), "What was used and dropped", tags="methods")
+    return report
+
+
+def _summary(findings: Findings, brain: BrainSlices) -> str:
+    provenance = findings.provenance
+    parts = [paragraph(NOTICE, "warning")]
+    parts += [paragraph(text, "danger") for text in provenance.warnings]
+    parts.append(
+        paragraph(f"{provenance.recording or 'Recording'}: {_time_used(findings)}.")
+    )
+    if not findings.foci:
+        none = (
+            f"No focus: nothing crossed {provenance.threshold:g} standard deviations."
+        )
+        return "".join([*parts, paragraph(none, "info")])
+    columns = {
+        "Focus": ("focus", "{}"),
+        **{f"{axis} (mm)": (f"{axis}_mm", "{:.0f}") for axis in "xyz"},
+        "g2": ("g2", "{:.1f}"),
+        "Spikes": ("n_spikes", "{}"),
+        "Fit (%)": ("gof_percent", "{:.0f}"),
+        "Noise error (mm)": ("error_mm", "{:.1f}"),
+        "Moment (nA·m)": ("amplitude_nAm", "{:.0f}"),
+        "Score": ("score", "{:.2f}"),
+        "Flags": ("flags", "{}"),
+    }
+    rows = [
+        [form.format(row[name]) for name, form in columns.values()]
+        for row in foci_table(findings).to_dict("records")
+    ]
+    frame = "MNI305 (fsaverage)" if findings.sources.subject == "fsaverage" else "MRI"
+    legend = (
+        f"Positions are {frame} coordinates: x to the right, y to the front, z up. The "
+        "score, from 0 to 1, is high for dipolar events that repeat with one waveform, and "
+        f"a flag halves it. The noise error is the least RMS error of the position. "
+        f"Slices show {brain.description}."
+    )
+    return "".join([*parts, table(rows, list(columns)), paragraph(legend)])
+
+
+def _time_used(findings: Findings) -> str:
+    (start, stop), used = findings.provenance.span, findings.provenance.used
+    return f"{np.diff(used).sum():.1f} s used between {start:.1f} and {stop:.1f} s"
+
+
+def _band(limits: list[float] | None) -> str:
+    return "Unfiltered" if limits is None else "{:g}-{:g} Hz".format(*limits)
+
+
+def _grouped(reasons: dict[str, str]) -> str:
+    groups = [
+        f"{reason}: {', '.join(name for name in reasons if reasons[name] == reason)}"
+        for reason in dict.fromkeys(reasons.values())
+    ]
+    return "; ".join(groups) or "none"
+
+
+def _methods(findings: Findings) -> str:
+    used, sources = findings.provenance, findings.sources
+    counts = Counter(used.channels.values())
+    return table(
+        [
+            (
+                "Time",
+                f"{_time_used(findings)}, in {len(used.used)} stretch(es). BAD spans, flat "
+                "spans and the filter's ringing at each edge are left out.",
+            ),
+            (
+                "Band",
+                f"{_band(used.band)}, scanned at {used.scan_sfreq:g} of {used.sfreq:g} Hz",
+            ),
+            (
+                "Mains hum removed",
+                ", ".join(f"{f:g} Hz" for f in used.notches) or "none",
+            ),
+            (
+                "Channels used",
+                ", ".join(f"{n} {kind.upper()}" for kind, n in counts.items()),
+            ),
+            ("Channels dropped", _grouped(used.dropped)),
+            ("Other channels", _grouped(used.other_channels)),
+            ("Rank", ", ".join(f"{kind.upper()} {n}" for kind, n in used.rank.items())),
+            ("Noise model", used.noise),
+            ("Covariance error", f"at most {used.covariance_error:.0%}"),
+            (
+                "Sources",
+                f"{len(sources):,} ({sources.kind}), {1e3 * sources.spacing:.1f} mm apart, "
+                f"subject {sources.subject or 'unknown'}",
+            ),
+            (
+                "Positions",
+                "fitted off the grid" if used.off_grid else "some or all on the grid",
+            ),
+            (
+                "Settings",
+                f"window {used.window:g} s, threshold {used.threshold:g} SD, reg {used.reg:g}",
+            ),
+            ("Software", ", ".join(f"{name} {v}" for name, v in used.versions.items())),
+        ]
+    )

@@ -1,0 +1,1 @@
+"""Checks, messages, shared docstring text, and safe files and text."""

@@ -1,0 +1,54 @@
+"""Refuse arguments, and work that is too large, with the cause and a remedy."""
+
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import psutil
+
+# Multiplications that a laptop does in an hour, and the most that a call may take.
+PRODUCTS_PER_HOUR = 5e13
+MOST_WORK = 4 * PRODUCTS_PER_HOUR
+# Of the free memory. The rest is for the temporary arrays that nobody counts.
+USABLE_MEMORY = 0.8
+
+
+def check_type(value: object, kind: Any, name: str, remedy: str) -> None:
+    """Raise ``TypeError`` unless ``value`` is a ``kind``."""
+    if not isinstance(value, kind):
+        raise TypeError(f"{name} must be {remedy}, got {type(value).__name__}.")
+
+
+def check_choice(value: object, choices: Sequence[object], name: str) -> None:
+    """Raise ``ValueError``, naming the choices, unless ``value`` is one."""
+    if isinstance(value, np.ndarray) or value not in choices:
+        options = ", ".join(map(repr, choices))
+        raise ValueError(f"{name} must be one of {options}; got {value!r}.")
+
+
+def check_positive(value: Any, name: str, *, or_zero: bool = False) -> None:
+    """Raise unless ``value`` is a finite number above (or at) zero."""
+    check_type(value, Real, name, "a number")
+    if not np.isfinite(value) or value < 0 or (value == 0 and not or_zero):
+        least = "zero or more" if or_zero else "more than zero"
+        raise ValueError(f"{name} must be finite and {least}, got {value!r}.")
+
+
+def check_work(n_products: float, what: str, remedy: str) -> None:
+    """Refuse arithmetic that would take hours."""
+    if n_products > MOST_WORK:
+        raise ValueError(
+            f"{what} would take about {n_products:.0e} multiplications, which is "
+            f"{n_products / PRODUCTS_PER_HOUR:,.0f} hours on a laptop. {remedy}"
+        )
+
+
+def check_memory(n_bytes: float, what: str, remedy: str) -> None:
+    """Refuse to build something that the free memory cannot hold."""
+    free = psutil.virtual_memory().available
+    if n_bytes > USABLE_MEMORY * free:
+        raise ValueError(
+            f"{what} would take {n_bytes / 1e9:,.1f} GB of memory, and "
+            f"{free / 1e9:,.1f} GB is free. {remedy}"
+        )

@@ -1,0 +1,51 @@
+"""Read the files that users name, and say clearly why one cannot be."""
+
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+import mne
+
+from .messages import warn
+
+T = TypeVar("T")
+
+
+def read_file(reader: Callable[..., T], path: Path, what: str) -> T:
+    """Call one of MNE's readers."""
+    if not path.exists():
+        raise FileNotFoundError(f"The {what} {path} does not exist. Check the path.")
+    if path.is_file() and not path.stat().st_size:
+        raise ValueError(f"The {what} {path} is empty. Copy or export it again.")
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", RuntimeWarning)
+            result = reader(path, verbose="warning")
+    except ImportError as error:
+        raise ValueError(
+            f"Reading the {what} {path} needs another package: {error}"
+        ) from error
+    except Exception as error:  # readers fail on damaged files with all kinds
+        raise ValueError(
+            f"Cannot read the {what} {path} ({error or type(error).__name__}). Check that "
+            "it is complete and in a format that MNE reads."
+        ) from error
+    for warning in caught:
+        if "naming conventions" not in str(warning.message):
+            warn(f"{path.name}: {warning.message}")
+    return result
+
+
+def open_recording(path: Path, verbose: str) -> mne.io.BaseRaw:
+    """Open a recording without loading it, and check that its end is there."""
+    try:
+        raw = mne.io.read_raw(path, verbose=verbose)
+    except Exception as error:
+        if "latin1" not in str(
+            error
+        ):  # MNE's advice for annotations that are not UTF-8
+            raise
+        raw = mne.io.read_raw(path, encoding="latin1", verbose=verbose)
+    raw.get_data(start=raw.n_times - 1)
+    return raw

@@ -1,1 +1,0 @@
-"""Plots for the screen. matplotlib is loaded only when one is drawn."""
