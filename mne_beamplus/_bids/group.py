@@ -158,6 +158,7 @@ def _write(
                     "g2": round(focus.g2, 2),
                     "n_spikes": len(focus.times),
                     "flags": ",".join(focus.flags),
+                    "grade": focus.grade,
                 }
             )
     notes = [f"{outcome.recording}: {outcome.error}" for outcome in missing]
@@ -212,15 +213,13 @@ def _report(
         tags="summary",
     )
     for name, frame in frames.items():
-        shown = frame.query("focus <= 3") if name == "foci" else frame
+        shown = frame.query("grade != 'unlikely'") if name == "foci" else frame
         shown = shown.dropna(axis=1, how="all").fillna("n/a")
         rows = [
             [f"{cell:.4g}" if isinstance(cell, float) else cell for cell in row]
             for row in shown.to_numpy()
         ]
-        title = (
-            "Each recording's first three foci" if name == "foci" else "Each map's peak"
-        )
+        title = "Likely and uncertain foci" if name == "foci" else "Each map's peak"
         report.add_html(table(rows, list(shown.columns)), title, tags="summary")
     for mean in means.values():
         about = mean.about | {

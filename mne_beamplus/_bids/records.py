@@ -21,6 +21,13 @@ SPIKE_COLUMNS = {
     "height_sd": {
         "Description": "Its height in standard deviations of the background."
     },
+    "grade": {
+        "Description": "Whether that focus is epileptiform.",
+        "Levels": {
+            grade: f"The focus is {grade}."
+            for grade in ("likely", "uncertain", "unlikely")
+        },
+    },
 }
 
 
@@ -128,7 +135,10 @@ class Record:
                     stage / self.scan_folder.name / "spikes.tsv",
                     stage / f"{events}.tsv",
                 )
-                write_json(SPIKE_COLUMNS, stage / f"{events}.json")
+                write_json(
+                    {"Description": result.scan.verdict} | SPIKE_COLUMNS,
+                    stage / f"{events}.json",
+                )
             files = sorted(
                 p.relative_to(stage).as_posix() for p in stage.rglob("*") if p.is_file()
             )

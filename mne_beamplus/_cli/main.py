@@ -77,7 +77,7 @@ def make_parser() -> Parser:
         type=float,
         nargs=2,
         metavar=("LOW", "HIGH"),
-        help="pass band in Hz (default: 20 70, cut to what the recording holds)",
+        help="seek discharges only in this band, in Hz (default: those of every width)",
     )
     add(
         "--spacing",

@@ -18,6 +18,16 @@ from .._utils.files import open_recording, read_file
 from .._utils.folders import check_writable, staged_folder
 from .._utils.messages import logger, noting_warnings
 
+SHOWN = [
+    "focus",
+    "grade",
+    "n_spikes",
+    "x_mm",
+    "y_mm",
+    "z_mm",
+    "width_ms",
+    "gof_percent",
+]
 DEMO_SEED, DEMO_SPACING = 0, 7.0
 
 
@@ -93,18 +103,10 @@ def _write(scan: SpikeScan, folder: Path) -> None:
     with staged_folder(folder, FILES, overwrite=True) as stage:
         scan.save(stage)
         report.save(stage / REPORT, open_browser=False, verbose="error")
-    if scan.foci:
-        shown = [
-            "focus",
-            "x_mm",
-            "y_mm",
-            "z_mm",
-            "g2",
-            "n_spikes",
-            "gof_percent",
-            "flags",
-        ]
-        print(scan.to_data_frame()[shown].round(1).to_string(index=False))
-    else:
-        print("No focus: nothing crossed the threshold.")
+    print(scan.verdict)
+    table = scan.to_data_frame()
+    if len(shown := table[table.grade != "unlikely"]):
+        print(shown[SHOWN].round(1).to_string(index=False))
+    if n_unlikely := len(table) - len(shown):
+        print(f"Unlikely foci, which foci.tsv and the report list: {n_unlikely}")
     print(f"Report (for research, not diagnosis): {folder / REPORT}")

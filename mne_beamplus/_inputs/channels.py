@@ -197,7 +197,11 @@ def _check_same_set_up(info: mne.Info, forward: mne.Forward, chs: Channels) -> N
 def header_of(forward: mne.Forward, sfreq: float = 1.0) -> mne.Info:
     """Return a header with the sensors that a forward model was made for."""
     check_type(forward, mne.Forward, "forward", "an mne.Forward")
-    made_for = forward["info"]
+    return sensors_header(forward["info"], sfreq)
+
+
+def sensors_header(made_for: mne.Info, sfreq: float) -> mne.Info:
+    """Return a header with only the names, types and places of another's channels."""
     names = [ch["ch_name"] for ch in made_for["chs"]]
     types = [mne.channel_type(made_for, i) for i in range(len(names))]
     info = mne.create_info(names, sfreq, types)

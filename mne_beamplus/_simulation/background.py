@@ -6,8 +6,9 @@ from mne.transforms import Transform, apply_trans, translation
 
 from .._anatomy.montage import STANDARD
 from .._anatomy.template import TemplateHead
+from .._forward.conductor import Conductor
 from .._inputs.channels import sensors_of
-from .._linalg.filters import field_along
+from .._linalg.filters import field_along, unit_rows
 from .._linalg.types import Array
 from .._utils.checks import check_choice, check_positive
 from . import signals
@@ -88,6 +89,27 @@ def add_fields(
     raw[rows, :] = raw.get_data(rows) + fields.T @ courses
 
 
+def _magnetic_field(
+    info: mne.Info, names: list[str], points: Array, ori: list[float]
+) -> Array:
+    """Return the field of equal dipoles outside the brain."""
+    picks = np.r_[
+        [info.ch_names.index(name) for name in names],
+        mne.pick_types(info, ref_meg=True),
+    ]
+    # A small sphere beside the dipoles leaves little but their primary field.
+    sphere = mne.make_sphere_model(
+        points.mean(axis=0) + np.array([0, -0.05, 0.02]), None, verbose="error"
+    )
+    src = mne.setup_volume_source_space(
+        pos={"rr": points, "nn": unit_rows(points)}, verbose="error"
+    )
+    gain = Conductor(
+        mne.pick_info(info, picks, verbose="error"), Transform("head", "mri"), sphere
+    ).forward(src)
+    return np.asarray(gain["sol"]["data"] @ np.tile(ori, len(points)))
+
+
 def add_artefacts(raw: mne.io.BaseRaw, rng: np.random.Generator) -> dict[str, Array]:
     """Add blinks, a heartbeat and pops of one sensor; return their times by flag."""
     channels, sfreq = sensors_of(raw.info), raw.info["sfreq"]
@@ -102,7 +124,16 @@ def add_artefacts(raw: mne.io.BaseRaw, rng: np.random.Generator) -> dict[str, Ar
         values = np.nan_to_num(
             (away @ ori / np.linalg.norm(away, axis=2) ** 3).sum(axis=1)
         )
-        return size * noise * values / abs(values).max()
+        values = values / abs(values).max()
+        if meg.any():  # a magnetic field circles its current, so MNE computes it
+            magnetic = (
+                _magnetic_field(
+                    raw.info, np.array(channels.names)[meg].tolist(), sources, ori
+                )
+                / noise[meg]
+            )
+            values[meg] = magnetic / abs(magnetic).max()
+        return size * noise * values
 
     duration = raw.n_times / sfreq
     beats = np.cumsum(rng.normal(0.85, 0.03, int(duration / 0.7)))

@@ -7,7 +7,6 @@ from matplotlib.figure import Figure
 
 from .._linalg.types import Array
 from .findings import Findings
-from .wide_band import cut_events, peak_sample
 
 UNITS = {"eeg": ("µV", 1e6), "mag": ("fT", 1e15), "grad": ("fT/cm", 1e13)}
 MOST_TRACES, MOST_OVERLAID = 10, 60
@@ -134,3 +133,19 @@ def plot_g2_over_time(findings: Findings) -> Figure:
     axes[-1].set_xlabel("Time (s)")
     figure.align_ylabels()
     return figure
+
+
+def cut_events(
+    virtual: mne.io.BaseRaw, index: int, times: Array, heights: Array, lags: Array
+) -> Array:
+    """Cut one virtual sensor around its marks, all turned the same way up."""
+    samples = np.round((times[:, None] + lags) * virtual.info["sfreq"]).astype(int)
+    return (
+        virtual.get_data([index])[0].take(samples, mode="clip")
+        * np.sign(heights)[:, None]
+    )
+
+
+def peak_sample(mean: Array, lags: Array) -> int:
+    """Find a mean spike's peak. The mark is on its sharpest part, which may lead it."""
+    return int((abs(mean) * (abs(lags) <= 0.04)).argmax())

@@ -18,7 +18,7 @@ class Focus:
         The dipole fitted to the events, in metres in the head frame. It is off
         the grid in a volume with free orientations, and else the best source.
     grid_pos : ndarray, shape (3,)
-        The peak of the map that led to the focus.
+        The source of highest g2 within 25 mm of ``pos``.
     ori : ndarray, shape (3,)
         The unit direction of the current at the spikes' peak, in the head frame.
     g2 : float
@@ -27,20 +27,32 @@ class Focus:
         The marks, in seconds from the first sample, like ``raw.times``.
     gof : float
         The percentage of the events' whitened topography that the dipole
-        explains, as in :class:`mne.Dipole`.
+        explains.
     flags : tuple of str
         The artefacts that it resembles: ``"cardiac"``, ``"ocular"``,
-        ``"single-channel"``.
+        ``"muscle"`` or ``"single-channel"``. A focus with a flag is unlikely.
     amplitude : float
         The moment at the peak of the mean spike in the wide band, in A·m.
     heights : ndarray, shape (n_spikes,)
         The size of each mark in standard deviations of the background; negative
         where its sign is opposite to that of most.
     score : float
-        What the foci are ranked by, from 0 to 1. It is no probability.
+        What the foci are ranked by, from 0 to 1. It is above 2/3 for likely foci and
+        below 1/3 for unlikely ones, and is no probability.
     position_cov : ndarray, shape (3, 3)
         The Cramér-Rao bound on the covariance of ``pos``, in m², from the background
         noise alone. It is inf where ``pos`` could not leave the grid.
+    grade : "likely" | "uncertain" | "unlikely"
+        Whether the events are epileptiform. Foci of scans in format 1 are uncertain.
+    reasons : tuple of str
+        Short sentences on what speaks for the focus and against it.
+    width : float
+        The duration of the mean discharge at its base, in seconds. It is twice the
+        duration at half its height, and NaN in scans of format 1.
+    pattern : "sporadic" | "periodic"
+        Whether the events recur at nearly regular intervals of up to three seconds.
+    generalised : bool
+        Whether both hemispheres fire together, so that ``pos`` means little.
     """
 
     pos: Array
@@ -54,6 +66,11 @@ class Focus:
     heights: Array
     score: float
     position_cov: Array
+    grade: str = "uncertain"
+    reasons: tuple[str, ...] = ()
+    width: float = float("nan")
+    pattern: str = "sporadic"
+    generalised: bool = False
 
     @property
     def error(self) -> float:
@@ -64,7 +81,7 @@ class Focus:
         x, y, z = 1e3 * self.pos
         flags = "".join(f", {flag}" for flag in self.flags)
         return (
-            f"<Focus | head ({x:.0f}, {y:.0f}, {z:.0f}) mm, g2 {self.g2:.1f}, "
+            f"<Focus | {self.grade}, head ({x:.0f}, {y:.0f}, {z:.0f}) mm, g2 {self.g2:.1f}, "
             f"{len(self.times)} spikes, fit {self.gof:.0f} %{flags}>"
         )
 

@@ -1,92 +1,82 @@
-"""Recognise foci that look like the heart, the eyes or one bad sensor."""
+"""Recognise the artefacts and the normal patterns that look like discharges."""
 
-import mne
-import numpy as np
-from mne.transforms import apply_trans
+from .evidence import Evidence
+from .shape import is_pulse
 
-from .._inputs.channels import sensor_positions
-from .._linalg.filters import divide
-from .._linalg.types import Array
-from .marks import Marks
-from .search import Candidate
-from .wide_band import WideBand
-
-HEART_PERIOD = (0.33, 1.5)  # seconds: 180 to 40 beats a minute
-FEWEST_BEATS = 10
-# Metres behind the foremost sensor, and the foremost source.
-FRONT_SENSORS, FRONT_SOURCES = 0.025, 0.030
-# Seconds at half height. A spike lasts 70 ms at most, at its base.
-SLOW = 0.06
+# Shares of a field or of a mean event that one cause explains.
+ALL_EYES, MOSTLY_EYES, MUCH_EYES = (
+    0.92,
+    0.8,
+    0.6,
+)  # no source in the brain reaches the first
+ALL_HEART, MUCH_HEART = 0.97, 0.8  # a deep source can reach the second
+ONE_SENSOR = 0.88  # even a superficial source reaches the neighbours
+# Of one dipole in the brain. The eyes, which lie outside it, never get the last.
+POOR_FIT, FAIR_FIT, PERFECT_FIT = 0.85, 0.95, 0.98
+# Seconds at the base. Eyes move more slowly than the first, a heartbeat and a muscle's
+# motor units are shorter than the second and third, and sleep's transients are longer.
+EYE_WIDTH, QRS_WIDTH, MUSCLE_WIDTH, TRANSIENT_WIDTH = 0.1, 0.1, 0.04, 0.07
 LARGE_EOG = 50e-6  # V
+# Times the background's fast activity, which varies less than this by chance.
+BURST = 2.0
+# A wave with neighbours of this share of its height is one of a run.
+IN_A_RUN = 0.75
+# The cosine of the largest angle from the front, the top or the back that counts as there.
+NEARBY = 0.8
+MIRRORED, MIDLINE = 0.7, 0.015  # a symmetry, and metres from the middle
 
 
-def find_flags(
-    candidate: Candidate, average: mne.Evoked, wide: WideBand
-) -> tuple[str, ...]:
+def find_flags(seen: Evidence) -> tuple[str, ...]:
     """Name the artefacts that a candidate resembles."""
-    refinement = candidate.refinement
-    single = refinement.channel_share > max(refinement.fit.share, 0.5)
+    single = seen.one_sensor > min(ONE_SENSOR, max(seen.one_source, 0.5))
     flags = {
-        "cardiac": _is_cardiac(candidate.marks, wide),
-        "ocular": not single and _is_ocular(candidate, average, wide),
+        "cardiac": _is_cardiac(seen),
+        "ocular": not single and _is_ocular(seen),
+        "muscle": _is_muscle(seen),
         "single-channel": single,
     }
     return tuple(name for name, raised in flags.items() if raised)
 
 
-def _locked(kind: str, marks: Marks, wide: WideBand) -> tuple[float, float] | None:
-    """Return the share of power and the peak that survive averaging, in ECG or EOG."""
-    channels = wide.recording.auxiliary(kind)
-    if channels is None:
+def normal_variant(seen: Evidence) -> str | None:
+    """Name the normal transient that an EEG candidate resembles, if there is one."""
+    if not seen.largest_eeg or seen.shape.width < TRANSIENT_WIDTH or seen.periodic:
         return None
-    mean, power = np.nan_to_num(wide.means(marks, channels))
-    if power.max() < 1e-18:  # not connected
-        return None
-    share = divide((mean**2).sum(axis=1), power.sum(axis=1))
-    return float(share.max()), float(abs(mean[share.argmax()]).max())
+    _, forward, up = seen.largest_at
+    if up > NEARBY and abs(seen.fit.pos[0]) < MIDLINE and seen.largest_eeg < 0:
+        return "vertex waves of sleep"
+    if -forward > NEARBY and seen.largest_eeg > 0 and seen.symmetry > MIRRORED:
+        return "lambda waves or POSTS"
+    return None
 
 
-def _is_cardiac(marks: Marks, wide: WideBand) -> bool:
-    """Ask the ECG; without one, look for a steady pulse, of which beats may be missed."""
-    ecg = _locked("ecg", marks, wide)
-    if ecg is not None:
-        return len(marks) >= 5 and ecg[0] > 0.4 + 1 / len(marks)
-    if len(marks) < FEWEST_BEATS:
-        return False
-    intervals = np.diff(marks.samples) / wide.stream.recording.sfreq
-    shortest = np.quantile(intervals, 0.15)
-    period = np.median(intervals[intervals < 1.4 * shortest])
-    beats = intervals / period
-    on_time = abs(beats - np.clip(beats.round(), 1, 3)) < 0.15
-    return bool(HEART_PERIOD[0] < period < HEART_PERIOD[1] and on_time.mean() > 0.7)
-
-
-def _is_ocular(candidate: Candidate, average: mne.Evoked, wide: WideBand) -> bool:
-    """Look for an EOG larger than the EEG, or a slow deflection at the very front."""
-    types = np.array(average.get_channel_types())
-    eog = _locked("eog", candidate.marks, wide)
-    largest_eeg = abs(average.data[types == "eeg"]).max(initial=0.0)
-    if eog is not None and eog[0] > 0.5 and eog[1] > max(1.5 * largest_eeg, LARGE_EOG):
+def _is_cardiac(seen: Evidence) -> bool:
+    """Ask the ECG. Without one, a pulse is the heart's only if its field is from afar."""
+    brief, n_marks = seen.shape.width < QRS_WIDTH, len(seen.marks)
+    if brief and seen.heart > ALL_HEART and n_marks > 20 * seen.minutes:
         return True
+    if seen.ecg is not None:
+        # So many random epochs keep 1 / n of their power in the mean.
+        return n_marks >= 5 and seen.ecg > 0.4 + 1 / len(seen.lesson.trust)
+    afar = seen.heart > MUCH_HEART or seen.depth > 0.7 or seen.fit.share < POOR_FIT
+    return brief and afar and is_pulse(seen.marks.samples / seen.sfreq)
 
-    kind = next(kind for kind in ("eeg", "mag", "grad") if kind in types)
-    data = average.data[types == kind]
-    sensors = sensor_positions(average.info)[types == kind]
-    if kind != "eeg":
-        sensors = apply_trans(average.info["dev_head_t"], sensors)
-    near = abs(average.times) <= 0.1
-    row, sample = np.unravel_index((abs(data) * near).argmax(), data.shape)
-    sources = wide.stream.model.sources.positions
-    in_front = (
-        sensors[row, 1] > sensors[:, 1].max() - FRONT_SENSORS
-        or candidate.refinement.fit.pos[1] > sources[:, 1].max() - FRONT_SOURCES
+
+def _is_ocular(seen: Evidence) -> bool:
+    """Look for an EOG larger than the EEG, or for the eyes' field where no source does better."""
+    if seen.eog is not None and seen.eog > max(1.5 * abs(seen.largest_eeg), LARGE_EOG):
+        return True
+    fit = min(seen.fit.share, seen.one_source)
+    slow_in_front = seen.shape.width > EYE_WIDTH and seen.largest_at[1] > 0.3
+    blink = seen.symmetry > 0.5 and fit < PERFECT_FIT
+    return (
+        seen.eyes > ALL_EYES
+        or (seen.eyes > MOSTLY_EYES and fit < PERFECT_FIT)
+        or (seen.eyes > MUCH_EYES and slow_in_front and (blink or fit < FAIR_FIT))
     )
-    return bool(
-        in_front and _width(data[row], int(sample)) / average.info["sfreq"] > SLOW
-    )
 
 
-def _width(trace: Array, sample: int) -> int:
-    """Count the samples around a peak that stay above half of its height."""
-    low = np.flatnonzero(np.r_[True, trace / trace[sample] < 0.5, True]) - 1
-    return int(low[low > sample][0] - low[low < sample][-1] - 1)
+def _is_muscle(seen: Evidence) -> bool:
+    """Look for brief events of no one shape, among other fast activity."""
+    among_others = seen.unrest > BURST or seen.company > IN_A_RUN
+    return seen.shape.width < MUSCLE_WIDTH and among_others and seen.waves_alike < 0.61

@@ -1,4 +1,4 @@
-"""Run the spike search on a stream, and gather its findings."""
+"""Turn measured candidates into foci, and gather all findings of a scan."""
 
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -6,151 +6,168 @@ from importlib.metadata import version
 import mne
 import numpy as np
 
-from .._forward.sources import Estimate, Sources
+from .._forward.sources import Sources
+from .._inputs.band import Limits
+from .._inputs.channels import sensors_header
+from .._inputs.recording import Recording
+from .._inputs.whitening import SensorSpace
 from .._linalg.types import Array
 from .._utils.messages import heard_warnings
+from .blocks import Blocks
+from .detect import detect, peak_fields
+from .evidence import Evidence
 from .findings import Findings, Focus, Provenance, focus_name
-from .flags import find_flags
-from .maps import SourceStream, compute_maps, output_kurtosis, sam_weights
-from .search import Candidate, find_candidates, local_maxima
+from .grade import is_generalised, judge, reasons
+from .maps import MAPS, SourceStream, compute_maps, output_kurtosis, sam_weights
+from .merge import merge
+from .shape import LONGEST_PERIOD, complex_recurs
 from .tables import make_annotations
-from .wide_band import WideBand, cut_events, peak_sample
+from .virtual import read_virtual_sensors, virtual_filters, wide_recording
 
-# Peaks tried for each focus asked for: artefacts often hold the highest ones.
-PEAKS_PER_FOCUS = {"g2": 2, "sum": 1, "pseudo-z": 0.2}
-# With less loading a strong source between grid points cancels itself, and then
-# leaves no events to refine it from.
-LEAST_SEED_LOADING = 0.05
-FLAG_PENALTY = 0.5
+# Metres. A map's peak farther from a focus than this is another's.
+PEAK_NEAR = 0.025
+FREQUENT = 10  # marks a minute, below which no pattern is periodic
+HALF_EPOCH = 0.3  # seconds of a stored mean event on either side of its peak
+
+
+@dataclass(frozen=True)
+class ScanSettings:
+    """The arguments of `scan_spikes` that shape the result."""
+
+    window: float
+    n_foci: int
+    threshold: float
+    reg: float
+    band: Limits | None  # that the user has confined the search to
 
 
 def find_foci(
-    stream: SourceStream,
-    forward: mne.Forward,
-    *,
-    window: float,
-    n_foci: int,
-    threshold: float,
-    reg: float,
+    stream: SourceStream, layout: mne.Info, settings: ScanSettings
 ) -> Findings:
-    """Map, search, flag and rank."""
-    weights = sam_weights(stream, reg)
-    maps = compute_maps(stream, weights, ("g2", "sum", "max", "pseudo-z"), window)
-    g2, sources = maps["g2"].data[:, 0], stream.model.sources
-    peaks = _choose_peaks(maps, sources, n_foci)
-    seeds = (
-        weights
-        if reg >= LEAST_SEED_LOADING
-        else sam_weights(stream, LEAST_SEED_LOADING)
+    """Map, detect, grade and rank. ``layout`` is a header of the sensors in use."""
+    weights = sam_weights(stream, settings.reg)
+    maps = compute_maps(stream, weights, MAPS, settings.window)
+    search, found = detect(
+        stream,
+        settings.band,
+        layout,
+        peak_fields(stream, weights, maps),
+        settings.threshold,
     )
-    candidates = find_candidates(stream, peaks, seeds[peaks], g2, threshold)
+    found = sorted(merge(found), key=lambda seen: -judge(seen).score)[: settings.n_foci]
 
-    wide = WideBand.of(stream)
-    layout = stream.model.channels.layout(stream.recording.reader.info, forward)
-    judged = [_Judged.of(candidate, wide, layout) for candidate in candidates]
-    judged = sorted(judged, key=lambda entry: -entry.score)[:n_foci]
-    candidates = [entry.candidate for entry in judged]
-    fits = [candidate.refinement.fit for candidate in candidates]
-    virtual = wide.virtual_sensors(
-        np.array([fit.field for fit in fits]), [focus_name(i) for i in range(len(fits))]
-    )
-    off_grid = all(fit.refined for fit in fits)
+    g2, sources, blocks = maps["g2"].data[:, 0], stream.model.sources, search.blocks
+    peaks = [_peak_near(seen.fit.pos, g2, sources) for seen in found]
+    filters = virtual_filters(search, [seen.fit.field for seen in found])
+    foci = [
+        _focus(seen, blocks, own, sources.positions[peak], g2[peak])
+        for seen, own, peak in zip(found, filters, peaks, strict=True)
+    ]
+    wide = wide_recording(stream.recording)
     findings = Findings(
-        [entry.finish(i, stream, g2, virtual) for i, entry in enumerate(judged)],
+        foci,
         maps,
         sources,
-        virtual,
-        [entry.average for entry in judged],
-        *_g2_over_time(stream, weights, candidates, window),
-        _describe(wide, window=window, threshold=threshold, reg=reg, off_grid=off_grid),
+        read_virtual_sensors(wide, filters @ blocks.whitener, stream.span),
+        [
+            _average(seen, stream.space, layout, focus_name(i))
+            for i, seen in enumerate(found)
+        ],
+        *_g2_over_time(
+            stream, weights[peaks], sources.positions[peaks], settings.window
+        ),
+        _describe(
+            stream, wide, settings, off_grid=all(seen.fit.refined for seen in found)
+        ),
     )
-    virtual.set_annotations(
+    findings.virtual_sensors.set_annotations(
         make_annotations(findings, for_sensors=True), emit_warning=False
     )
     return findings
 
 
-def _choose_peaks(maps: dict[str, Estimate], sources: Sources, n_foci: int) -> Array:
-    """Return the sources to start from, in falling order of g2."""
-    found = [
-        local_maxima(maps[name].data[:, 0], sources, round(share * max(n_foci, 10)))
-        for name, share in PEAKS_PER_FOCUS.items()
-    ]
-    peaks = np.unique(np.concatenate(found))
-    return peaks[np.argsort(-maps["g2"].data[peaks, 0], kind="stable")]
+def _peak_near(pos: Array, g2: Array, sources: Sources) -> int:
+    distances = np.linalg.norm(sources.positions - pos, axis=1)
+    return int(
+        np.where(distances <= max(PEAK_NEAR, distances.min()), g2, -np.inf).argmax()
+    )
 
 
-@dataclass(frozen=True)
-class _Judged:
-    """A candidate that has been checked for artefacts."""
+def _focus(
+    seen: Evidence, blocks: Blocks, weights: Array, grid_pos: Array, g2: float
+) -> Focus:
+    fit, verdict, peak = seen.fit, judge(seen), seen.shape.peak
+    marks = seen.marks[abs(seen.marks.heights) > seen.threshold]
+    cov = fit.sensitivity @ seen.lesson.noise @ fit.sensitivity.T
+    return Focus(
+        pos=fit.pos,
+        grid_pos=grid_pos.copy(),
+        ori=fit.ori,
+        g2=float(g2),
+        times=(marks.samples + peak - seen.mean.shape[1] // 2) / seen.sfreq,
+        gof=100 * fit.share,
+        flags=verdict.flags,
+        amplitude=float(abs(weights @ seen.mean[:, peak])),
+        heights=marks.heights,
+        score=verdict.score,
+        position_cov=cov if fit.refined else np.full((3, 3), np.inf),
+        grade=verdict.grade,
+        reasons=reasons(seen, verdict),
+        width=seen.shape.width,
+        pattern="periodic" if seen.periodic or _recurs(seen, blocks) else "sporadic",
+        generalised=is_generalised(seen),
+    )
 
-    candidate: Candidate
-    average: mne.Evoked
-    flags: tuple[str, ...]
 
-    @classmethod
-    def of(cls, candidate: Candidate, wide: WideBand, layout: mne.Info) -> "_Judged":
-        average = wide.average(candidate.marks, layout)
-        return cls(candidate, average, find_flags(candidate, average, wide))
+def _recurs(seen: Evidence, blocks: Blocks) -> bool:
+    """Look for unmarked complexes between marks that are frequent, and not artefacts."""
+    if (
+        len(seen.marks) < max(2, FREQUENT * seen.minutes)
+        or judge(seen).grade == "unlikely"
+    ):
+        return False
+    marks = seen.marks[seen.marks.heights > 0].thinned(20)
+    epochs = blocks.cut(marks.samples, blocks.samples_in(LONGEST_PERIOD))
+    return complex_recurs(epochs[:, : blocks.rank], blocks.sfreq)
 
-    @property
-    def score(self) -> float:
-        return self.candidate.refinement.score * (FLAG_PENALTY if self.flags else 1.0)
 
-    def finish(
-        self, index: int, stream: SourceStream, g2: Array, virtual: mne.io.BaseRaw
-    ) -> Focus:
-        """Make the focus, turning it and its virtual sensor so that spikes point up."""
-        fit, marks = self.candidate.refinement.fit, self.candidate.marks
-        times = marks.samples / stream.recording.sfreq
-        start = stream.span[0] / virtual.info["sfreq"]
-        mean = cut_events(
-            virtual, index, times - start, marks.heights, self.average.times
-        ).mean(axis=0)
-        amplitude = mean[peak_sample(mean, self.average.times)]
-        sign = 1.0 if amplitude >= 0 else -1.0
-        virtual[index, :] = sign * virtual.get_data([index])
-        self.average.comment = focus_name(index)
-        return Focus(
-            pos=fit.pos,
-            grid_pos=stream.model.sources.positions[self.candidate.peak].copy(),
-            ori=sign * fit.ori,
-            g2=float(g2[self.candidate.peak]),
-            times=times,
-            gof=100 * fit.share,
-            flags=self.flags,
-            amplitude=float(abs(amplitude)),
-            heights=marks.heights,
-            score=float(self.score),
-            position_cov=self.candidate.refinement.position_cov,
-        )
+def _average(
+    seen: Evidence, space: SensorSpace, layout: mne.Info, name: str
+) -> mne.Evoked:
+    """Return the mean event at the sensors, with projectors and reference applied."""
+    half, peak = round(HALF_EPOCH * seen.sfreq), seen.shape.peak
+    data = space.unwhiten(seen.mean[:, peak - half : peak + half + 1])
+    info = sensors_header(layout, seen.sfreq)
+    return mne.EvokedArray(
+        data, info, -half / seen.sfreq, name, len(seen.lesson.trust), verbose="error"
+    )
 
 
 def _g2_over_time(
-    stream: SourceStream, weights: Array, candidates: list[Candidate], window: float
+    stream: SourceStream, weights: Array, positions: Array, window: float
 ) -> tuple[Array, Array]:
-    peaks = [candidate.peak for candidate in candidates]
-    if not peaks:
+    if not len(weights):
         return np.zeros(0), np.zeros((0, 0))
-    positions = stream.model.sources.positions[peaks]
-    result = output_kurtosis(stream, weights[peaks], positions, ["windows"], window)
-    series, tmin, tstep = result["windows"]
+    series, tmin, tstep = output_kurtosis(
+        stream, weights, positions, ["windows"], window
+    )["windows"]
     series[:, ~series.any(axis=0)] = np.nan
     return tmin + tstep * np.arange(series.shape[1]), series
 
 
 def _describe(
-    wide: WideBand, *, window: float, threshold: float, reg: float, off_grid: bool
+    stream: SourceStream, wide: Recording, settings: ScanSettings, *, off_grid: bool
 ) -> Provenance:
-    stream = wide.stream
-    recording, model, raw = stream.recording, stream.model, stream.recording.reader
-    types = dict(zip(raw.info.ch_names, raw.info.get_channel_types(), strict=True))
+    recording, model, reader = stream.recording, stream.model, stream.recording.reader
+    types = dict(
+        zip(reader.info.ch_names, reader.info.get_channel_types(), strict=True)
+    )
     sensors = {*model.channels.names, *model.channels.dropped}
-    band, wide_band = recording.band.limits, wide.recording.band.limits
+    band, wide_band = recording.band.limits, wide.band.limits
     return Provenance(
-        recording=raw.name,
-        sfreq=float(raw.info["sfreq"]),
-        span=(stream.span / raw.info["sfreq"]).tolist(),
+        recording=reader.name,
+        sfreq=reader.sfreq,
+        span=(stream.span / reader.sfreq).tolist(),
         used=(recording.usable / recording.sfreq).tolist(),
         band=None if band is None else list(map(float, band)),
         wide_band=None if wide_band is None else list(map(float, wide_band)),
@@ -162,9 +179,9 @@ def _describe(
         rank=dict(model.whitening.ranks),
         noise=model.whitening.noise,
         covariance_error=stream.covariance_error,
-        window=float(window),
-        threshold=float(threshold),
-        reg=float(reg),
+        window=float(settings.window),
+        threshold=float(settings.threshold),
+        reg=float(settings.reg),
         off_grid=off_grid,
         warnings=list(heard_warnings()),
         versions={name: version(name) for name in ("mne-beamplus", "mne")},

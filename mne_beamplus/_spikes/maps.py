@@ -26,6 +26,7 @@ from .patches import SAMPLES_PER_TILE, FilterBank
 from .windows import WindowMetrics, whole_windows
 
 METRICS = ("g2", "sum", "max", "pseudo-z", "windows")
+MAPS = ("g2", "sum", "max", "pseudo-z")  # that a spike scan keeps
 SHORTEST_WINDOW = 8  # samples
 
 

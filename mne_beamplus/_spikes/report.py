@@ -8,26 +8,33 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .._anatomy.slices import BrainSlices
-from .._utils.html import paragraph, table
+from .._utils.html import bullets, details, paragraph, picture, table
 from .._utils.messages import progress
 from .figures import plot_events, plot_g2_over_time
 from .findings import Findings
-from .tables import foci_table
+from .tables import count_of, foci_table, verdict
 
 NOTICE = (
-    "For research, not for diagnosis. Muscle, eyes, heart and electrodes also give "
-    "foci, in people without epilepsy too. Judge each focus by its events."
+    "For research, not for diagnosis. A grade is a program's opinion: look at the events "
+    "before you rely on it."
 )
 BOUND = (
     " The ellipse holds 95 % of the fits that background noise alone would give; an "
     "error of the head model, which is usually larger, comes on top."
 )
-FLAGS = {
-    "cardiac": "its events follow the ECG, or (without one) keep a steady pulse",
-    "ocular": "its events are slow and frontal, or largest in the EOG",
-    "single-channel": "one sensor explains its events better than a dipole",
+COLUMNS = {
+    "Focus": ("focus", "{}"),
+    "Grade": ("grade", "{}"),
+    "Events": ("n_spikes", "{}"),
+    "Width (ms)": ("width_ms", "{:.0f}"),
+    "Pattern": ("pattern", "{}"),
+    **{f"{axis} (mm)": (f"{axis}_mm", "{:.0f}") for axis in "xyz"},
+    "Fit (%)": ("gof_percent", "{:.0f}"),
+    "Moment (nA·m)": ("amplitude_nAm", "{:.0f}"),
+    "g2": ("g2", "{:.1f}"),
+    "Flags": ("flags", "{}"),
 }
-MAPS = {
+MAP_CAPTIONS = {
     "g2": "Excess kurtosis of the whole recording: favours rare, large spikes.",
     "sum": "The sum of the windows' positive g2: favours frequent spikes.",
     "max": "The largest g2 of any window.",
@@ -49,10 +56,15 @@ def spike_report(
                 figure, title, caption=caption, section=section, tags="figure"
             )
 
-    report.add_html(_summary(findings, brain), "Foci", tags="summary")
+    report.add_html(_summary(findings, brain), "Verdict", tags="summary")
     for i in progress(range(len(places)), len(places), "Report"):
         focus, section = findings.foci[i], f"Focus {i + 1}"
-        section += f" ({', '.join(focus.flags)})" * bool(focus.flags)
+        if focus.grade == "unlikely":
+            continue
+        section += f" ({focus.grade})"
+        report.add_html(
+            bullets(focus.reasons), "Reasons", section=section, tags="summary"
+        )
         add(
             brain.plot(
                 findings.maps["g2"].data[:, 0],
@@ -62,7 +74,7 @@ def spike_report(
             ),
             "Position",
             f"The cross is the dipole fitted to the events ({focus.gof:.0f} % fit), and "
-            f"the colours are the g2 map. The peak that led here is "
+            f"the colours are the g2 map. Its nearest peak is "
             f"{1e3 * np.linalg.norm(focus.pos - focus.grid_pos):.0f} mm away."
             + BOUND
             * bool(np.isfinite(focus.error)),
@@ -73,10 +85,12 @@ def spike_report(
             "Events",
             f"{_band(findings.provenance.wide_band)}; events of opposite sign are turned "
             "over. Traces are the sensors with the largest peak, positive up; EEG is "
-            "against the average."
-            + "".join(f" Flagged {flag}: {FLAGS[flag]}." for flag in focus.flags),
+            "against the average.",
             section,
         )
+    if folded := [i for i, f in enumerate(findings.foci) if f.grade == "unlikely"]:
+        parts = (_folded(findings, i) for i in folded)
+        report.add_html("".join(parts), "Unlikely foci", tags="summary")
     if places:
         add(
             plot_g2_over_time(findings),
@@ -85,7 +99,7 @@ def spike_report(
             "are the marks, and grey spans were left out.",
             "Time",
         )
-    for name, meaning in MAPS.items():
+    for name, meaning in MAP_CAPTIONS.items():
         values = findings.maps[name].data[:, 0]
         figure = brain.plot(values, name, brain.points[values.argmax()], [])
         add(figure, name, f"{meaning} Sliced through its maximum.", "Maps")
@@ -94,40 +108,45 @@ def spike_report(
 
 
 def _summary(findings: Findings, brain: BrainSlices) -> str:
-    provenance = findings.provenance
-    parts = [paragraph(NOTICE, "warning")]
+    provenance, foci = findings.provenance, findings.foci
+    likely = any(focus.grade == "likely" for focus in foci)
+    parts = [paragraph(verdict(foci), "primary" if likely else "secondary")]
     parts += [paragraph(text, "danger") for text in provenance.warnings]
     parts.append(
         paragraph(f"{provenance.recording or 'Recording'}: {_time_used(findings)}.")
     )
-    if not findings.foci:
-        none = (
-            f"No focus: nothing crossed {provenance.threshold:g} standard deviations."
+    if not foci:
+        parts.append(
+            paragraph(f"Nothing crossed {provenance.threshold:g} standard deviations.")
         )
-        return "".join([*parts, paragraph(none, "info")])
-    columns = {
-        "Focus": ("focus", "{}"),
-        **{f"{axis} (mm)": (f"{axis}_mm", "{:.0f}") for axis in "xyz"},
-        "g2": ("g2", "{:.1f}"),
-        "Spikes": ("n_spikes", "{}"),
-        "Fit (%)": ("gof_percent", "{:.0f}"),
-        "Noise error (mm)": ("error_mm", "{:.1f}"),
-        "Moment (nA·m)": ("amplitude_nAm", "{:.0f}"),
-        "Score": ("score", "{:.2f}"),
-        "Flags": ("flags", "{}"),
-    }
     rows = [
-        [form.format(row[name]) for name, form in columns.values()]
+        [
+            "" if row[name] != row[name] else form.format(row[name])
+            for name, form in COLUMNS.values()
+        ]
         for row in foci_table(findings).to_dict("records")
     ]
+    n_shown = sum(focus.grade != "unlikely" for focus in foci)
     frame = "MNI305 (fsaverage)" if findings.sources.subject == "fsaverage" else "MRI"
     legend = (
-        f"Positions are {frame} coordinates: x to the right, y to the front, z up. The "
-        "score, from 0 to 1, is high for dipolar events that repeat with one waveform, and "
-        f"a flag halves it. The noise error is the least RMS error of the position. "
+        f"Positions are {frame} coordinates: x to the right, y to the front, z up. "
         f"Slices show {brain.description}."
     )
-    return "".join([*parts, table(rows, list(columns)), paragraph(legend)])
+    if n_shown:
+        parts += [table(rows[:n_shown], list(COLUMNS)), paragraph(legend)]
+    if rest := rows[n_shown:]:
+        title = count_of(len(rest), "unlikely focus", "unlikely foci")
+        parts.append(details(title, table(rest, list(COLUMNS))))
+    return "".join([*parts, paragraph(NOTICE, "warning")])
+
+
+def _folded(findings: Findings, index: int) -> str:
+    """Return an unlikely focus's evidence, which opens on a click."""
+    focus = findings.foci[index]
+    title = f"Focus {index + 1}: {', '.join([count_of(len(focus.times), 'event', 'events'), *focus.flags])}"
+    return details(
+        title, bullets(focus.reasons) + picture(plot_events(findings, index), title)
+    )
 
 
 def _time_used(findings: Findings) -> str:

@@ -13,7 +13,7 @@ from .._utils.folders import staged_folder
 from .browser import review
 from .findings import Findings, Focus
 from .store import FILES, read_findings, write_findings
-from .tables import foci_table, make_annotations
+from .tables import foci_table, make_annotations, verdict
 
 if TYPE_CHECKING:
     import pandas
@@ -32,8 +32,13 @@ class SpikeScan:
 
     @property
     def foci(self) -> list[Focus]:
-        """The foci, best first. Empty if nothing crossed the threshold."""
+        """All foci, best first, so the likely ones lead. Empty if nothing crossed the threshold."""
         return self._findings.foci
+
+    @property
+    def verdict(self) -> str:
+        """What was found, in a few plain sentences."""
+        return verdict(self.foci)
 
     @property
     def annotations(self) -> mne.Annotations:

@@ -1,4 +1,15 @@
-"""Find spike foci in a recording."""
+"""Find spike foci in a recording.
+
+The data pass these files in order:
+
+1. maps.py makes the kurtosis maps, with windows.py and patches.py.
+2. detect.py looks at the blocks.py through wavelets, finds seeds.py, and lets search.py
+   learn each seed's field from its marks.py.
+3. evidence.py measures each candidate, with locate.py, shape.py and outside.py.
+4. flags.py and grade.py judge it, and merge.py joins the candidates that are one.
+5. foci.py gathers the findings.py, which result.py hands to the user as tables.py, as a
+   report.py, and in the files of store.py.
+"""
 
 from numbers import Integral
 
@@ -13,7 +24,7 @@ from .._linalg.threads import serial_blas
 from .._utils.checks import check_memory, check_positive, check_type
 from .._utils.docs import fill_doc
 from .._utils.messages import Verbose, logger, noting_warnings
-from .foci import find_foci
+from .foci import ScanSettings, find_foci
 from .maps import SourceStream
 from .result import SpikeScan
 
@@ -39,10 +50,9 @@ def scan_spikes(
 ) -> SpikeScan:
     """Find where and when a recording has epileptic spikes.
 
-    The peaks of the kurtosis maps give virtual sensors, and these give events. A
-    dipole fitted to each peak's events replaces its position. Peaks that share
-    events are merged, and dipolar, repeating events rank above artefacts. Most
-    recordings give some foci, with or without epilepsy: read the report.
+    Discharges of 20 to 200 ms are sought at the peaks of the kurtosis maps, and wherever
+    one source stands out of the background. Like events form a focus, which gets a dipole
+    and a grade. The grade is a program's opinion, so read the report.
 
     Parameters
     ----------
@@ -50,17 +60,20 @@ def scan_spikes(
         MEG, EEG or both; ECG and EOG channels help to flag artefacts. It is
         streamed, and not changed.
     forward : mne.Forward
-        The forward model. Foci leave the grid only in a volume with free
-        orientations.
+        The forward model. With a volume source space and free orientations, each focus
+        is refined between the grid points. Otherwise it is the best grid point.
     %(noise_cov)s
     window : float
         The window of the ``"sum"`` and ``"max"`` maps, in seconds.
-    %(band)s
+    band : tuple of float | "auto" | None
+        ``"auto"`` seeks discharges of every width, and makes the maps in 20-70 Hz, cut to
+        what the recording holds. ``(low, high)`` in Hz confines both to that band. None
+        leaves the data unfiltered and undecimated.
     n_foci : int
         The most foci to return.
     threshold : float
         The least height of a mark, of either sign, in standard deviations of the
-        virtual sensor's background.
+        background in the seconds around it, through the focus's own filter.
     tmin, tmax : float | None
         Scan only these seconds. Times in the result still count from the
         recording's first sample.
@@ -97,15 +110,9 @@ def scan_spikes(
         stream = SourceStream.through(
             gate, band=band, shortest=window, tmin=tmin, tmax=tmax
         )
-        scan = SpikeScan(
-            find_foci(
-                stream,
-                forward,
-                window=window,
-                n_foci=n_foci,
-                threshold=threshold,
-                reg=reg,
-            )
-        )
-        logger.info(f"Found {len(scan.foci)} foci")
+        confined = None if isinstance(band, str) else stream.recording.band.limits
+        settings = ScanSettings(window, n_foci, threshold, reg, confined)
+        layout = stream.model.channels.layout(raw.info, forward)
+        scan = SpikeScan(find_foci(stream, layout, settings))
+        logger.info(scan.verdict)
     return scan

@@ -1,152 +1,167 @@
-"""From the peaks of the maps to distinct, refined candidates for foci."""
+"""From seeds to distinct candidates: mark, learn from the marks, and mark again."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._forward.field import InterpolatedField
-from .._forward.sources import Sources
-from .._inputs.gain_field import interpolate
 from .._linalg.filters import unit_rows
 from .._linalg.types import Array
-from .._utils.messages import progress
-from .maps import SourceStream
-from .marks import Excerpt, Marks, find_marks
-from .refine import WHOLE, Refinement, refine, samples_in
+from .blocks import Blocks, whitener_of
+from .locate import Locator, Scanner
+from .marks import Marks, find_marks
+from .seeds import REFRACTORY, Template
 
-# Filters at grid points miss the source, so the events that steer the refinement
-# are taken at this share of the threshold. The final marks are not.
-TENTATIVE = 0.75
-# A weaker focus takes an event from a better one if it sees it this much higher,
+# Marks that steer the learning are taken at this share of the threshold.
+TENTATIVE = 0.7
+N_ROUNDS = 2
+# A weaker candidate takes an event from a better one if it sees it this much higher,
 # both as a ratio and in standard deviations.
-CLAIM_RATIO, CLAIM_MARGIN = 1.2, 2.0
+CLAIM_RATIO, CLAIM_MARGIN = 1.2, 1.5
 # A candidate with a smaller share of events of its own only echoes the others.
-LEAST_OWN = 0.2
+LEAST_OWN = 0.3
+# A mark below this share of a typical one is more likely background than a small discharge.
+SLIGHT = 0.2
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """What some events have in common."""
+
+    template: Template
+    scale: int  # that at which they stand out most
+    topography: Array  # (n_dims,): their weighted mean at that scale
+    noise: Array  # (n_dims, n_dims): the covariance of that mean's error
+    trust: Array  # (n_events,): each one's weight in it
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """A refined peak and its events."""
+    """A template and its events, of which some may be below the threshold."""
 
-    peak: int  # the source at which a map peaks
-    refinement: Refinement
+    template: Template
     marks: Marks
-    mixed: bool = False  # whether many of the events it was fitted to were another's
-
-    def keeping(self, events: Array) -> "Candidate":
-        """Keep the events where the mask is set."""
-        mixed = self.mixed or bool(events.mean() < 0.8)
-        return replace(self, marks=self.marks[events], mixed=mixed)
 
 
-def local_maxima(values: Array, sources: Sources, n_peaks: int) -> Array:
-    """Return the highest positive sources that no neighbour exceeds, best first."""
-    neighbours = [*range(1, min(27, len(sources)) + 1)]
-    distance, near = sources.tree.query(sources.positions, k=neighbours)
-    around = np.where(distance <= 1.8 * sources.spacing, values[near], -np.inf)
-    peaks = np.flatnonzero((values >= around.max(axis=1)) & (values > 0))
-    return peaks[np.argsort(-values[peaks], kind="stable")[:n_peaks]]
+class Search:
+    """A recording's blocks with their mean background, and a head."""
 
+    def __init__(self, blocks: Blocks, locator: Locator, cov: Array) -> None:
+        self.blocks, self.locator, self.cov = blocks, locator, cov
+        self.whiteners = whitener_of(cov)
+        self.scanners = [Scanner.of(locator.coarse_fields, w) for w in self.whiteners]
 
-def find_candidates(
-    stream: SourceStream, peaks: Array, weights: Array, g2: Array, threshold: float
-) -> list[Candidate]:
-    """Refine the peaks, whose filters are ``weights``; merge and rank them."""
-    excerpt, field = Excerpt.of(stream), interpolate(stream.model)
-    merger = _Merger(stream.cov, g2, threshold, samples_in(WHOLE, stream))
-
-    def marks_of(filters: list[Array], upright: bool = False) -> list[Marks]:
-        low = TENTATIVE * threshold
-        return find_marks(stream, excerpt, np.array(filters), low, upright=upright)
-
-    def refined(
-        peaks: list[int], filters: list[Array], field: InterpolatedField | None
+    def candidates(
+        self, templates: list[Template], threshold: float
     ) -> list[Candidate]:
-        marks = marks_of(filters)
-        kept = merger.distinct(filters, marks)
+        """Return those with a mark above the threshold; each event belongs to one."""
+        for _ in range(N_ROUNDS):
+            templates = [
+                self.learn(
+                    one.template, self.waves_at(self.steering(one.marks).samples)
+                ).template
+                for one in self._marked(templates, TENTATIVE * threshold)
+            ]
+        found = self._marked(templates, TENTATIVE * threshold)
         return [
-            Candidate(
-                peaks[i], refine(stream, excerpt, field, filters[i], marks[i]), marks[i]
+            replace(
+                one,
+                marks=one.marks[
+                    one.marks.heights
+                    > SLIGHT * np.median(self.steering(one.marks).heights)
+                ],
             )
-            for i in progress(kept, len(kept), "Refining")
+            for one in found
+            if one.marks.heights.max() > threshold
         ]
 
-    def merged(found: list[Candidate]) -> list[Candidate]:
-        marks = marks_of([c.refinement.weights for c in found], upright=True)
-        return merger.merge(
-            [replace(c, marks=m) for c, m in zip(found, marks, strict=True)]
+    def steering(self, marks: Marks) -> Marks:
+        """Keep the marks to learn from: the many near the threshold are mostly chance."""
+        top = np.sort(marks.heights)[-5:]
+        return marks[marks.heights >= 0.5 * np.median(top)].thinned()
+
+    def waves_at(self, samples: Array) -> Array:
+        """Return the wavelets' outputs at some samples, (n, n_scales, n_dims)."""
+        blocks = self.blocks
+        pieces = blocks.cut(samples, blocks.kernels.shape[1] // 2)[:, : blocks.rank]
+        return (pieces @ blocks.kernels.T).mT @ blocks.basis.T
+
+    def learn(self, template: Template, waves: Array) -> Lesson:
+        """Average events, and keep as much of what no dipole explains as is not noise."""
+        fields = self.whiteners @ template.pattern
+        white = np.einsum("sij,nsj->nsi", self.whiteners, waves, optimize=True)
+        scale = int(np.median(np.vecdot(white, unit_rows(fields)), axis=0).argmax())
+        events, n_dims = white[:, scale], waves.shape[2]
+        pattern, trust = _common_pattern(events, fields[scale])
+        mean = trust @ events
+        left = events - np.outer(events @ pattern, pattern)
+        # A lone event shows no scatter, so the background's counts as one more.
+        spread = max(
+            (trust @ np.vecdot(left, left) + trust @ trust * n_dims) / n_dims, 0.5
+        )
+        variance = spread * (trust @ trust)
+        dipolar = self.scanners[scale].best(mean[None])[1][0]
+        beyond = mean - dipolar
+        real = max(1 - 1.5 * variance * n_dims / max(beyond @ beyond, 1e-20), 0.0)
+        colour = np.linalg.inv(self.whiteners[scale])
+        learned = unit_rows(colour @ (dipolar + real * beyond))
+        fields = self.whiteners @ learned
+        profile = np.vecdot(np.tensordot(trust, white, 1), fields) / np.vecdot(
+            fields, fields
+        )
+        return Lesson(
+            Template(learned, profile),
+            scale,
+            colour @ mean,
+            variance * self.cov[scale],
+            trust,
         )
 
-    found = refined(peaks.tolist(), list(weights), None)
-    found = merged(
-        refined([c.peak for c in found], [c.refinement.weights for c in found], field)
-    )
-    if any(c.mixed for c in found):
-        for i, c in enumerate(found):
-            if c.mixed:
-                fresh = refine(stream, excerpt, field, c.refinement.weights, c.marks)
-                found[i] = Candidate(c.peak, fresh, c.marks)
-        found = merged(found)
-    return [replace(c, marks=c.marks[abs(c.marks.heights) > threshold]) for c in found]
-
-
-@dataclass(frozen=True)
-class _Merger:
-    """Decides which candidates are one, from their events and their outputs."""
-
-    cov: Array
-    g2: Array
-    threshold: float
-    within: int  # samples between marks of one event
-
-    def alike(self, first: Array, second: Array) -> bool:
-        """Tell whether two filters have nearly the same output."""
-        pair = unit_rows(np.array([first, second]))
-        (a, shared), (_, b) = pair @ self.cov @ pair.T
-        return bool(abs(shared) > 0.8 * np.sqrt(a * b))
-
-    def distinct(self, filters: list[Array], marks: list[Marks]) -> list[int]:
-        """List the filters with events, except those that repeat an earlier one."""
-
-        def same(i: int, j: int) -> bool:
-            shared = int((marks[j].height_at(marks[i].samples, self.within) > 0).sum())
-            most = max(len(marks[i]), len(marks[j]))
-            return shared >= 0.8 * most and self.alike(filters[i], filters[j])
-
-        kept: list[int] = []
-        for i in range(len(filters)):
-            if len(marks[i]) and not any(same(i, j) for j in kept):
-                kept.append(i)
-        return kept
-
-    def merge(self, found: list[Candidate]) -> list[Candidate]:
-        """Rank, and give each event to one candidate; drop those left with few."""
+    def _marked(self, templates: list[Template], lowest: float) -> list[Candidate]:
+        """Mark, and give each event to one candidate; drop those left with few."""
+        marks, within = (
+            find_marks(self.blocks, templates, lowest),
+            self.blocks.samples_in(REFRACTORY),
+        )
+        found = [
+            Candidate(*pair)
+            for pair in zip(templates, marks, strict=True)
+            if len(pair[1])
+        ]
         kept: list[Candidate] = []
-        for new in sorted(found, key=lambda candidate: -candidate.refinement.score):
-            size = abs(new.marks.heights)
-            sure = size > self.threshold
-            if not sure.any():
-                continue
-            seen = [old.marks.height_at(new.marks.samples, self.within) for old in kept]
+        for new in sorted(
+            found, key=lambda one: -((one.marks.heights - lowest) ** 2).sum()
+        ):
+            heights = new.marks.heights
+            seen = [old.marks.height_at(new.marks.samples, within) for old in kept]
             other = np.max(seen, axis=0, initial=0.0)
-            own = size > np.maximum(CLAIM_RATIO * other, other + CLAIM_MARGIN)
-            if own[sure].mean() >= LEAST_OWN:
-                new = new.keeping(own)
-                kept = [self._yielding(old, new) for old in kept] + [new]
-                kept = [
-                    c
-                    for c in kept
-                    if abs(c.marks.heights).max(initial=0) > self.threshold
-                ]
+            own = heights > np.maximum(CLAIM_RATIO * other, other + CLAIM_MARGIN)
+            # A template that was learned from a few events flatters just those.
+            own &= heights > (CLAIM_RATIO + 1.5 / max(own.sum(), 1)) * other
+            if np.average(own, weights=(heights - lowest) ** 2 + 1e-9) < LEAST_OWN:
                 continue
-            for i, old in enumerate(kept):
-                # Twins stand for the highest peak that led to either.
-                if self.alike(new.refinement.weights, old.refinement.weights):
-                    kept[i] = replace(
-                        old, peak=max(old.peak, new.peak, key=self.g2.item)
-                    )
-                    break
+            new = replace(new, marks=new.marks[own])
+            kept = [
+                replace(
+                    old,
+                    marks=old.marks[
+                        new.marks.height_at(old.marks.samples, within) == 0
+                    ],
+                )
+                for old in kept
+            ]
+            kept = [old for old in kept if len(old.marks)] + [new]
         return kept
 
-    def _yielding(self, old: Candidate, new: Candidate) -> Candidate:
-        return old.keeping(new.marks.height_at(old.marks.samples, self.within) == 0)
+
+def _common_pattern(events: Array, start: Array) -> tuple[Array, Array]:
+    """Return the unit field that whitened events share, and weights that add up to 1.
+
+    An event is trusted in inverse proportion to the power that the pattern leaves
+    unexplained, so artefacts and other foci's discharges drop out of the average.
+    """
+    pattern, power = unit_rows(start), np.vecdot(events, events)
+    for _ in range(4):
+        size = events @ pattern
+        trust = size.clip(1e-9) / np.maximum(power - size**2, len(pattern))
+        pattern = unit_rows(trust @ events)
+    return pattern, trust / trust.sum()

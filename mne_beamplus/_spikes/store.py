@@ -12,10 +12,10 @@ from .._anatomy.nifti import find_grid, make_image
 from .._forward.sources import Sources
 from .._utils.text import write_table
 from .findings import Findings, Focus, Provenance
+from .maps import MAPS
 from .tables import foci_table, spikes_table
 
-FORMAT, VERSION = "mne-beamplus spike scan", 1
-MAPS = ("g2", "sum", "max", "pseudo-z")
+FORMAT, VERSION = "mne-beamplus spike scan", 2
 HEADER, ARRAYS = "scan.json", "arrays.npz"
 SENSORS, AVERAGES, REPORT = "virtual_sensors_raw.fif", "averages-ave.fif", "report.html"
 # All that a scan may leave in a folder.
@@ -31,6 +31,7 @@ FILES = (
     *(f"{name}{end}" for name in MAPS for end in (".nii.gz", "-[lr]h.stc")),
 )
 _ARRAY_FIELDS = ("pos", "grid_pos", "ori", "times", "heights")
+_GRADE_FIELDS = ("grade", "width", "pattern", "generalised")
 
 
 def write_findings(findings: Findings, folder: Path) -> None:
@@ -59,7 +60,10 @@ def write_findings(findings: Findings, folder: Path) -> None:
 
 def _focus_entry(focus: Focus) -> dict:
     """Describe a focus for JSON, which has null and no infinity."""
-    return asdict(focus) | ({} if np.isfinite(focus.error) else {"position_cov": None})
+    unknown = {"position_cov": focus.error, "width": focus.width}
+    return asdict(focus) | {
+        name: None for name, x in unknown.items() if not np.isfinite(x)
+    }
 
 
 def _export(findings: Findings, folder: Path) -> None:
@@ -97,14 +101,14 @@ def read_findings(folder: Path) -> Findings:
             f"{FORMAT!r} up to version {VERSION}. Upgrade mne-beamplus."
         )
     try:
-        return _read_version_1(header, folder)
+        return _read_scan(header, folder)
     except Exception as error:  # the readers of three formats fail with all kinds
         raise ValueError(
             f"The spike scan in {folder} is damaged ({error!r}). {damaged}"
         ) from error
 
 
-def _read_version_1(header: dict, folder: Path) -> Findings:
+def _read_scan(header: dict, folder: Path) -> Findings:
     with (folder / ARRAYS).open("rb") as file:
         arrays = dict(np.load(file))
     sources = Sources.from_stored(header["source_space"], arrays)
@@ -130,4 +134,9 @@ def _read_focus(entry: dict) -> Focus:
     }
     fields |= {name: np.array(entry[name], dtype=float) for name in _ARRAY_FIELDS}
     fields["position_cov"] = np.full((3, 3), entry["position_cov"] or np.inf, float)
+    # Version 1 has none of these, and its foci keep the defaults.
+    fields |= {
+        name: entry[name] for name in _GRADE_FIELDS if entry.get(name) is not None
+    }
+    fields["reasons"] = tuple(entry.get("reasons", ()))
     return Focus(flags=tuple(entry["flags"]), **fields)

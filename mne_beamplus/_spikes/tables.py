@@ -1,15 +1,22 @@
 """The findings as tables and annotations."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
 
 from .._inputs.stretches import annotate
-from .findings import Findings, focus_name
+from .findings import Findings, Focus, focus_name
 
 if TYPE_CHECKING:
     import pandas
+
+from .grade import SPIKE_WIDTH
+
+NOTHING_LIKELY = (
+    "No focus is likely to be epileptiform. This does not rule out epilepsy."
+)
 
 
 def foci_table(findings: Findings) -> "pandas.DataFrame":
@@ -34,6 +41,11 @@ def foci_table(findings: Findings) -> "pandas.DataFrame":
             "flags": [",".join(f.flags) for f in foci],
             **{f"ori_{axis}": ori[:, i] for i, axis in enumerate("xyz")},
             **{f"peak_{axis}_mm": peak[:, i] for i, axis in enumerate("xyz")},
+            "grade": [f.grade for f in foci],
+            "width_ms": [1e3 * f.width for f in foci],
+            "pattern": [f.pattern for f in foci],
+            "generalised": [f.generalised for f in foci],
+            "reasons": [" ".join(f.reasons) for f in foci],
         }
     )
 
@@ -43,12 +55,12 @@ def spikes_table(findings: Findings) -> "pandas.DataFrame":
     import pandas
 
     rows = sorted(
-        (time, 0.0, focus_name(i), i + 1, height)
+        (time, 0.0, focus_name(i), i + 1, height, focus.grade)
         for i, focus in enumerate(findings.foci)
         for time, height in zip(focus.times, focus.heights, strict=True)
     )
     return pandas.DataFrame(
-        rows, columns=["onset", "duration", "trial_type", "focus", "height_sd"]
+        rows, columns=["onset", "duration", "trial_type", "focus", "height_sd", "grade"]
     )
 
 
@@ -68,3 +80,33 @@ def make_annotations(
         ]
         notes = [(onset - start, length, text) for onset, length, text in notes]
     return annotate(sensors.info, sensors.first_time - start * (not for_sensors), notes)
+
+
+def verdict(foci: Sequence[Focus]) -> str:
+    """Say what was found."""
+    likely = [(i, f) for i, f in enumerate(foci, 1) if f.grade == "likely"]
+    n_uncertain = sum(f.grade == "uncertain" for f in foci)
+    doubt = (
+        f" {count_of(n_uncertain, 'uncertain focus', 'uncertain foci')} should be looked at."
+        * bool(n_uncertain)
+    )
+    if not likely:
+        return f"{NOTHING_LIKELY}{doubt}"
+    each = " ".join(f"Focus {i} has {describe(focus)}." for i, focus in likely)
+    return f"{count_of(len(likely), 'focus is', 'foci are')} likely to be epileptiform. {each}{doubt}"
+
+
+def describe(focus: Focus) -> str:
+    """Name a focus's events, such as "12 periodic spikes"."""
+    kind = "spike" if focus.width < SPIKE_WIDTH else "sharp wave"
+    kind = (
+        "generalised " * focus.generalised
+        + "periodic " * (focus.pattern == "periodic")
+        + kind
+    )
+    return count_of(len(focus.times), kind, f"{kind}s")
+
+
+def count_of(n: int, one: str, several: str) -> str:
+    """Put a number before the right form of some words."""
+    return f"{n} {one if n == 1 else several}"

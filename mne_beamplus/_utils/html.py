@@ -1,7 +1,13 @@
 """Bits of HTML in which users' text stays text."""
 
+import base64
+import io
 from collections.abc import Iterable, Sequence
 from html import escape
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def table(rows: Iterable[Sequence[object]], header: Sequence[str] | None = None) -> str:
@@ -23,3 +29,21 @@ def paragraph(text: str, alert: str | None = None) -> str:
     """Return a paragraph, or a box in one of Bootstrap's alert colours."""
     style = f' class="alert alert-{alert}"' if alert else ""
     return f"<p{style}>{escape(text)}</p>"
+
+
+def bullets(items: Iterable[str]) -> str:
+    """Return a list."""
+    return f"<ul>{''.join(f'<li>{escape(item)}</li>' for item in items)}</ul>"
+
+
+def details(title: str, html: str) -> str:
+    """Return HTML that is folded away under a title."""
+    return f"<details><summary>{escape(title)}</summary>{html}</details>"
+
+
+def picture(figure: "Figure", title: str) -> str:
+    """Return a figure as an image that needs no other file."""
+    content = io.BytesIO()
+    figure.savefig(content, format="png", dpi=90)
+    source = f"data:image/png;base64,{base64.b64encode(content.getvalue()).decode()}"
+    return f'<img class="img-fluid" src="{source}" alt="{escape(title)}">'

@@ -8,8 +8,9 @@ import pytest
 from scenes import assert_same
 
 import mne_beamplus as bp
+from mne_beamplus._anatomy import template_bem
 from mne_beamplus._anatomy.grid import template_grid
-from mne_beamplus._anatomy.template_bem import fsaverage_surface, template_bem
+from mne_beamplus._anatomy.template_bem import fsaverage_surface
 from mne_beamplus._simulation.background import eeg_cap, meg_helmet
 
 
@@ -121,9 +122,9 @@ def test_the_grid_is_the_one_that_mne_finds_inside_the_skull():
     np.testing.assert_allclose(
         *(s[0]["rr"][s[0]["vertno"]] for s in (ours, theirs)), atol=1e-9
     )
-    assert (
-        mne.spatial_src_adjacency(ours) != mne.spatial_src_adjacency(theirs)
-    ).nnz == 0
+    points = ours[0]["rr"][ours[0]["vertno"]]
+    touching = np.linalg.norm(points[:, None] - points, axis=2) < 0.016
+    np.testing.assert_array_equal(mne.spatial_src_adjacency(ours).toarray(), touching)
     (grid,) = ours
     assert grid["nuse"] == grid["inuse"].sum() == theirs[0]["nuse"]
     np.testing.assert_array_equal(np.flatnonzero(grid["inuse"]), grid["vertno"])

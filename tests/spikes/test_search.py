@@ -27,7 +27,7 @@ def test_true_foci_rank_above_artefacts(scan, simulation):
         assert marked(focus, times) >= 0.9
         assert len(focus.times) <= len(times)
         assert not focus.flags
-    assert all(focus.flags or len(focus.times) < 3 for focus in scan.foci[2:])
+    assert [f.grade == "likely" for f in scan.foci[:3]] == [True, True, False]
 
 
 def test_focus_g2_is_the_map_at_its_peak(scan, template):

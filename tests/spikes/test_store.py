@@ -49,7 +49,7 @@ def test_round_trip_and_report_of_other_spaces(spaces, tmp_path, kind, threshold
     scan.save(tmp_path)
     again = bp.read_spike_scan(tmp_path)
     assert_equal_scans(again, scan)
-    assert ("No focus" in "".join(again.report().html)) == (threshold == 1000)
+    assert ("Nothing crossed" in "".join(again.report().html)) == (threshold == 1000)
 
 
 def test_version_1_still_opens():
@@ -61,7 +61,8 @@ def test_version_1_still_opens():
         scan.to_data_frame()[numbers.columns], numbers, atol=1e-4
     )
     assert len(scan.annotations) == table.n_spikes.sum() > 0
-    assert "Focus 1" in scan.report().get_contents()[0]
+    assert {focus.grade for focus in scan.foci} == {"uncertain"}
+    assert "Focus 1 (uncertain)" in scan.report().get_contents()[0]
 
 
 def test_tables_and_images_share_coordinates(scan, template, tmp_path):

@@ -1,0 +1,67 @@
+"""Join the candidates that are one focus, and drop those that only echo another."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._linalg.types import Array
+from .evidence import Evidence
+from .grade import judge
+from .marks import Marks
+
+# Metres and a cosine: dipoles this close, with fields this alike, are one focus.
+SAME_PLACE, SAME_FIELD = 0.02, 0.7
+# Seconds from a discharge in which its other phases and its slow wave lie, and how
+# closely those keep their distance.
+ECHO, ECHO_JITTER = (-0.3, 0.55), 0.07
+
+
+def merge(found: list[Evidence]) -> list[Evidence]:
+    """Return distinct foci, each with the marks of all its phases and polarities."""
+
+    def strength(seen: Evidence) -> float:
+        likely = judge(seen).grade == "likely"
+        return float(np.log(seen.height) + np.log(seen.count) / 2 + likely / 2)
+
+    kept: list[Evidence] = []
+    for new in sorted(found, key=strength, reverse=True):
+        twin = next((i for i, old in enumerate(kept) if _are_one(old, new)), None)
+        if twin is not None:
+            kept[twin] = _joined(kept[twin], new)
+        elif not any(_echoes(new, old) for old in kept):
+            kept.append(new)
+    return kept
+
+
+def _cosine(first: Evidence, second: Evidence) -> float:
+    return float(first.lesson.template.pattern @ second.lesson.template.pattern)
+
+
+def _are_one(old: Evidence, new: Evidence) -> bool:
+    close = np.linalg.norm(old.fit.pos - new.fit.pos) < SAME_PLACE
+    # Noise that happens to look like a clear focus must not add its marks to it.
+    credible = judge(new).grade != "unlikely" or judge(old).grade == "unlikely"
+    return bool(close and credible and abs(_cosine(old, new)) > SAME_FIELD)
+
+
+def _lags(new: Evidence, old: Evidence) -> Array:
+    samples = new.marks.samples
+    return (samples - old.marks.samples[old.marks.nearest(samples)]) / new.sfreq
+
+
+def _joined(old: Evidence, new: Evidence) -> Evidence:
+    lags = _lags(new, old)
+    added = new.marks[(lags < ECHO[0]) | (lags > ECHO[1])]
+    samples = np.r_[old.marks.samples, added.samples]
+    heights = np.r_[old.marks.heights, np.sign(_cosine(old, new)) * added.heights]
+    return replace(old, marks=Marks(samples, heights)[np.argsort(samples)])
+
+
+def _echoes(new: Evidence, old: Evidence) -> bool:
+    """Tell whether most of a candidate's weight keeps one short distance from another's marks."""
+    lags, weights = _lags(new, old), new.marks.heights**2
+    near = (lags > ECHO[0]) & (lags < ECHO[1])
+    together = (
+        abs(lags[near, None] - lags[near][:: max(near.sum() // 50, 1)]) < ECHO_JITTER
+    )
+    return bool((weights[near] @ together).max(initial=0) > weights.sum() / 2)
