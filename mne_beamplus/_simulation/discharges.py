@@ -93,7 +93,7 @@ class SphereHead:
     def patches(
         self, rng: np.random.Generator, direction: Array | None = None
     ) -> tuple[Array, Array]:
-        """Return a place on the cortex, and the fields (3, n_channels) of patches at and beside it."""
+        """Return a place on the cortex, and the fields (3, n_channels) at and beside it."""
         if direction is None:
             direction = signals.on_sphere(1, rng)[0]
             direction[2] = 1.15 * abs(direction[2]) - 0.15

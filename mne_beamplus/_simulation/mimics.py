@@ -69,7 +69,7 @@ class Mimics:
         )
 
     def _near(self, point: ArrayLike, reach: float) -> Array:
-        """Return a field that falls off along the scalp, as that of a source outside the skull."""
+        """Return a field that falls off along the scalp, as from outside the skull."""
         distance = np.linalg.norm(self.pos - point, axis=1)
         return np.exp(-(distance - distance.min()) / reach)
 

@@ -22,6 +22,7 @@ from .shape import PEAK_REACH, Shape, is_periodic, mean_likeness
 COMPANY = 0.4
 # Of the mean variance. So heavy a loading shows a waveform much as the sensors do.
 SHAPE_LOADING = 0.5
+CLINICAL_DIMS = 18  # of 19 electrodes
 NOT_CONNECTED = 1e-9  # volts
 
 
@@ -41,12 +42,13 @@ class Evidence:
     minutes: float  # of the recording
     height: float  # of a typical event, in standard deviations
     prominence: float  # its field at the sensors, over the RMS of all their background
-    company: float  # the largest like wave beside an event, as a share of it
+    company: float  # the largest like waves before and after an event, as a share of it
     unrest: float  # the fast activity around the events, over that of the background
     waves_alike: float
     fields_alike: float
     one_sensor: float  # the share of the field that one sensor explains
     one_source: float  # and one dipole, without whitening
+    whitened_source: float  # and with it
     eyes: float  # the share of the whole mean event that the eyes explain
     heart: float  # the share of the field that the heart explains
     ecg: float | None  # the share of the ECG that is locked to the marks
@@ -123,6 +125,15 @@ class Examiner:
             self.colour @ mean[:, lags < REFRACTORY]
         )
         largest_at, largest_eeg = self.array.largest(self.colour @ mean[:, shape.peak])
+        # More sensors add noise that no source explains. It must not lower a grade.
+        surplus = max(1 - CLINICAL_DIMS / len(field), 0.0)
+
+        def without_surplus(share: float, metric: Array) -> float:
+            noise = np.sum(metric @ lesson.noise * metric) / np.sum(
+                (metric @ lesson.topography) ** 2
+            )
+            return share / (1 - surplus * min(noise, 1 - share))
+
         return Evidence(
             candidate.marks,
             blocks.sfreq,
@@ -139,9 +150,14 @@ class Examiner:
             company=company,
             unrest=unrest,
             waves_alike=mean_likeness(core - core.mean(axis=1, keepdims=True)),
-            fields_alike=mean_likeness(waves[:, scale] @ search.whiteners[scale].T),
+            fields_alike=mean_likeness(
+                waves[:, scale] @ search.whiteners[scale].T, surplus * len(field)
+            ),
             one_sensor=float(((self.each_sensor @ field) ** 2).max()),
-            one_source=float((self.plain.best(field[None])[1] ** 2).sum()),
+            one_source=without_surplus(
+                float((self.plain.best(field[None])[1] ** 2).sum()), np.eye(len(field))
+            ),
+            whitened_source=without_surplus(fit.share, fit.metric),
             eyes=float(divide(np.sum((self.eyes @ whole) ** 2), np.sum(whole**2))),
             heart=float(np.sum((self.heart @ field) ** 2)),
             ecg=_locked_share(np.diff(ecg)),  # its slope, which drift does not reach
@@ -168,7 +184,11 @@ class Examiner:
         own = min(max(0.6 * shape.width, 2.6 * SCALES[scale]), COMPANY / 2)
         beside = (lags > own) & (lags < COMPANY)
         tops = abs(waves[scale][:, lags < 2 * PEAK_REACH]).max(axis=1)
-        company = np.median(divide(waves[scale][:, beside].max(axis=1), tops))
+        # A rhythm has waves on both sides, and a double spike on one.
+        sides = np.split(waves[scale] * beside, [shape.peak], axis=1)
+        company = np.median(
+            divide(np.mean([side.max(axis=1) for side in sides], axis=0), tops)
+        )
         close = (lags > min(max(own, 2 * PEAK_REACH), 0.8 * REFRACTORY)) & (lags < EDGE)
         # The flanks of a very strong discharge are no unrest.
         usual = weights @ self.search.cov[0] @ weights + (0.05 * np.median(tops)) ** 2

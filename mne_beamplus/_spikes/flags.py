@@ -20,7 +20,7 @@ LARGE_EOG = 50e-6  # V
 # Times the background's fast activity, which varies less than this by chance.
 BURST = 2.0
 # A wave with neighbours of this share of its height is one of a run.
-IN_A_RUN = 0.75
+IN_A_RUN = 0.68
 # The cosine of the largest angle from the front, the top or the back that counts as there.
 NEARBY = 0.8
 MIRRORED, MIDLINE = 0.7, 0.015  # a symmetry, and metres from the middle
@@ -36,6 +36,11 @@ def find_flags(seen: Evidence) -> tuple[str, ...]:
         "single-channel": single,
     }
     return tuple(name for name, raised in flags.items() if raised)
+
+
+def in_a_rhythm(seen: Evidence) -> bool:
+    """Tell whether the events are the peaks of runs, as those of alpha, mu and wickets are."""
+    return seen.company > IN_A_RUN and not seen.periodic
 
 
 def normal_variant(seen: Evidence) -> str | None:
@@ -58,19 +63,26 @@ def _is_cardiac(seen: Evidence) -> bool:
     if seen.ecg is not None:
         # So many random epochs keep 1 / n of their power in the mean.
         return n_marks >= 5 and seen.ecg > 0.4 + 1 / len(seen.lesson.trust)
-    afar = seen.heart > MUCH_HEART or seen.depth > 0.7 or seen.fit.share < POOR_FIT
+    afar = (
+        seen.heart > MUCH_HEART or seen.depth > 0.7 or seen.whitened_source < POOR_FIT
+    )
     return brief and afar and is_pulse(seen.marks.samples / seen.sfreq)
 
 
 def _is_ocular(seen: Evidence) -> bool:
-    """Look for an EOG larger than the EEG, or for the eyes' field where no source does better."""
+    """Look for a large EOG, or for the eyes' field where no source does better."""
     if seen.eog is not None and seen.eog > max(1.5 * abs(seen.largest_eeg), LARGE_EOG):
         return True
-    fit = min(seen.fit.share, seen.one_source)
+    fit = min(seen.whitened_source, seen.one_source)
     slow_in_front = seen.shape.width > EYE_WIDTH and seen.largest_at[1] > 0.3
     blink = seen.symmetry > 0.5 and fit < PERFECT_FIT
+    # In MEG the eyes' return currents, which are not modelled, make much of their field.
+    low_and_mirrored = (
+        not seen.largest_eeg and seen.largest_at[2] < 0 and seen.symmetry > 0.85
+    )
     return (
-        seen.eyes > ALL_EYES
+        (slow_in_front and blink and low_and_mirrored)
+        or seen.eyes > ALL_EYES
         or (seen.eyes > MOSTLY_EYES and fit < PERFECT_FIT)
         or (seen.eyes > MUCH_EYES and slow_in_front and (blink or fit < FAIR_FIT))
     )

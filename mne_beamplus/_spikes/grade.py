@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import expit
 
 from .evidence import Evidence
-from .flags import IN_A_RUN, POOR_FIT, find_flags, normal_variant
+from .flags import POOR_FIT, find_flags, in_a_rhythm, normal_variant
 
 GRADES = ("unlikely", "uncertain", "likely")
 # Seconds at the base: spikes and sharp waves (Kane et al. 2017), and where they meet.
@@ -44,7 +44,7 @@ FLAG_REASONS = {
     "muscle": "it is brief and irregular, among other fast activity, as muscle is",
     "single-channel": "one sensor alone shows it",
 }
-# The two sides of a generalised discharge are this alike, and it fills this share of the sensors.
+# A generalised discharge has sides this alike, and fills this share of the sensors.
 BILATERAL, WIDESPREAD = 0.3, 0.58
 
 
@@ -71,7 +71,7 @@ def measures(seen: Evidence) -> dict[str, float]:
         "periodic": seen.periodic * np.clip((seen.waves_alike - 0.25) / 0.25, 0, 1),
         "alike in waveform": seen.waves_alike,
         "alike in field": seen.fields_alike,
-        "field of one source": -np.log(1 - min(seen.fit.share, GOOD_FIT)),
+        "field of one source": -np.log(1 - min(seen.whitened_source, GOOD_FIT)),
         "the same without whitening": -np.log(1 - min(seen.one_source, GOOD_FIT)),
         "more than one sensor": -max(seen.one_sensor - 0.7, 0),
         "unlike the eyes": -max(seen.eyes - 0.55, 0),
@@ -92,7 +92,12 @@ def judge(seen: Evidence) -> Verdict:
         sum(WEIGHTS[name] * value for name, value in measures(seen).items())
     )
     flags = find_flags(seen)
-    doubtful = support < 0 or not has_brain_field(seen) or normal_variant(seen)
+    doubtful = (
+        support < 0
+        or not has_brain_field(seen)
+        or in_a_rhythm(seen)
+        or normal_variant(seen)
+    )
     level = 0 if flags or support < DOUBT else 1 if doubtful else 2
     # Within a grade the frequent focus comes first, as a reader would list it.
     within = expit(
@@ -108,7 +113,7 @@ def judge(seen: Evidence) -> Verdict:
 
 def has_brain_field(seen: Evidence) -> bool:
     """Tell whether a source in the brain could make the field. No likely focus lacks that."""
-    return seen.fit.share * seen.one_source > POOR_FIT**2
+    return seen.whitened_source * seen.one_source > POOR_FIT**2
 
 
 def is_generalised(seen: Evidence) -> bool:
@@ -142,7 +147,8 @@ def reasons(seen: Evidence, verdict: Verdict) -> tuple[str, ...]:
     events = f"{n} event{'s' * (n != 1)} in {length}"
     height = f"{seen.height:.0f} times as high as the background"
     fit = f"{seen.fit.share:.0%} of the field"
-    criteria = f"it meets {len(met)} of the IFCN's six criteria{': ' * bool(met)}{', '.join(met)}"
+    criteria = f"it meets {len(met)} of the IFCN's six criteria"
+    criteria += f": {', '.join(met)}" * bool(met)
     points = [
         *((False, FLAG_REASONS[flag]) for flag in verdict.flags),
         (False, f"it has the place and polarity of {variant}") if variant else None,
@@ -154,7 +160,7 @@ def reasons(seen: Evidence, verdict: Verdict) -> tuple[str, ...]:
         if seen.height >= 9
         else (False, f"it is only {height}"),
         (True, f"one source explains {fit}")
-        if seen.fit.share > 0.92
+        if seen.whitened_source > 0.92
         else (False, f"one source explains only {fit}"),
         (True, f"it has {events}")
         if n >= 3 + seen.minutes / 10
@@ -163,7 +169,7 @@ def reasons(seen: Evidence, verdict: Verdict) -> tuple[str, ...]:
         if seen.periodic
         else None,
         (False, "like waves lie beside it, as in a rhythm")
-        if seen.company > IN_A_RUN and not seen.periodic
+        if in_a_rhythm(seen)
         else None,
     ]
     if len(seen.lesson.trust) > 1:

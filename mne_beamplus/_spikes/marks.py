@@ -139,8 +139,8 @@ def heights_of(
         0, outputs.shape[1] - 1
     )
     local = np.median(abs(outputs[rows[:, None], around]), axis=1) / NORMAL_MEDIAN
-    # A few seconds can look quiet by chance, but hardly loud.
-    level = np.maximum(local, np.sqrt(local * overall[rows]))
+    # A few seconds can look quiet, or a little loud, by chance.
+    level = np.maximum(local / 1.15, np.sqrt(local * overall[rows]))
     return (
         outputs[rows, columns] / np.maximum(level, LOWEST_LEVEL * overall[rows])
     ).astype(float)

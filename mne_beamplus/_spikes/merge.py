@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.stats import binom
 
 from .._linalg.types import Array
 from .evidence import Evidence
@@ -58,10 +59,15 @@ def _joined(old: Evidence, new: Evidence) -> Evidence:
 
 
 def _echoes(new: Evidence, old: Evidence) -> bool:
-    """Tell whether most of a candidate's weight keeps one short distance from another's marks."""
+    """Tell whether a candidate mostly keeps one short distance from another's marks."""
     lags, weights = _lags(new, old), new.marks.heights**2
     near = (lags > ECHO[0]) & (lags < ECHO[1])
     together = (
         abs(lags[near, None] - lags[near][:: max(near.sum() // 50, 1)]) < ECHO_JITTER
     )
-    return bool((weights[near] @ together).max(initial=0) > weights.sum() / 2)
+    if (weights[near] @ together).max(initial=0) <= weights.sum() / 2:
+        return False
+    # A heartbeat is so frequent that a few marks keep their distance from it by chance.
+    chance = min(2 * ECHO_JITTER * len(old.marks) / (60 * old.minutes), 1.0)
+    proven = binom.sf(together.sum(axis=0).max() - 1, len(lags), chance) < 0.002
+    return bool(proven or "cardiac" not in judge(old).flags)

@@ -143,7 +143,8 @@ def _summary(findings: Findings, brain: BrainSlices) -> str:
 def _folded(findings: Findings, index: int) -> str:
     """Return an unlikely focus's evidence, which opens on a click."""
     focus = findings.foci[index]
-    title = f"Focus {index + 1}: {', '.join([count_of(len(focus.times), 'event', 'events'), *focus.flags])}"
+    events = count_of(len(focus.times), "event", "events")
+    title = f"Focus {index + 1}: {', '.join([events, *focus.flags])}"
     return details(
         title, bullets(focus.reasons) + picture(plot_events(findings, index), title)
     )

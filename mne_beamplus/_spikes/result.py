@@ -32,7 +32,7 @@ class SpikeScan:
 
     @property
     def foci(self) -> list[Focus]:
-        """All foci, best first, so the likely ones lead. Empty if nothing crossed the threshold."""
+        """All foci, the likely ones first. Empty if nothing crossed the threshold."""
         return self._findings.foci
 
     @property

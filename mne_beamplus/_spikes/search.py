@@ -14,11 +14,13 @@ from .seeds import REFRACTORY, Template
 # Marks that steer the learning are taken at this share of the threshold.
 TENTATIVE = 0.7
 N_ROUNDS = 2
+BY_CHANCE = 4.5  # standard deviations that real background reaches every minute or so
 # A weaker candidate takes an event from a better one if it sees it this much higher,
 # both as a ratio and in standard deviations.
 CLAIM_RATIO, CLAIM_MARGIN = 1.2, 1.5
 # A candidate with a smaller share of events of its own only echoes the others.
 LEAST_OWN = 0.3
+LEAK = 1.6  # an event that another sees this many times as high is plainly the other's
 # A mark below this share of a typical one is more likely background than a small discharge.
 SLIGHT = 0.2
 
@@ -76,8 +78,10 @@ class Search:
 
     def steering(self, marks: Marks) -> Marks:
         """Keep the marks to learn from: the many near the threshold are mostly chance."""
-        top = np.sort(marks.heights)[-5:]
-        return marks[marks.heights >= 0.5 * np.median(top)].thinned()
+        heights = np.sort(marks.heights)
+        excess = np.cumsum(np.maximum(heights - BY_CHANCE, 0.01))
+        typical = heights[np.searchsorted(excess, excess[-1] / 2)]
+        return marks[marks.heights >= 0.4 * typical].thinned()
 
     def waves_at(self, samples: Array) -> Array:
         """Return the wavelets' outputs at some samples, (n, n_scales, n_dims)."""
@@ -118,10 +122,7 @@ class Search:
 
     def _marked(self, templates: list[Template], lowest: float) -> list[Candidate]:
         """Mark, and give each event to one candidate; drop those left with few."""
-        marks, within = (
-            find_marks(self.blocks, templates, lowest),
-            self.blocks.samples_in(REFRACTORY),
-        )
+        marks = find_marks(self.blocks, templates, lowest)
         found = [
             Candidate(*pair)
             for pair in zip(templates, marks, strict=True)
@@ -132,25 +133,32 @@ class Search:
             found, key=lambda one: -((one.marks.heights - lowest) ** 2).sum()
         ):
             heights = new.marks.heights
-            seen = [old.marks.height_at(new.marks.samples, within) for old in kept]
-            other = np.max(seen, axis=0, initial=0.0)
+            other = np.max(
+                [self._seen_by(old, new) for old in kept], axis=0, initial=0.0
+            )
             own = heights > np.maximum(CLAIM_RATIO * other, other + CLAIM_MARGIN)
             # A template that was learned from a few events flatters just those.
             own &= heights > (CLAIM_RATIO + 1.5 / max(own.sum(), 1)) * other
-            if np.average(own, weights=(heights - lowest) ** 2 + 1e-9) < LEAST_OWN:
+            # What leaks in from a far larger source says nothing of this one.
+            weights = (heights - lowest) ** 2 * (other < LEAK * heights)
+            if not own.any() or weights @ own < LEAST_OWN * weights.sum():
                 continue
             new = replace(new, marks=new.marks[own])
             kept = [
-                replace(
-                    old,
-                    marks=old.marks[
-                        new.marks.height_at(old.marks.samples, within) == 0
-                    ],
-                )
+                replace(old, marks=old.marks[self._seen_by(new, old) == 0])
                 for old in kept
             ]
             kept = [old for old in kept if len(old.marks)] + [new]
         return kept
+
+    def _seen_by(self, rival: Candidate, one: Candidate) -> Array:
+        """Return a rival's height at each of a candidate's marks, and 0 where it has none."""
+        first, second = unit_rows(
+            np.array([c.template.pattern for c in (rival, one)]) @ self.whiteners[1].T
+        )
+        # Unlike foci may fire in quick succession.
+        within = REFRACTORY if abs(first @ second) > 0.5 else REFRACTORY / 2
+        return rival.marks.height_at(one.marks.samples, self.blocks.samples_in(within))
 
 
 def _common_pattern(events: Array, start: Array) -> tuple[Array, Array]:

@@ -19,6 +19,7 @@ CHANCE = 3.5
 # The cosine above which two whitened fields start as one.
 ALIKE = 0.8
 MOST_PER_BLOCK, MOST_SEEDS = 18, 22
+N_HIGHEST = 6  # groups that are tried for their highest instant alone
 # Seconds on either side of an instant that show its own background.
 LOCAL = 1.5
 NORMAL_MEDIAN = 0.6745  # of the absolute value, in standard deviations
@@ -34,7 +35,7 @@ class Template:
 
 def find_seeds(blocks: Blocks, locator: Locator) -> tuple[list[Template], Array]:
     """Return templates, the most promising first, and the mean background."""
-    found: list[tuple[float, Template]] = []
+    found: list[tuple[tuple[float, float], Template]] = []
     cov = np.zeros(())
     for own, seeds in blocks.map(
         lambda view: (view.cov, _seeds_of(view, blocks, locator)), "Searching"
@@ -42,20 +43,21 @@ def find_seeds(blocks: Blocks, locator: Locator) -> tuple[list[Template], Array]
         cov, found = cov + own / len(blocks.pieces), found + seeds
     if not found:
         return [], cov
-    weights = np.array([weight for weight, _ in found])
+    weights, tops = np.array([scores for scores, _ in found]).T
     fields = np.array([seed.pattern for _, seed in found]) @ whitener_of(cov[1]).T
-    # The root lets one block with a rare discharge compete with many of plain background.
+    # The squares let one block with a rare discharge compete with many of plain background.
     leaders = [
         group[weights[group].argmax()]
         for group, _ in _groups(fields, weights**2, MOST_SEEDS)
     ]
-    return [found[i][1] for i in leaders], cov
+    chosen = dict.fromkeys([*leaders, *np.argsort(-tops)[:N_HIGHEST]])
+    return [found[i][1] for i in chosen], cov
 
 
 def _seeds_of(
     view: View, blocks: Blocks, locator: Locator
-) -> list[tuple[float, Template]]:
-    """Group a block's outstanding instants by their fields."""
+) -> list[tuple[tuple[float, float], Template]]:
+    """Group a block's outstanding instants by field, with weight and top height."""
     whiteners, reach = whitener_of(view.cov), blocks.samples_in(REFRACTORY)
     parts = [
         _instants(view, blocks, locator, i, whitener)
@@ -78,7 +80,12 @@ def _seeds_of(
     for group, weight in _groups(fields @ whiteners[1].T, weights**2, MOST_PER_BLOCK):
         scale = np.bincount(scales[group], weights[group] ** 2, len(SCALES)).argmax()
         pattern = unit_rows(weights[group] ** 2 @ fields[group])
-        seeds.append((weight, Template(pattern, np.eye(len(SCALES))[scale])))
+        seeds.append(
+            (
+                (weight, heights[group].max()),
+                Template(pattern, np.eye(len(SCALES))[scale]),
+            )
+        )
     return seeds
 
 
@@ -117,11 +124,8 @@ def _instants(
 def _groups(fields: Array, weights: Array, most: int) -> list[tuple[Array, float]]:
     """Take the heaviest neighbourhood of fields away, again and again."""
     unit = unit_rows(fields).astype(np.float32)
-    near, left, groups = (
-        (unit @ unit.T > ALIKE).astype(np.float32),
-        weights.astype(np.float32),
-        [],
-    )
+    near, left = (unit @ unit.T > ALIKE).astype(np.float32), weights.astype(np.float32)
+    groups: list[tuple[Array, float]] = []
     while len(groups) < most and left.any():
         totals = near @ left * (left > 0)
         members = np.flatnonzero(near[totals.argmax()] * left)

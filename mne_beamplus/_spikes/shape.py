@@ -14,9 +14,10 @@ from .._linalg.types import Array
 PEAK_REACH, SLOW_WAVE = 0.03, 0.35
 # Seconds: the σ of the smoothing that leaves a slow wave and takes a spike away.
 SLOW = 0.025
-# Periodic discharges are at most this many seconds apart, and most of their intervals are
+# Periodic discharges are this many seconds apart, and most of their intervals are
 # within these multiples of the median. Random times put a third of them there.
-LONGEST_PERIOD, ON_TIME, ON_TIME_BY_CHANCE = 3.0, (0.6, 1.5), 1 / 3
+SHORTEST_PERIOD, LONGEST_PERIOD = 0.27, 3.0
+ON_TIME, ON_TIME_BY_CHANCE = (0.6, 1.5), 1 / 3
 # The mean correlation with which a complex must come back, though the period wavers.
 # Sporadic discharges in resting EEG reach 0.25.
 RECURRING = 0.28
@@ -74,7 +75,10 @@ class Shape:
 def is_periodic(times: Array) -> bool:
     """Tell whether events recur at nearly regular intervals (Hirsch et al. 2021)."""
     intervals = np.diff(times)
-    if len(intervals) < 3 or (period := np.median(intervals)) > LONGEST_PERIOD:
+    if (
+        len(intervals) < 3
+        or not SHORTEST_PERIOD < (period := np.median(intervals)) <= LONGEST_PERIOD
+    ):
         return False
     on_time = (intervals > ON_TIME[0] * period) & (intervals < ON_TIME[1] * period)
     # Discharges seldom come every two seconds by chance, so only slower ones need more proof.
@@ -85,11 +89,17 @@ def is_periodic(times: Array) -> bool:
     return bool(on_time.mean() >= 0.5 and on_time.sum() >= 3 and proven)
 
 
-def mean_likeness(rows: Array) -> float:
-    """Return the mean cosine between pairs of rows, drawn toward 0.6 if they are few."""
-    unit, n = unit_rows(rows), len(rows)
+def mean_likeness(rows: Array, noise: float = 0.0) -> float:
+    """Return the mean cosine between pairs of rows, drawn toward 0.6 if they are few.
+
+    ``noise`` is power of each row that is not to count against it.
+    """
+    power, n = np.vecdot(rows, rows), len(rows)
+    unit = divide(rows, np.sqrt(np.maximum(power - noise, power / 3))[:, None])
     total = unit.sum(axis=0)
-    return float((total @ total - n + 2 * 0.6) / (n * (n - 1) + 2))
+    return min(
+        float((total @ total - np.sum(unit**2) + 2 * 0.6) / (n * (n - 1) + 2)), 1.0
+    )
 
 
 def is_pulse(times: Array) -> bool:

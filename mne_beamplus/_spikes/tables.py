@@ -93,7 +93,8 @@ def verdict(foci: Sequence[Focus]) -> str:
     if not likely:
         return f"{NOTHING_LIKELY}{doubt}"
     each = " ".join(f"Focus {i} has {describe(focus)}." for i, focus in likely)
-    return f"{count_of(len(likely), 'focus is', 'foci are')} likely to be epileptiform. {each}{doubt}"
+    found = count_of(len(likely), "focus is", "foci are")
+    return f"{found} likely to be epileptiform. {each}{doubt}"
 
 
 def describe(focus: Focus) -> str:
