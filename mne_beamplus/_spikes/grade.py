@@ -17,22 +17,22 @@ GRADES = ("unlikely", "uncertain", "likely")
 WIDTHS, SPIKE_WIDTH = (0.02, 0.2), 0.07
 # Each measure speaks for a discharge, so no weight is negative.
 WEIGHTS = {
-    "offset": -13.71,
-    "high over its own background": 1.44,
-    "plain at the sensors": 0.0,
-    "many for the length": 0.22,
-    "periodic": 3.38,
-    "alike in waveform": 1.27,
-    "alike in field": 4.02,
-    "field of one source": 1.26,
-    "the same without whitening": 1.37,
-    "more than one sensor": 28.14,
-    "unlike the eyes": 11.62,
-    "20 to 200 ms": 3.75,
-    "a peak and no step": 2.55,
-    "slow wave after it": 1.14,
-    "unlike the waves beside it": 2.43,
-    "no burst of fast activity": 3.21,
+    "offset": -14.49,
+    "high over its own background": 1.73,
+    "plain at the sensors": 0.09,
+    "many for the length": 0.62,
+    "periodic": 2.25,
+    "alike in waveform": 1.4,
+    "alike in field": 2.52,
+    "field of one source": 1.39,
+    "the same without whitening": 1.79,
+    "more than one sensor": 21.5,
+    "unlike the eyes": 15.93,
+    "20 to 200 ms": 7.83,
+    "a peak and no step": 2.01,
+    "slow wave after it": 1.05,
+    "unlike the waves beside it": 3.74,
+    "no burst of fast activity": 2.97,
 }
 # A sum above 0 is likely, and one down to this is uncertain.
 DOUBT = -3.0
