@@ -102,7 +102,7 @@ def make_setups(kind: str) -> tuple[Setup, Setup]:
     forward = head.forward(
         mne.setup_volume_source_space(pos={"rr": points, "nn": normals})
     )
-    pos = mne.transforms.apply_trans(np.linalg.inv(head.trans["trans"]), SOURCES)
+    pos = mne.transforms.apply_trans(head.from_template, SOURCES)
     if kind == "EEG":  # a skull that conducts twice as well
         surfaces = copy.deepcopy(head.bem["surfs"])
         surfaces[1]["sigma"] *= 2

@@ -32,7 +32,8 @@ from mne_beamplus._spikes.maps import SourceStream
 
 MIMICS = (*ARTEFACTS, *RHYTHMS)
 RIDGE = 2.0  # on standardised weights; it keeps any one measure from deciding alone
-ALARMS = 0.05  # the share of the people in the fit who may get a likely focus
+# The bar lies this far above what so large a share of the people in the fit reach.
+ALARMS, MARGIN = 0.05, 0.75
 N_FOLDS = 4
 SINGLE = 0.15  # the weight of a lone discharge, which few recordings have
 
@@ -108,7 +109,7 @@ def fit(table: pd.DataFrame) -> dict[str, float]:
     )
     plain = (table.kind == "control").to_numpy()
     worst = pd.Series(x[plain] @ weights).groupby(table.person[plain].to_numpy()).max()
-    offset = -np.quantile(worst, 1 - ALARMS)
+    offset = -np.quantile(worst, 1 - ALARMS) - MARGIN
     return {
         n: round(float(w), 2)
         for n, w in zip(["offset", *names], [offset, *weights], strict=True)

@@ -45,5 +45,6 @@ from ._spikes.maps import sam_kurtosis as sam_kurtosis
 from ._spikes.result import SpikeScan as SpikeScan
 from ._spikes.result import read_spike_scan as read_spike_scan
 from ._spikes.scan import scan_spikes as scan_spikes
+from ._anatomy.subject import make_subject_forward as make_subject_forward
 
 __version__: str

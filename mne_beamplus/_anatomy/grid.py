@@ -1,8 +1,9 @@
 """The template's volume source space.
 
 MNE has no public way to switch sources of a grid off, so `template_grid` sets the fields
-``inuse``, ``vertno``, ``nuse``, ``neighbor_vert`` and ``mri_volume_name`` itself. Nothing
-else in the package writes to a source space, and a test compares them with MNE's own.
+``inuse``, ``vertno``, ``nuse``, ``neighbor_vert`` and ``mri_volume_name`` itself, and
+`resized_sources` sets ``rr``. Nothing else in the package writes to a source space, and a
+test compares the result with MNE's own.
 """
 
 import tempfile
@@ -72,3 +73,11 @@ def check_spacing(spacing: float, n_channels: int) -> None:
         raise ValueError(
             f"spacing={spacing:g} mm leaves no grid in a head; 5 is usual."
         )
+
+
+def resized_sources(src: mne.SourceSpaces, size: float) -> mne.SourceSpaces:
+    """Return a copy that is scaled about the origin."""
+    src = src.copy()
+    for part in src:
+        part["rr"] = size * part["rr"]
+    return src

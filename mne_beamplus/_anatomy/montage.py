@@ -4,17 +4,19 @@ import tempfile
 from functools import cache
 from os import PathLike
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import mne
 import numpy as np
 from mne.channels import DigMontage
-from mne.transforms import apply_trans
+from mne.transforms import apply_trans, get_ras_to_neuromag_trans
 
+from .._inputs.channels import cap_radius
 from .._linalg.types import Array
 from .._utils.checks import check_type
 from .._utils.messages import listing, logger
 from .._utils.text import parse_numbers, parse_table, read_text
+from .template_bem import standard_to_template
 
 MontageLike: TypeAlias = DigMontage | str | PathLike[str] | None
 
@@ -24,6 +26,11 @@ FIDUCIALS = {
     "lpa": ("LPA", "FIDT9"),
     "rpa": ("RPA", "FIDT10"),
 }
+# The frames of MNE and BIDS whose axes are not those of the head frame. In "ALS", x points
+# to the nose and y to the left. The templates' frames differ by less than a fit mends.
+FRAMES = dict.fromkeys(
+    ("ctf_head", "ctf_meg", "CTF", "4DBti", "KitYokogawa", "EEGLAB", "EEGLAB-HJ"), "ALS"
+) | dict.fromkeys(("mri", "mni_tal", "fs_tal", "ras", "ACPC", "ScanRAS"), "MNI")
 # These formats hold angles, to which MNE gives the size of a head.
 _ANGLES = (".loc", ".locs", ".eloc", ".txt", ".elp", ".csd", ".bvef")
 
@@ -38,7 +45,7 @@ def standard_positions() -> dict[str, Array]:
 
 
 def load_montage(montage: MontageLike) -> DigMontage:
-    """Return a new ``DigMontage``; None is the standard 10-05 system."""
+    """Return a new ``DigMontage`` in metres; None is the standard 10-05 system."""
     check_type(
         montage,
         DigMontage | str | PathLike | None,
@@ -48,7 +55,8 @@ def load_montage(montage: MontageLike) -> DigMontage:
     if montage is None:
         montage = STANDARD
     if isinstance(montage, DigMontage):
-        return montage.copy()
+        places = montage.get_positions()
+        return in_head_frame(places, places["coord_frame"])
     builtin = mne.channels.get_builtin_montages()
     name = str(montage).replace("standard_", "colin27_")  # its name before MNE 1.13
     if name in builtin:
@@ -72,7 +80,7 @@ def load_montage(montage: MontageLike) -> DigMontage:
 def _read_montage(path: Path) -> DigMontage:
     suffix = path.suffix.lower()
     if suffix == ".fif":
-        return mne.channels.read_dig_fif(path, verbose="error")
+        return load_montage(mne.channels.read_dig_fif(path, verbose="error"))
     lines = [line.rstrip(" ") for line in read_text(path).splitlines()]
     lines = [line for line in lines if line.strip(",;\t ")]
     if not lines:
@@ -86,7 +94,7 @@ def _read_montage(path: Path) -> DigMontage:
         )
         size = {} if suffix in _ANGLES else {"head_size": None}
         places = mne.channels.read_custom_montage(plain, **size).get_positions()
-    return _in_metres(places)
+    return in_head_frame(places)
 
 
 def _plain_table(text: str, separator: str) -> list[str]:
@@ -107,23 +115,48 @@ def _plain_table(text: str, separator: str) -> list[str]:
     return [separator.join(row) for row in [["name", "x", "y", "z"], *rows]]
 
 
-def _in_metres(places: dict) -> DigMontage:
-    """Find the fiducials, and the unit: heads differ by far less than tenfold."""
-    ch_pos = {name.strip(): pos for name, pos in places["ch_pos"].items()}
-    marks = {key: places[key] for key in FIDUCIALS}
+def in_head_frame(positions: dict, frame: str = "unknown") -> DigMontage:
+    """Make a montage in metres, from ``get_positions()`` in any unit and a frame of `FRAMES`.
+
+    Fiducials, also those among the electrodes, define the head frame. Without them the
+    axes are turned as the frame declares, and `align_cap` later checks that.
+    """
+    ch_pos = {name.strip(): pos for name, pos in positions["ch_pos"].items()}
+    marks = {key: positions.get(key) for key in FIDUCIALS}
     for key, names in FIDUCIALS.items():
         for name in [name for name in ch_pos if name.upper() in names]:
-            marks[key] = ch_pos.pop(name)
+            # Nz is also an electrode, which stays one beside a measured nasion.
+            marks[key] = ch_pos.pop(name) if marks[key] is None else marks[key]
     if not ch_pos:
         raise ValueError("it lists no electrode")
-    radius = np.nanmedian(np.linalg.norm(list(ch_pos.values()), axis=1))
-    scale = 10.0 ** np.round(np.log10(0.095 / radius))
-    if scale != 1:
-        logger.info(f"Scaling the montage by {scale:g} to get metres")
-    if any(pos is None for pos in marks.values()):
-        marks = {}
+    scale = metres_per_unit(np.array(list(ch_pos.values())))
+    if all(pos is not None for pos in marks.values()):
+        to_head = get_ras_to_neuromag_trans(
+            **{k: scale * np.array(p) for k, p in marks.items()}
+        )
+    else:
+        marks, to_head = {}, np.eye(4)
+        if FRAMES.get(frame) == "ALS":
+            to_head[:2, :2] = [[0, -1], [1, 0]]
+        elif FRAMES.get(frame) == "MNI":
+            to_head = np.linalg.inv(standard_to_template())
+
+    def moved(points: Any) -> Array | None:
+        return (
+            None if points is None else apply_trans(to_head, scale * np.array(points))
+        )
+
     return mne.channels.make_dig_montage(
-        {name: scale * pos for name, pos in ch_pos.items()},
-        **{key: scale * pos for key, pos in marks.items()},
-        coord_frame="unknown" if marks else "head",
+        {name: moved(pos) for name, pos in ch_pos.items()},
+        **{key: moved(pos) for key, pos in marks.items()},
+        **{key: moved(positions.get(key)) for key in ("hsp", "hpi")},
+        coord_frame="head",
     )
+
+
+def metres_per_unit(electrodes: Array) -> float:
+    """Find the unit of some positions: heads differ by far less than tenfold."""
+    scale = float(10.0 ** np.round(np.log10(0.085 / cap_radius(electrodes))))
+    if scale != 1:
+        logger.info(f"Scaling the electrodes' positions by {scale:g} to get metres")
+    return scale

@@ -3,12 +3,12 @@
 import mne
 import numpy as np
 
-from .._inputs.channels import check_metres, sensor_positions, sensors_of
+from .._inputs.channels import sensor_positions, sensors_of
 from .._inputs.reader import check_raw
 from .._utils.docs import fill_doc
 from .._utils.messages import Verbose, listing, logger, warn
 from .labels import EARS, SYNONYMS, Derivation, match_electrodes, signal_type
-from .montage import MontageLike, load_montage, standard_positions
+from .montage import MontageLike, load_montage, metres_per_unit, standard_positions
 
 
 @fill_doc
@@ -27,8 +27,8 @@ def prepare_raw(
     raw : mne.io.Raw
         The recording. It is not changed.
     montage : mne.channels.DigMontage | str | path-like | None
-        Electrode positions: a montage, the name of one of MNE's, or a file in m,
-        cm or mm. None keeps the recording's own positions and names if it has
+        Electrode positions: a montage, the name of one of MNE's, or a file, in any
+        unit. None keeps the recording's own positions and names if it has
         positions, and otherwise uses the 10-05 system.
     %(verbose)s
 
@@ -40,7 +40,7 @@ def prepare_raw(
     Raises
     ------
     ValueError
-        If the labels are bipolar, none is known, or the positions are not in metres.
+        If the labels are bipolar, or none is known.
 
     Examples
     --------
@@ -60,7 +60,7 @@ def prepare_raw(
             return raw
         positions = sensor_positions(raw.info)[[raw.ch_names.index(n) for n in labels]]
         if montage is None and np.isfinite(positions).any():
-            check_metres(positions)
+            _to_metres(raw, metres_per_unit(positions))
             match_electrodes(labels, standard_positions())  # refuses bipolar labels
             placed = np.isfinite(positions[:, 0])
             _set_aside(raw, [n for n, ok in zip(labels, placed, strict=True) if not ok])
@@ -76,6 +76,18 @@ def fits_forward(raw: mne.io.BaseRaw, forward: mne.Forward) -> bool:
     return bool(known >= 0.9 * forward["info"].get_channel_types().count("eeg"))
 
 
+def _to_metres(raw: mne.io.BaseRaw, scale: float) -> None:
+    """Scale the electrodes, and the digitised points if they are in the same unit."""
+    if scale == 1:
+        return
+    for i in mne.pick_types(raw.info, eeg=True, exclude=()):
+        raw.info["chs"][i]["loc"][:6] *= scale
+    points = raw.info["dig"] or []
+    if points and metres_per_unit(np.array([point["r"] for point in points])) == scale:
+        for point in points:
+            point["r"] = scale * point["r"]
+
+
 def _eeg_names(raw: mne.io.BaseRaw) -> list[str]:
     return [raw.ch_names[i] for i in mne.pick_types(raw.info, eeg=True, exclude=())]
 
@@ -83,7 +95,6 @@ def _eeg_names(raw: mne.io.BaseRaw) -> list[str]:
 def _place(raw: mne.io.BaseRaw, labels: list[str], given: MontageLike) -> None:
     montage = load_montage(given)
     places = montage.get_positions()["ch_pos"]
-    check_metres(np.array(list(places.values())))
     known = [name for name, pos in places.items() if np.isfinite(pos).all()]
     electrodes = {label: Derivation.parse(label).electrode for label in labels}
     if given is None:

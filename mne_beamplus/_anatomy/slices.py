@@ -2,31 +2,22 @@
 
 from collections.abc import Callable, Sequence
 from os import PathLike
-from pathlib import Path
 
-import mne
 import nibabel
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Circle
 from matplotlib.patheffects import withStroke
 from nibabel.affines import apply_affine
 from nilearn import datasets, image
 from scipy.ndimage import map_coordinates
-from scipy.stats import chi2
 
 from .._forward.sources import VOXEL_REACH, Sources
 from .._linalg.types import Array
+from .atlas import MNI305_TO_152
+from .subject import subject_folder
 
-# FreeSurfer's fit of MNI305 (fsaverage) to MNI152, in mm.
-MNI305_TO_152 = np.array(
-    [
-        [0.9975, -0.0073, 0.0176, -0.0429],
-        [0.0146, 1.0009, -0.0024, 1.5496],
-        [-0.0130, -0.0093, 0.9971, 1.1840],
-        [0.0, 0.0, 0.0, 1.0],
-    ]
-)
 # For each view: the axis that is cut, those across and up, and the sides' letters.
 VIEWS = ((0, 1, 2, "PA"), (1, 0, 2, "LR"), (2, 0, 1, "LR"))
 OUTLINE = [withStroke(linewidth=2.5, foreground="black")]
@@ -55,17 +46,17 @@ class BrainSlices:
         values: Array,
         title: str,
         cut: Array,
-        marks: Sequence[tuple[str, Array, Array]],
+        marks: Sequence[tuple[str, Array, float]],
         peak: str = "highest",
     ) -> Figure:
         """Slice through ``cut`` and show the values near the ``peak``, and the named points.
 
-        Each point comes with the covariance of its error, in the head frame.
+        Each point comes with the radius of its error in metres, which may be NaN.
         """
-        size = self.high - self.low
+        box = self.high - self.low
         figure = Figure(figsize=(10, 3.3), layout="constrained")
         axes = figure.subplots(
-            1, 3, width_ratios=[size[v[1]] / size[v[2]] for v in VIEWS]
+            1, 3, width_ratios=[box[v[1]] / box[v[2]] for v in VIEWS]
         )
         hidden, colouring = _colouring(values[np.isfinite(values)], peak)
         for ax, (normal, across, up, sides) in zip(axes, VIEWS, strict=True):
@@ -88,11 +79,12 @@ class BrainSlices:
             )
             shown = np.ma.masked_where(hidden(sampled) | ~np.isfinite(sampled), sampled)
             colours = ax.imshow(shown, alpha=0.7, **colouring, **style)
-            for name, point, cov in marks:
+            for name, point, radius in marks:
                 _mark(ax, name, point[across], point[up])
-                if np.isfinite(cov).all():
-                    turn = 1e3 * self._to_world[[across, up], :3]
-                    _ellipse(ax, point[[across, up]], turn @ cov @ turn.T)
+                if np.isfinite(radius):
+                    size = 1e3 * radius * np.cbrt(abs(np.linalg.det(self._to_world)))
+                    ring = {"fill": False, "color": "cyan", "path_effects": OUTLINE}
+                    ax.add_patch(Circle((point[across], point[up]), size, **ring))
             ax.set(xlim=style["extent"][:2], ylim=style["extent"][2:])
             for side, x in zip(sides, (0.04, 0.96), strict=True):
                 ax.text(
@@ -150,28 +142,17 @@ def _mark(ax: Axes, name: str, x: float, y: float) -> None:
     )
 
 
-def _ellipse(ax: Axes, centre: Array, cov: Array) -> None:
-    """Draw the outline of the 95 % ellipsoid, as seen along the slice's normal."""
-    angle = np.linspace(0, 2 * np.pi, 60)
-    values, vectors = np.linalg.eigh(chi2.ppf(0.95, 3) * cov)
-    outline = (vectors * np.sqrt(values.clip(0))) @ [np.cos(angle), np.sin(angle)]
-    ax.plot(*(centre[:, None] + outline), color="cyan", lw=1.2, path_effects=OUTLINE)
-
-
 def _find_anatomy(
     sources: Sources, subjects_dir: str | PathLike[str] | None
 ) -> tuple[nibabel.Nifti1Image | None, str]:
     """Return an image whose affine leads to the scan's coordinates, and its name."""
-    folder = subjects_dir or mne.get_config("SUBJECTS_DIR")
-    if folder and sources.subject:
-        path = Path(folder, sources.subject, "mri", "T1.mgz").expanduser()
-        if path.is_file():
-            t1 = nibabel.load(path)
-            scale = np.diag([1e3, 1e3, 1e3, 1.0])
-            to_world = scale @ sources.mri_to_world @ np.linalg.inv(scale)
-            affine = to_world @ t1.header.get_vox2ras_tkr()
-            volume = t1.get_fdata(dtype=np.float32)
-            return nibabel.Nifti1Image(volume, affine), f"the MRI of {sources.subject}"
+    if folder := subject_folder(sources.subject, subjects_dir):
+        t1 = nibabel.load(folder / "mri" / "T1.mgz")
+        scale = np.diag([1e3, 1e3, 1e3, 1.0])
+        to_world = scale @ sources.mri_to_world @ np.linalg.inv(scale)
+        affine = to_world @ t1.header.get_vox2ras_tkr()
+        volume = t1.get_fdata(dtype=np.float32)
+        return nibabel.Nifti1Image(volume, affine), f"the MRI of {sources.subject}"
     if sources.subject == "fsaverage":
         mni = datasets.load_mni152_template(resolution=1)
         moved = image.new_img_like(

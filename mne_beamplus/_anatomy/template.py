@@ -4,41 +4,92 @@ from dataclasses import dataclass
 
 import mne
 import numpy as np
-from mne.transforms import apply_trans
-from scipy.spatial import KDTree
-from scipy.spatial.transform import Rotation
+from mne.transforms import Transform, apply_trans
 
 from .._forward.conductor import Conductor
-from .._inputs.channels import check_metres, sensors_of
+from .._inputs.channels import sensors_of
 from .._linalg.types import Array
 from .._utils.checks import check_type
 from .._utils.docs import fill_doc
-from .._utils.messages import Verbose, logger, warn
-from .grid import check_spacing, template_grid
-from .labels import match_electrodes
-from .montage import standard_positions
-from .template_bem import fsaverage_file, fsaverage_surface, template_bem
+from .._utils.messages import Verbose, logger
+from .align import ASKEW, MIDDLE, align_cap, align_head_shape, fiducials_of
+from .grid import check_spacing, resized_sources, template_grid
+from .subject import check_on_head, placed_sensors
+from .surface_fit import angle_of, split_affine
+from .template_bem import (
+    resized_bem,
+    standard_to_template,
+    template_bem,
+)
 
-# Metres. Medians beyond these mean a wrong frame, and not an unusual head.
-OFF_STANDARD, OFF_SCALP = 0.030, 0.020
+# Times the template's size: from a newborn's head to the largest.
+SIZES = (0.5, 1.3)
 
 
 @dataclass(frozen=True)
 class TemplateHead(Conductor):
-    """A recording's sensors on the fsaverage head."""
+    """A recording's sensors on the fsaverage head, which takes the person's size.
+
+    In ``info`` the electrodes are moved onto that head, and ``trans`` leads to it.
+    """
+
+    given: mne.Info  # the same sensors as they were
+    size: float
 
     @classmethod
-    def fit(cls, info: mne.Info) -> "TemplateHead":
-        """Check the sensors, and align them with the template."""
-        info = placed_sensors(info)
-        channels = sensors_of(info)
-        eeg, positions = channels.types == "eeg", channels.positions(info)
-        trans = mne.read_trans(fsaverage_file("trans"), verbose="error")
-        if eeg.all():
-            trans["trans"] = trans["trans"] @ _correct_frame(channels.names, positions)
-        if eeg.any():
-            _check_on_scalp(apply_trans(trans, positions[eeg]))
-        return cls(info, trans, template_bem(3 if eeg.any() else 1))
+    def fit(cls, info: mne.Info, trans: Transform | None = None) -> "TemplateHead":
+        """Check the sensors, and align them with the template unless ``trans`` does."""
+        given = placed_sensors(info)
+        channels, moved = sensors_of(given), given.copy()
+        eeg = channels.types == "eeg"
+        bem = template_bem(3 if eeg.any() else 1)
+        if trans is not None:
+            check_on_head(given, trans, bem)
+            return cls(given, trans, bem, given, 1.0)
+        matrix = None if eeg.all() else align_head_shape(given)
+        # A bad electrode is often one whose position is wrong, and no estimate uses it.
+        good = eeg & ~channels.among(given["bads"])
+        if good.any():
+            cap = align_cap(
+                np.compress(good, channels.names).tolist(),
+                channels.positions(given)[good],
+                fiducials_of(given),
+            )
+            # The head frame of MEG is fixed by its coils, whatever the electrodes say.
+            if matrix is None and (eeg.all() or angle_of(cap.matrix) < ASKEW):
+                matrix = cap.matrix
+        matrix = np.eye(4) if matrix is None else matrix
+        matrix, scale = split_affine(matrix, apply_trans(np.linalg.inv(matrix), MIDDLE))
+        if not SIZES[0] < (size := 1 / scale) < SIZES[1]:
+            raise ValueError(
+                f"The head is {size:.2f} times as large as the template's, which no head is. "
+                "Check the unit of the positions."
+            )
+        if good.any():
+            rows = channels.index_in(given["ch_names"])[good]
+            for row, pos in zip(
+                rows, apply_trans(np.linalg.inv(matrix), cap.electrodes), strict=True
+            ):
+                moved["chs"][row]["loc"][:3] = pos
+        rigid = np.diag([size, size, size, 1.0]) @ standard_to_template() @ matrix
+        return cls(
+            moved, Transform("head", "mri", rigid), resized_bem(bem, size), given, size
+        )
+
+    @property
+    def from_template(self) -> Array:
+        """The map from MNI305 to the head frame, in metres."""
+        return np.linalg.inv(self.trans["trans"]) @ np.diag([self.size] * 3 + [1.0])
+
+    def forward_on(self, src: mne.SourceSpaces) -> mne.Forward:
+        """Compute the gain of sources in MNI305, under the recording's own header."""
+        forward = self.forward(resized_sources(src, self.size))
+        forward["mri_head_t"] = Transform("mri", "head", self.from_template)
+        forward["info"]["mri_head_t"]["trans"] = self.from_template
+        own = {ch["ch_name"]: ch["loc"] for ch in self.given["chs"]}
+        for ch in forward["info"]["chs"]:
+            ch["loc"] = own[ch["ch_name"]].copy()
+        return forward
 
     def forward(self, src: mne.SourceSpaces, mindist: float = 0.0) -> mne.Forward:
         """Compute the gain of a source space in the MRI frame."""
@@ -62,29 +113,6 @@ class TemplateHead(Conductor):
         return list(names), gain
 
 
-def placed_sensors(info: mne.Info) -> mne.Info:
-    """Return a header of the sensors that have a position, and the MEG references."""
-    check_type(info, mne.Info, "info", "an mne.Info, such as raw.info")
-    channels = sensors_of(info)
-    positions = channels.positions(info)
-    unplaced = np.isnan(positions[:, 0])
-    if unplaced.all():
-        match_electrodes(list(channels.names), standard_positions())  # bipolar?
-        raise ValueError(
-            "No sensor has a position. Call prepare_raw(raw) or raw.set_montage."
-        )
-    check_metres(positions[channels.types == "eeg"])
-    channels = channels.without(unplaced, "without a position", loud=True)
-    if (channels.types != "eeg").any() and info["dev_head_t"] is None:
-        raise ValueError(
-            "The recording has no head position (info['dev_head_t']), as in an "
-            "empty room. Use a recording of a person, or set one."
-        )
-    references = mne.pick_types(info, meg=False, ref_meg=True, exclude=())
-    picks = np.union1d(channels.index_in(info["ch_names"]), references)
-    return mne.pick_info(info, picks, verbose="error")
-
-
 @fill_doc
 def make_template_forward(
     info: mne.Info, *, spacing: float = 5.0, verbose: Verbose = None
@@ -92,16 +120,17 @@ def make_template_forward(
     """Make a forward model on a volume grid in fsaverage, without any download.
 
     MEG gets a one-layer boundary-element model. EEG, alone or with MEG, gets three
-    layers (0.3, 0.006 and 0.3 S/m): the full fsaverage model where it is installed,
-    else one built from the inner skull and scalp that MNE ships. The first call
-    solves the model and caches it in the user's cache folder, or in the folder
+    layers (0.3, 0.01 and 0.3 S/m), built from the inner skull and scalp that MNE ships.
+    The template takes the size of the cap or of the digitised head shape. The first
+    call solves the model and caches it in the user's cache folder, or in the folder
     that the environment variable ``MNE_BEAMPLUS_CACHE`` names.
 
     Parameters
     ----------
     info : mne.Info
-        The sensors. They are aligned with the template through the fiducials.
-        Those without a position are named and left out.
+        The sensors. Electrodes are aligned by their fiducials, their names and the cap's
+        shape, and a cap that cannot be aligned is an error. Sensors without a
+        position are named and left out.
     spacing : float
         The distance between sources, in mm.
     %(verbose)s
@@ -110,7 +139,7 @@ def make_template_forward(
     -------
     mne.Forward
         Free orientations in the head frame, of subject ``"fsaverage"``, whose MRI
-        coordinates are MNI305.
+        coordinates are MNI305. Its ``mri_head_t`` includes the size of the head.
 
     See Also
     --------
@@ -122,48 +151,4 @@ def make_template_forward(
         head = TemplateHead.fit(info)
         src = template_grid(spacing)
         logger.info(f"Computing the template forward model, {src[0]['nuse']} sources")
-        return head.forward(src)
-
-
-def _correct_frame(names: tuple[str, ...], positions: Array) -> Array:
-    """Return a rigid correction for electrodes whose fiducials cannot be right.
-
-    Files without fiducials come with other origins and axes, and MNE takes
-    those for the head frame. Standard names give that away.
-    """
-    standard, fix = standard_positions(), np.eye(4)
-    named = [i for i, name in enumerate(names) if name.upper() in standard]
-    if len(named) < max(len(names) / 2, 6):
-        return fix
-    have, want = positions[named], np.array([standard[names[i].upper()] for i in named])
-
-    def offset() -> float:
-        return float(np.median(np.linalg.norm(apply_trans(fix, have) - want, axis=1)))
-
-    before = offset()
-    if before > OFF_STANDARD:
-        turn = Rotation.align_vectors(
-            want - want.mean(axis=0), have - have.mean(axis=0)
-        )[0]
-        fix[:3, :3] = turn.as_matrix()
-        fix[:3, 3] = want.mean(axis=0) - turn.apply(have.mean(axis=0))
-        if offset() > OFF_STANDARD:
-            raise ValueError(
-                f"The electrodes are {1e3 * before:.0f} mm from where their names belong, "
-                "and no rotation mends that. Check the montage for mirrored axes or "
-                "shifted labels."
-            )
-        warn(
-            f"By the fiducials, the electrodes are {1e3 * before:.0f} mm from where their "
-            "names belong, so they were aligned with the template by name instead."
-        )
-    return fix
-
-
-def _check_on_scalp(electrodes: Array) -> None:
-    gap = np.median(KDTree(fsaverage_surface("head")["rr"]).query(electrodes)[0])
-    if gap > OFF_SCALP:
-        warn(
-            f"The electrodes are {1e3 * gap:.0f} mm from the template's scalp (median) "
-            "and are projected onto it. Check the montage's fiducials."
-        )
+        return head.forward_on(src)

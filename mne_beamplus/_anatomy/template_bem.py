@@ -17,12 +17,14 @@ from .._linalg.threads import tiles
 from .._linalg.types import Array
 from .._utils.messages import logger
 
-CONDUCTIVITY = (0.3, 0.006, 0.3)  # S/m: brain, skull, scalp
-# Metres. Rays through the face and neck would otherwise fold the scalp.
-THICKEST_HEAD = 0.040
+# S/m: brain, skull and scalp. MNE's default skull, 0.006, conducts less than most living
+# ones, and a fit makes up for that by moving each source outward.
+CONDUCTIVITY = (0.3, 0.01, 0.3)
+# Metres. The face and neck carry current too, but longer rays would fold the scalp.
+THICKEST_HEAD = 0.080
 SKULL_SHARE, THICKEST_SKULL = 0.45, 0.007
 # Part of the cache's file names. Raise it when the geometry changes.
-CACHE_VERSION = 1
+CACHE_VERSION = 2
 
 
 def fsaverage_file(name: str) -> Path:
@@ -36,26 +38,31 @@ def fsaverage_surface(name: str) -> dict:
     return mne.read_bem_surfaces(fsaverage_file(name), verbose="error")[0]
 
 
+@cache
+def standard_to_template() -> Array:
+    """Return the map from fsaverage's own head frame to its MRI frame, MNI305."""
+    return np.asarray(mne.read_trans(fsaverage_file("trans"), verbose="error")["trans"])
+
+
+def resized_bem(bem: ConductorModel, size: float) -> ConductorModel:
+    """Scale a model about the origin. Its solution holds solid angles, which do not change."""
+    if size == 1:
+        return bem
+    surfaces = [surface | {"rr": size * surface["rr"]} for surface in bem["surfs"]]
+    with tempfile.TemporaryDirectory() as folder:  # reading it derives the rest again
+        path = Path(folder, "resized-bem-sol.fif")
+        mne.write_bem_solution(
+            path, ConductorModel(bem, surfs=surfaces), verbose="error"
+        )
+        return mne.read_bem_solution(path, verbose="error")
+
+
 def template_bem(n_layers: int) -> ConductorModel:
     """Return the solved model with one layer (MEG) or three (EEG)."""
-    full = users_fsaverage() if n_layers == 3 else None
-    if full is not None:
-        logger.info(f"Using the full fsaverage BEM, {full}")
-        return mne.read_bem_solution(full, verbose="error")
     folder = os.environ.get("MNE_BEAMPLUS_CACHE") or platformdirs.user_cache_dir(
         "mne-beamplus"
     )
     return _cached_bem(Path(folder), n_layers)
-
-
-def users_fsaverage() -> Path | None:
-    """Return the full three-layer fsaverage model, where MNE has fetched it."""
-    data = mne.get_config("MNE_DATA") or "~/mne_data"
-    for folder in (mne.get_config("SUBJECTS_DIR"), f"{data}/MNE-fsaverage-data"):
-        name = "fsaverage/bem/fsaverage-5120-5120-5120-bem-sol.fif"
-        if folder and (path := Path(folder, name).expanduser()).is_file():
-            return path
-    return None
 
 
 @cache

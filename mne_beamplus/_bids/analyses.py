@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from operator import add
+from pathlib import Path
 from typing import Any
 
 import mne
@@ -60,6 +61,7 @@ class Analysis:
     empty_room: mne.io.BaseRaw | None
     options: Options
     n_jobs: int
+    subjects_dir: Path | None
     _noise_covs: dict = field(default_factory=dict)
 
     def run(self, method: str) -> Result:
@@ -68,7 +70,13 @@ class Analysis:
         if method == "kurtosis":
             band = keywords.setdefault("band", self._band or "auto")
             noise_cov = self._noise_cov(method, band)
-            scan = scan_spikes(self.raw, self.forward, noise_cov, **keywords)
+            scan = scan_spikes(
+                self.raw,
+                self.forward,
+                noise_cov,
+                subjects_dir=self.subjects_dir,
+                **keywords,
+            )
             maps = [Map(name, stc, name) for name, stc in scan.maps.items()]
             return Result(maps, noise_cov, scan)
         noise_cov = self._noise_cov(method, self._band)

@@ -39,38 +39,6 @@ def _dataset(
         yield path
 
 
-def electrodes_in_head(
-    places: dict[str, Array], coordsystem: dict
-) -> mne.channels.DigMontage:
-    """Return the montage of electrodes that are given in a BIDS coordinate system."""
-    names = {f"E{i}": name for i, name in enumerate(places)}
-    rows = [
-        "\t".join([e, *map(repr, places[name].tolist())]) for e, name in names.items()
-    ]
-    with _dataset(list(names), "eeg") as path:
-        (path.directory / "sub-x_electrodes.tsv").write_text(
-            "\n".join(["name\tx\ty\tz", *rows, ""])
-        )
-        (path.directory / "sub-x_coordsystem.json").write_text(json.dumps(coordsystem))
-        montage = (
-            mne_bids.read_raw_bids(path).get_montage()
-            if _is_usable(coordsystem)
-            else None
-        )
-    if montage is None:
-        raise ValueError(
-            "EEGCoordinateSystem or EEGCoordinateUnits is not one that BIDS knows"
-        )
-    found = montage.get_positions()["ch_pos"]
-    return mne.channels.make_dig_montage(
-        {names[e]: pos for e, pos in found.items()}, coord_frame="head"
-    )
-
-
-def _is_usable(coordsystem: dict) -> bool:
-    return coordsystem["EEGCoordinateUnits"] in ("m", "cm", "mm", "n/a")
-
-
 def trans_from_landmarks(
     fiducials: dict[str, Array], t1: Path, sidecar: dict, subject: Path
 ) -> mne.transforms.Transform:

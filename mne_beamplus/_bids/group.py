@@ -159,6 +159,8 @@ def _write(
                     "n_spikes": len(focus.times),
                     "flags": ",".join(focus.flags),
                     "grade": focus.grade,
+                    "region": focus.region,
+                    "radius_mm": round(1e3 * focus.radius, 1),
                 }
             )
     notes = [f"{outcome.recording}: {outcome.error}" for outcome in missing]

@@ -1,19 +1,24 @@
 """Choose a recording's head model, and compute each geometry's forward model once."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
 import mne
-import numpy as np
-from mne.io.constants import FIFF
 from mne_bids import BIDSPath, get_entities_from_fname
 
+from .._anatomy.align import fiducials_of
 from .._anatomy.grid import check_spacing, template_grid
-from .._anatomy.template import TemplateHead, placed_sensors
-from .._anatomy.template_bem import CACHE_VERSION, fsaverage_file, users_fsaverage
-from .._forward.conductor import Conductor
+from .._anatomy.subject import (
+    find_bem,
+    head_to_mri,
+    make_subject_forward,
+    no_bem,
+    placed_sensors,
+)
+from .._anatomy.template import TemplateHead
+from .._anatomy.template_bem import CACHE_VERSION, standard_to_template
 from .._forward.sources import Sources
 from .._linalg.types import Array
 from .._utils.files import read_file
@@ -55,7 +60,7 @@ class HeadSource:
                 [stamp(f) for f in self.files],
                 sensors,
                 place,
-                _fiducials(info),
+                [point["r"].round(7).tolist() for point in info["dig"] or []],
                 spacing,
             ]
             path = (
@@ -80,9 +85,7 @@ class HeadSource:
                 self.subject.name, self.subject.parent, verbose="error"
             )
             return to_mni["trans"] @ sources.head_to_mri, "talairach.xfm"
-        return mne.read_trans(fsaverage_file("trans"), verbose="error")[
-            "trans"
-        ], "fiducials, without scaling"
+        return standard_to_template(), "fiducials, without scaling"
 
 
 @lru_cache(maxsize=1)
@@ -104,9 +107,9 @@ def choose_head(path: BIDSPath, info: mne.Info, options: Options) -> HeadSource:
     trans_file = _fill(options.trans, path, "trans") if options.trans else None
     t1 = None if subject is None or trans_file else _t1_with_landmarks(path, info)
     if subject is not None and (trans_file or t1):
-        if bem := _find_bem(subject, 3 if "eeg" in info else 1):
+        if bem := find_bem(subject, 3 if "eeg" in info else 1):
             return _individual(subject, bem, trans_file, t1, talairach)
-        cause = f"{subject} has no BEM for these sensors. Make one with `mne watershed_bem`."
+        cause = no_bem(subject)
         if trans_file:
             raise FileNotFoundError(cause)
         warn(f"The MRI is not used: {cause}")
@@ -119,15 +122,10 @@ def choose_head(path: BIDSPath, info: mne.Info, options: Options) -> HeadSource:
         )
 
     def make(info: mne.Info, spacing: float) -> mne.Forward:
-        head = TemplateHead.fit(info)
-        head = replace(head, trans=_read_trans(trans_file)) if trans_file else head
-        return head.forward(template_grid(spacing))
+        head = TemplateHead.fit(info, head_to_mri(trans_file) if trans_file else None)
+        return head.forward_on(template_grid(spacing))
 
-    files = [
-        file
-        for file in (trans_file, users_fsaverage() if "eeg" in info else None)
-        if file
-    ]
+    files = [trans_file] if trans_file else []
     return HeadSource(
         "template (fsaverage)" + ", with the user's trans" * bool(trans_file),
         files,
@@ -155,15 +153,6 @@ def _fill(pattern: str, path: BIDSPath, name: str) -> Path:
     return file
 
 
-def _read_trans(file: Path) -> mne.transforms.Transform:
-    trans = read_file(mne.read_trans, file, "trans file")
-    return (
-        trans
-        if trans["from"] == FIFF.FIFFV_COORD_HEAD
-        else mne.transforms.invert_transform(trans)
-    )
-
-
 def _freesurfer_subject(path: BIDSPath, options: Options) -> Path | None:
     default = Path(path.root, "derivatives", "freesurfer")
     folders = (
@@ -182,20 +171,6 @@ def _freesurfer_subject(path: BIDSPath, options: Options) -> Path | None:
     )
 
 
-def _fiducials(info: mne.Info) -> dict[str, list[float]]:
-    names = {
-        FIFF.FIFFV_POINT_NASION: "nasion",
-        FIFF.FIFFV_POINT_LPA: "lpa",
-        FIFF.FIFFV_POINT_RPA: "rpa",
-    }
-    points = [p for p in info["dig"] or [] if p["kind"] == FIFF.FIFFV_POINT_CARDINAL]
-    return {
-        names[p["ident"]]: p["r"].astype(float).round(7).tolist()
-        for p in points
-        if p["ident"] in names
-    }
-
-
 def _t1_with_landmarks(path: BIDSPath, info: mne.Info) -> tuple[Path, Path] | None:
     """Return the image and its sidecar, of the same session if there is one."""
     visit, person = Path(path.directory).parent, Path(path.root, f"sub-{path.subject}")
@@ -205,28 +180,13 @@ def _t1_with_landmarks(path: BIDSPath, info: mne.Info) -> tuple[Path, Path] | No
     ):
         sidecar = image.with_name(image.name.split(".")[0] + ".json")
         if sidecar.is_file() and "AnatomicalLandmarkCoordinates" in read_json(sidecar):
-            if len(_fiducials(info)) == 3:
+            if fiducials_of(info):
                 return image, sidecar
             break
     warn(
         "The MRI is not used, as the T1's landmarks or the recording's fiducials are missing."
     )
     return None
-
-
-def _find_bem(subject: Path, n_layers: int) -> list[Path]:
-    """Return a solution, else a model, else surfaces; the finest with enough layers."""
-    for pattern in ("*-bem-sol.fif", "*-bem.fif"):
-        options = []
-        for file in sorted((subject / "bem").glob(pattern)):
-            surfaces = read_file(mne.read_bem_surfaces, file, "BEM")
-            if len(surfaces) >= n_layers:
-                options.append((len(surfaces), -surfaces[-1]["ntri"], file))
-        if options:
-            return [min(options)[2]]
-    names = ("inner_skull", "outer_skull", "outer_skin")[:n_layers]
-    files = [subject / "bem" / f"{name}.surf" for name in names]
-    return files if all(file.is_file() for file in files) else []
 
 
 def _individual(
@@ -239,31 +199,19 @@ def _individual(
     mri = subject / "mri" / "T1.mgz"
 
     def make(info: mne.Info, spacing: float) -> mne.Forward:
-        if t1 is None:
-            assert trans_file is not None
-            trans = _read_trans(trans_file)
-        else:
-            marks = {name: np.array(pos) for name, pos in _fiducials(info).items()}
+        trans = trans_file
+        if t1 is not None:
             with reading(t1[1]):
-                trans = trans_from_landmarks(marks, t1[0], read_json(t1[1]), subject)
-        if bem_files[0].name.endswith("-sol.fif"):
-            bem = mne.read_bem_solution(bem_files[0])
-        elif bem_files[0].suffix == ".fif":
-            bem = mne.make_bem_solution(mne.read_bem_surfaces(bem_files[0]))
-        else:
-            layers = (0.3, 0.006, 0.3)[: len(bem_files)]
-            bem = mne.make_bem_solution(
-                mne.make_bem_model(subject.name, 4, layers, subject.parent)
-            )
-        src = mne.setup_volume_source_space(
+                trans = trans_from_landmarks(
+                    fiducials_of(info), t1[0], read_json(t1[1]), subject
+                )
+        return make_subject_forward(
+            info,
             subject.name,
-            spacing,
-            mri=mri,
-            bem=bem,
+            trans=trans,
             subjects_dir=subject.parent,
-            add_interpolator=False,
+            spacing=spacing,
         )
-        return Conductor(info, trans, bem).forward(src)
 
     aligned = "the dataset's landmarks" if t1 else "the user's trans"
     files = [mri, *bem_files, *(t1 or ()), *([trans_file] if trans_file else []), *more]

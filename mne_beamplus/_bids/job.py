@@ -144,7 +144,12 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
     if records:
         raw, forward, facts = _set_up(job, opened, raw, head)
         analysis = Analysis(
-            raw, forward, room.raw if room else None, options, job.n_jobs
+            raw,
+            forward,
+            room.raw if room else None,
+            options,
+            job.n_jobs,
+            head.subject and head.subject.parent,
         )
         grid, general = Sources.from_forward(forward), _texts(caught)
         to_template, facts["ToTemplate"] = head.to_template(grid)

@@ -42,6 +42,7 @@ RESERVED = {
     "info",
     "bem",
     "label",
+    "subjects_dir",
     "n_jobs",
     "verbose",
 }

@@ -8,13 +8,12 @@ import mne
 import numpy as np
 from mne_bids import BIDSPath
 
-from .._anatomy.montage import FIDUCIALS
-from .._inputs.channels import check_metres
+from .._anatomy.montage import FIDUCIALS, FRAMES, in_head_frame
 from .._inputs.reader import JOINS
+from .._linalg.types import Array
 from .._utils.files import open_recording, read_file
 from .._utils.messages import listing, warn
 from .._utils.text import MISSING, parse_numbers
-from .coordinates import electrodes_in_head
 from .dataset import files_of
 from .sidecars import find_sidecar, match_names, read_json, read_tsv, reading
 
@@ -22,6 +21,8 @@ from .sidecars import find_sidecar, match_names, read_json, read_tsv, reading
 TYPES = {"EEG": "eeg", "ECG": "ecg", "EMG": "emg", "TRIG": "stim"} | dict.fromkeys(
     ("EOG", "VEOG", "HEOG"), "eog"
 )
+UNITS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
+TEMPLATES = re.compile(r"MNI|ICBM|IXI|fs|NIHPD|OASIS|Talairach|UNCInfant")
 KNOWN_TYPE = re.compile(
     r"|N/A|MEG\w+|[VH]?EOG|E[ECM]G|SEEG|ECOG|DBS|TRIG|AUDIO|PD|EYEGAZE|PUPIL|MISC|SYSCLOCK"
     r"|ADC|DAC|HLU|FITERR|OTHER|GSR|PPG|REF|RESP|TEMP"
@@ -179,36 +180,60 @@ def _set_electrodes(raw: mne.io.BaseRaw, path: Path, coordsystem: Path) -> bool:
     if not places:
         return False
     with reading(coordsystem):
-        montage = _by_landmarks(places, system) or electrodes_in_head(places, system)
-        check_metres(np.array(list(montage.get_positions()["ch_pos"].values())))
+        montage = in_head_frame(
+            {"ch_pos": places} | _landmarks(system), _frame_of(system)
+        )
     raw.set_montage(montage, on_missing="ignore", verbose="error")
     return True
 
 
-def _by_landmarks(places: dict, system: dict) -> mne.channels.DigMontage | None:
-    """Return the montage with its fiducials, if they are in the electrodes' own system."""
-    given = system.get("AnatomicalLandmarkCoordinates") or {}
-    given = (
-        {name.upper(): pos for name, pos in given.items()}
-        if isinstance(given, dict)
-        else {}
-    )
-    marks = {
-        key: given[name]
-        for key, names in FIDUCIALS.items()
-        for name in names
-        if name in given
-    }
-    scales = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
+def _frame_of(system: dict) -> str:
+    """Return the electrodes' frame by the names of `FRAMES`."""
+    frame = str(system["EEGCoordinateSystem"])
+    if system["EEGCoordinateUnits"] not in (*UNITS, "n/a"):
+        raise ValueError("EEGCoordinateUnits is not one that BIDS knows")
+    if frame == "Other":
+        return (
+            "CTF"
+            if "ALS" in str(system.get("EEGCoordinateSystemDescription"))
+            else frame
+        )
+    if TEMPLATES.match(frame):
+        return "mni_tal"
+    if frame not in (
+        *FRAMES,
+        "CapTrak",
+        "ElektaNeuromag",
+        "NeuromagElektaMEGIN",
+        "ChietiItab",
+    ):
+        raise ValueError(
+            f"the EEGCoordinateSystem {frame!r} is not one that BIDS knows"
+        )
+    return frame
+
+
+def _landmarks(system: dict) -> dict[str, Array]:
+    """Return the fiducials in the electrodes' unit, if they are in the same system."""
     frame, unit = system["EEGCoordinateSystem"], system["EEGCoordinateUnits"]
-    marks_unit = system.get("AnatomicalLandmarkCoordinateUnits", unit)
-    same_frame = system.get("AnatomicalLandmarkCoordinateSystem", frame) == frame
-    if len(marks) < 3 or not same_frame or not {unit, marks_unit} <= set(scales):
-        return None
-    return mne.channels.make_dig_montage(
-        {name: scales[unit] * pos for name, pos in places.items()},
-        **{
-            key: scales[marks_unit] * np.array(pos, dtype=float)
-            for key, pos in marks.items()
-        },
-    )
+    for kind, key in {
+        "AnatomicalLandmark": "AnatomicalLandmarkCoordinates",
+        "Fiducials": "FiducialsCoordinates",
+    }.items():
+        given, own_unit = system.get(key), system.get(f"{kind}CoordinateUnits", unit)
+        if (
+            not isinstance(given, dict)
+            or system.get(f"{kind}CoordinateSystem", frame) != frame
+        ):
+            continue
+        known = {unit, own_unit} <= set(UNITS)
+        scale = UNITS[own_unit] / UNITS[unit] if known else 1.0
+        marks = {
+            mark: scale * np.array(pos, dtype=float)
+            for name, pos in given.items()
+            for mark, names in FIDUCIALS.items()
+            if name.upper() in names
+        }
+        if len(marks) == 3 and (known or unit == own_unit):
+            return marks
+    return {}

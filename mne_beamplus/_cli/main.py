@@ -68,6 +68,18 @@ def make_parser() -> Parser:
         metavar="F",
         help="forward model (default: the template head)",
     )
+    add(
+        "--subject",
+        metavar="NAME",
+        help="the person's FreeSurfer subject; needs --trans",
+    )
+    add(
+        "--subjects-dir",
+        type=Path,
+        metavar="DIR",
+        help="its parent (default: SUBJECTS_DIR)",
+    )
+    add("--trans", type=Path, metavar="F", help="the transform between head and MRI")
     add("--noise-cov", type=Path, metavar="F", help="noise covariance")
     add("--montage", metavar="M", help="electrode positions: a file, or a name in MNE")
     add("--tmin", type=float, metavar="S", help="first second to scan")
@@ -84,7 +96,7 @@ def make_parser() -> Parser:
         type=float,
         metavar="MM",
         default=5.0,
-        help="grid of the template head (default: %(default)g)",
+        help="the grid of sources (default: %(default)g)",
     )
 
     for sub in (demo, scan):

@@ -7,6 +7,7 @@ import mne
 import numpy as np
 
 from .._anatomy.prepare import fits_forward, prepare_raw
+from .._anatomy.subject import make_subject_forward
 from .._anatomy.template import make_template_forward
 from .._inputs.band import band_limits
 from .._inputs.reader import Reader
@@ -18,22 +19,17 @@ from .._utils.files import open_recording, read_file
 from .._utils.folders import check_writable, staged_folder
 from .._utils.messages import logger, noting_warnings
 
-SHOWN = [
-    "focus",
-    "grade",
-    "n_spikes",
-    "x_mm",
-    "y_mm",
-    "z_mm",
-    "width_ms",
-    "gof_percent",
-]
+SHOWN = ["focus", "grade", "n_spikes", "x_mm", "y_mm", "z_mm", "radius_mm", "region"]
 DEMO_SEED, DEMO_SPACING = 0, 7.0
 
 
 def run_spikes(args: Namespace) -> None:
     """Scan a recording."""
     _check_output(args.out, args.overwrite)
+    if bool(args.subject) != bool(args.trans) or (args.subject and args.forward):
+        raise ValueError(
+            "Give --subject together with --trans, or else --forward, or neither."
+        )
     band = tuple(args.band) if args.band else "auto"
     with noting_warnings():
         raw = read_file(open_recording, args.recording, "recording")
@@ -56,7 +52,15 @@ def run_spikes(args: Namespace) -> None:
                     noise_cov[key] = [
                         renamed.get(name, name) for name in noise_cov[key]
                     ]
-        if forward is None:
+        if args.subject:
+            forward = make_subject_forward(
+                raw.info,
+                args.subject,
+                trans=args.trans,
+                subjects_dir=args.subjects_dir,
+                spacing=args.spacing,
+            )
+        elif forward is None:
             forward = make_template_forward(raw.info, spacing=args.spacing)
         scan = scan_spikes(
             raw,
@@ -65,9 +69,10 @@ def run_spikes(args: Namespace) -> None:
             band=band,
             tmin=args.tmin,
             tmax=args.tmax,
+            subjects_dir=args.subjects_dir,
             n_jobs=args.n_jobs,
         )
-    _write(scan, args.out)
+    _write(scan, args.out, args.subjects_dir)
 
 
 def run_demo(args: Namespace) -> None:
@@ -98,8 +103,8 @@ def _check_output(folder: Path, overwrite: bool) -> None:
         )
 
 
-def _write(scan: SpikeScan, folder: Path) -> None:
-    report = scan.report()
+def _write(scan: SpikeScan, folder: Path, subjects_dir: Path | None = None) -> None:
+    report = scan.report(subjects_dir=subjects_dir)
     with staged_folder(folder, FILES, overwrite=True) as stage:
         scan.save(stage)
         report.save(stage / REPORT, open_browser=False, verbose="error")

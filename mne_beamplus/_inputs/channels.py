@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 from mne.io.constants import FIFF
+from mne.transforms import apply_trans
 
 from .._linalg.types import Array
 from .._utils.checks import check_type
@@ -69,6 +70,13 @@ class Channels:
         names = [ch["ch_name"] for ch in info["chs"]]
         return sensor_positions(info)[self.index_in(names)]
 
+    def head_positions(self, info: mne.Info) -> Array:
+        """Return the sensor positions in the head frame."""
+        positions, meg = self.positions(info), self.types != "eeg"
+        if meg.any() and info["dev_head_t"] is not None:
+            positions[meg] = apply_trans(info["dev_head_t"], positions[meg])
+        return positions
+
     def layout(self, info: mne.Info, forward: mne.Forward) -> mne.Info:
         """Return a bare header for plotting: the sensors, and nothing of the person."""
         sensors = header_of(forward, info["sfreq"])
@@ -106,16 +114,25 @@ def sensors_of(info: mne.Info) -> Channels:
     return Channels(names, types[use], {})
 
 
+def cap_radius(electrodes: Array) -> float:
+    """Return roughly the radius of the head under some electrodes, in their own unit."""
+    electrodes = electrodes[np.isfinite(electrodes).all(axis=1)]
+    if len(electrodes) >= 12:  # they show it wherever their origin is
+        electrodes = 1.2 * (electrodes - electrodes.mean(axis=0))
+    return (
+        float(np.median(np.linalg.norm(electrodes, axis=1))) if len(electrodes) else 0.1
+    )
+
+
 def check_metres(electrodes: Array) -> None:
     """Refuse electrode positions that do not have the size of a head."""
-    electrodes = electrodes[np.isfinite(electrodes).all(axis=1)]
-    radius = np.median(np.linalg.norm(electrodes, axis=1)) if len(electrodes) else 0.1
+    radius = cap_radius(electrodes)
     if not HEAD_RADIUS[0] < radius < HEAD_RADIUS[1]:
         unit = "mm" if radius > 30 else "cm" if radius > 3 else "another unit"
         raise ValueError(
             f"The electrodes lie {radius:.3g} m from the centre of the head, so "
-            f"their positions seem to be in {unit} and were read as metres. Scale "
-            "them to metres and set the montage again."
+            f"their positions seem to be in {unit} and were read as metres. Call "
+            "prepare_raw, or scale them to metres and set the montage again."
         )
 
 
@@ -184,7 +201,7 @@ def _check_same_set_up(info: mne.Info, forward: mne.Forward, chs: Channels) -> N
             made_for["dev_head_t"]["trans"]
         )
         sources = forward["source_rr"]
-        shift = mne.transforms.apply_trans(change, sources) - sources
+        shift = apply_trans(change, sources) - sources
         distance = np.linalg.norm(shift, axis=1).mean()
         if distance > SAME_PLACE:
             warn(

@@ -61,7 +61,7 @@ def make_sensors(system: str = "eeg", *, sfreq: float = 250.0) -> mne.Info:
 def brain_positions(head: TemplateHead, n: int, rng: np.random.Generator) -> Array:
     """Draw head-frame positions in the template's brain."""
     centre, axes = BRAIN
-    to_head = np.linalg.inv(head.trans["trans"])
+    to_head = head.from_template
     return apply_trans(to_head, centre + axes * signals.in_ball(n, 1.0, rng))
 
 
@@ -78,7 +78,7 @@ def resting_raw(
     level = [[SENSOR_NOISE[kind]] for kind in head.info.get_channel_types(rows)]
     data[rows] = level * rng.standard_normal((len(rows), n_times))
     data[rows] += MOMENT * fields @ signals.brain_noise(N_SOURCES, n_times, sfreq, rng)
-    return mne.io.RawArray(data, head.info.copy(), verbose="error")
+    return mne.io.RawArray(data, head.given.copy(), verbose="error")
 
 
 def add_fields(
@@ -113,9 +113,7 @@ def _magnetic_field(
 def add_artefacts(raw: mne.io.BaseRaw, rng: np.random.Generator) -> dict[str, Array]:
     """Add blinks, a heartbeat and pops of one sensor; return their times by flag."""
     channels, sfreq = sensors_of(raw.info), raw.info["sfreq"]
-    pos, meg = channels.positions(raw.info), channels.types != "eeg"
-    if meg.any():
-        pos[meg] = apply_trans(raw.info["dev_head_t"], pos[meg])
+    pos, meg = channels.head_positions(raw.info), channels.types != "eeg"
     noise = np.array([SENSOR_NOISE[kind] for kind in channels.types])
 
     def field(sources: Array, ori: list[float], size: float) -> Array:

@@ -108,7 +108,7 @@ def simulate_spikes(
             head = TemplateHead.fit(eeg_cap() if background is None else background)
             raw = resting_raw(head, duration, rng)
     if pos is None:
-        pos = apply_trans(np.linalg.inv(head.trans["trans"]), DEFAULT_FOCI)
+        pos = apply_trans(head.from_template, DEFAULT_FOCI)
     n_foci = len(np.atleast_2d(pos))
     places = _per_focus(pos, (n_foci, 3), "pos")
     if ori is None:

@@ -37,7 +37,9 @@ def detect(
         for sign in (1, -1)
     ]
     search = Search(blocks, locator, cov)
-    examine = Examiner(search, stream.space, SensorArray.of(layout))
+    examine = Examiner(
+        search, stream.space, SensorArray.of(layout, stream.model.sources)
+    )
     return search, [
         examine(one, threshold) for one in search.candidates(seeds, threshold)
     ]

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from mne.transforms import apply_trans
 
 from .._forward.dipole_model import span_of
 from .._inputs.whitening import SensorSpace
@@ -13,7 +14,7 @@ from .._linalg.types import Array
 from .blocks import EDGE, SCALES
 from .locate import Fit, Scanner
 from .marks import Marks
-from .outside import EYES, FRONT, HEART, SensorArray
+from .outside import EYES, HEART, SensorArray
 from .search import Candidate, Lesson, Search
 from .seeds import REFRACTORY
 from .shape import PEAK_REACH, Shape, is_periodic, mean_likeness
@@ -54,8 +55,10 @@ class Evidence:
     ecg: float | None  # the share of the ECG that is locked to the marks
     eog: float | None  # the peak of the locked EOG, in volts
     symmetry: float
+    balance: float
     breadth: float
     depth: float  # the share of the sources that lie nearer to the sensors
+    sideways: float  # metres from the midline, to the right
     largest_at: Array  # (3,): the direction of the sensor with the largest peak
     largest_eeg: float  # volts, with its sign; 0 without EEG
 
@@ -82,12 +85,9 @@ class Examiner:
         )
         into = blocks.basis @ blocks.whitener
         self.each_sensor = unit_rows(into.T)
-        # The eyes lie as far forward as the brain does, in a head of any size.
-        size = np.clip(
-            search.locator.model.sources.positions[:, 1].max() / FRONT, 0.7, 1.1
-        )
+
         self.eyes, self.heart = (
-            span_of(array.fields_of(points) @ into.T) for points in (size * EYES, HEART)
+            span_of(array.fields_of(points) @ into.T) for points in (EYES, HEART)
         )
 
     def __call__(self, candidate: Candidate, threshold: float) -> Evidence:
@@ -121,7 +121,7 @@ class Examiner:
             for kind in ("ecg", "eog")
         )
         fit = search.locator.fit(lesson.topography, lesson.noise)
-        symmetry, breadth = self.array.symmetry(
+        symmetry, balance, breadth = self.array.symmetry(
             self.colour @ mean[:, lags < REFRACTORY]
         )
         largest_at, largest_eeg = self.array.largest(self.colour @ mean[:, shape.peak])
@@ -165,8 +165,10 @@ class Examiner:
             if (_locked_share(eog) or 0) > 0.5
             else None,
             symmetry=symmetry,
+            balance=balance,
             breadth=breadth,
             depth=float(np.mean(self.depths < self.array.distance_to(fit.pos))),
+            sideways=float(apply_trans(self.array.from_head, fit.pos)[0]),
             largest_at=largest_at,
             largest_eeg=largest_eeg,
         )

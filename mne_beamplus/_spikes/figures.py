@@ -5,6 +5,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .._anatomy.subject import gaps_from
+from .._anatomy.surface_fit import fit_sphere
+from .._anatomy.template_bem import fsaverage_surface
 from .._linalg.types import Array
 from .findings import Findings
 
@@ -101,11 +104,8 @@ def _sphere(info: mne.Info, kind: str) -> tuple[float, ...] | None:
     if kind != "eeg" or info["nchan"] < 8:
         return None
     pos = np.array([ch["loc"][:3] for ch in info["chs"]])
-    solution = np.linalg.lstsq(np.c_[2 * pos, np.ones(len(pos))], np.vecdot(pos, pos))[
-        0
-    ]
-    x, y, z = solution[:3]
-    return x, y, z - 0.02, float(np.linalg.norm(pos - solution[:3], axis=1).mean())
+    (x, y, z), size = fit_sphere(pos)
+    return x, y, z - 0.02, size
 
 
 def plot_g2_over_time(findings: Findings) -> Figure:
@@ -149,3 +149,40 @@ def cut_events(
 def peak_sample(mean: Array, lags: Array) -> int:
     """Find a mean spike's peak. The mark is on its sharpest part, which may lead it."""
     return int((abs(mean) * (abs(lags) <= 0.04)).argmax())
+
+
+def plot_sensors(findings: Findings) -> tuple[Figure, float | None]:
+    """Draw the sensors around the head; return the electrodes' median gap from the template."""
+    sources = findings.sources
+    sensors, brain = (
+        sources.to_world(findings.sensors),
+        sources.to_world(sources.positions),
+    )
+    eeg = np.array(list(findings.provenance.channels.values())) == "eeg"
+    scalp = fsaverage_surface("head") if sources.subject == "fsaverage" else None
+    figure = Figure(figsize=(10, 3.3), layout="constrained")
+    views = {"From the right": (1, 2), "From behind": (0, 2), "From above": (0, 1)}
+    for ax, (title, axes) in zip(figure.subplots(1, 3), views.items(), strict=True):
+        if scalp is not None:
+            ax.tripcolor(
+                *1e3 * scalp["rr"][:, axes].T,
+                scalp["tris"],
+                np.ones(len(scalp["tris"])),
+                cmap="gray",
+                vmin=0,
+                vmax=1.15,
+            )
+        ax.plot(*brain[:: len(brain) // 3000 + 1, axes].T, ".", color="0.7", ms=2)
+        ax.plot(*sensors[eeg][:, axes].T, "o", color="C3", ms=3)
+        ax.plot(*sensors[~eeg][:, axes].T, "s", color="C0", ms=2)
+        ax.set(
+            title=title,
+            aspect="equal",
+            xlabel=f"{'xyz'[axes[0]]} (mm)",
+            ylabel=f"{'xyz'[axes[1]]} (mm)",
+        )
+        if axes[1] == 2:
+            ax.set_ylim(bottom=brain[:, 2].min() - 40)
+    if scalp is None or not eeg.any():
+        return figure, None
+    return figure, float(np.median(abs(gaps_from(scalp, sensors[eeg] / 1e3))))

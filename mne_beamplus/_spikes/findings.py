@@ -53,6 +53,18 @@ class Focus:
         Whether the events recur at nearly regular intervals of up to three seconds.
     generalised : bool
         Whether both hemispheres fire together, so that ``pos`` means little.
+    radius : float
+        The metres around ``pos`` that hold the source nine times in ten, with the error
+        of the head model included. It is NaN in scans of format 1.
+    region : str | None
+        The side, lobe and region at ``pos`` in plain words, or None without an atlas.
+    nearby_regions : tuple of str
+        The other regions within ``radius``, nearest first.
+    onset_pos : ndarray, shape (3,) | None
+        The dipole at half the rise, before the discharge has spread, in metres in the
+        head frame. It is None where that is too weak to fit, and for unlikely foci.
+    onset_error : float
+        The RMS error of ``onset_pos`` in metres, from the background noise alone.
     """
 
     pos: Array
@@ -71,10 +83,15 @@ class Focus:
     width: float = float("nan")
     pattern: str = "sporadic"
     generalised: bool = False
+    radius: float = float("nan")
+    region: str | None = None
+    nearby_regions: tuple[str, ...] = ()
+    onset_pos: Array | None = None
+    onset_error: float = float("inf")
 
     @property
     def error(self) -> float:
-        """The RMS bound on ``pos`` in metres. An error of the head model adds to it."""
+        """The RMS bound on ``pos`` in metres. `radius` adds the head model's error."""
         return float(self.position_cov.trace() ** 0.5)
 
     def __repr__(self) -> str:
@@ -124,6 +141,7 @@ class Findings:
     window_times: Array  # (n_windows,), centres in seconds
     window_g2: Array  # (n_foci, n_windows), at the grid peaks; NaN where left out
     provenance: Provenance
+    sensors: Array  # (n_channels, 3) in the head frame; empty in scans of format 1
 
 
 def focus_name(index: int) -> str:

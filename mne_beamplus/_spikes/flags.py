@@ -4,15 +4,11 @@ from .evidence import Evidence
 from .shape import is_pulse
 
 # Shares of a field or of a mean event that one cause explains.
-ALL_EYES, MOSTLY_EYES, MUCH_EYES = (
-    0.92,
-    0.8,
-    0.6,
-)  # no source in the brain reaches the first
+ALL_EYES, MOSTLY_EYES, MUCH_EYES = 0.92, 0.8, 0.55  # no brain source reaches the first
 ALL_HEART, MUCH_HEART = 0.97, 0.8  # a deep source can reach the second
 ONE_SENSOR = 0.88  # even a superficial source reaches the neighbours
 # Of one dipole in the brain. The eyes, which lie outside it, never get the last.
-POOR_FIT, FAIR_FIT, PERFECT_FIT = 0.85, 0.95, 0.98
+POOR_FIT, FAIR_FIT, PERFECT_FIT = 0.85, 0.95, 0.975
 # Seconds at the base. Eyes move more slowly than the first, a heartbeat and a muscle's
 # motor units are shorter than the second and third, and sleep's transients are longer.
 EYE_WIDTH, QRS_WIDTH, MUSCLE_WIDTH, TRANSIENT_WIDTH = 0.1, 0.1, 0.04, 0.07
@@ -23,6 +19,8 @@ BURST = 2.0
 IN_A_RUN = 0.68
 # The cosine of the largest angle from the front, the top or the back that counts as there.
 NEARBY = 0.8
+# The share of the sensors that a generalised discharge fills, and a blink does not.
+WIDESPREAD = 0.58
 MIRRORED, MIDLINE = 0.7, 0.015  # a symmetry, and metres from the middle
 
 
@@ -48,7 +46,7 @@ def normal_variant(seen: Evidence) -> str | None:
     if not seen.largest_eeg or seen.shape.width < TRANSIENT_WIDTH or seen.periodic:
         return None
     _, forward, up = seen.largest_at
-    if up > NEARBY and abs(seen.fit.pos[0]) < MIDLINE and seen.largest_eeg < 0:
+    if up > NEARBY and abs(seen.sideways) < MIDLINE and seen.largest_eeg < 0:
         return "vertex waves of sleep"
     if -forward > NEARBY and seen.largest_eeg > 0 and seen.symmetry > MIRRORED:
         return "lambda waves or POSTS"
@@ -75,6 +73,7 @@ def _is_ocular(seen: Evidence) -> bool:
         return True
     fit = min(seen.whitened_source, seen.one_source)
     slow_in_front = seen.shape.width > EYE_WIDTH and seen.largest_at[1] > 0.3
+    local = seen.breadth < WIDESPREAD
     blink = seen.symmetry > 0.5 and fit < PERFECT_FIT
     # In MEG the eyes' return currents, which are not modelled, make much of their field.
     low_and_mirrored = (
@@ -84,7 +83,12 @@ def _is_ocular(seen: Evidence) -> bool:
         (slow_in_front and blink and low_and_mirrored)
         or seen.eyes > ALL_EYES
         or (seen.eyes > MOSTLY_EYES and fit < PERFECT_FIT)
-        or (seen.eyes > MUCH_EYES and slow_in_front and (blink or fit < FAIR_FIT))
+        or (
+            seen.eyes > MUCH_EYES
+            and slow_in_front
+            and local
+            and (blink or fit < FAIR_FIT)
+        )
     )
 
 

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 from importlib.metadata import version
+from os import PathLike
 
 import mne
 import numpy as np
 
+from .._anatomy.atlas import Atlas
 from .._forward.sources import Sources
 from .._inputs.band import Limits
 from .._inputs.channels import sensors_header
@@ -20,6 +22,8 @@ from .findings import Findings, Focus, Provenance, focus_name
 from .grade import is_generalised, judge, reasons
 from .maps import MAPS, SourceStream, compute_maps, output_kurtosis, sam_weights
 from .merge import merge
+from .place import onset, position_cov, radius
+from .search import Search
 from .shape import LONGEST_PERIOD, complex_recurs
 from .tables import make_annotations
 from .virtual import read_virtual_sensors, virtual_filters, wide_recording
@@ -39,6 +43,7 @@ class ScanSettings:
     threshold: float
     reg: float
     band: Limits | None  # that the user has confined the search to
+    subjects_dir: str | PathLike[str] | None
 
 
 def find_foci(
@@ -59,8 +64,9 @@ def find_foci(
     g2, sources, blocks = maps["g2"].data[:, 0], stream.model.sources, search.blocks
     peaks = [_peak_near(seen.fit.pos, g2, sources) for seen in found]
     filters = virtual_filters(search, [seen.fit.field for seen in found])
+    atlas = Atlas.for_sources(sources, settings.subjects_dir)
     foci = [
-        _focus(seen, blocks, own, sources.positions[peak], g2[peak])
+        _focus(seen, search, atlas, own, sources.positions[peak], g2[peak])
         for seen, own, peak in zip(found, filters, peaks, strict=True)
     ]
     wide = wide_recording(stream.recording)
@@ -79,6 +85,7 @@ def find_foci(
         _describe(
             stream, wide, settings, off_grid=all(seen.fit.refined for seen in found)
         ),
+        stream.model.channels.head_positions(layout),
     )
     findings.virtual_sensors.set_annotations(
         make_annotations(findings, for_sensors=True), emit_warning=False
@@ -94,11 +101,20 @@ def _peak_near(pos: Array, g2: Array, sources: Sources) -> int:
 
 
 def _focus(
-    seen: Evidence, blocks: Blocks, weights: Array, grid_pos: Array, g2: float
+    seen: Evidence,
+    search: Search,
+    atlas: Atlas | None,
+    weights: Array,
+    grid_pos: Array,
+    g2: float,
 ) -> Focus:
     fit, verdict, peak = seen.fit, judge(seen), seen.shape.peak
     marks = seen.marks[abs(seen.marks.heights) > seen.threshold]
-    cov = fit.sensitivity @ seen.lesson.noise @ fit.sensitivity.T
+    reach = radius(seen, search.locator.model)
+    regions = atlas.regions(fit.pos, reach) if atlas else []
+    onset_pos, onset_error = (
+        (None, np.inf) if verdict.grade == "unlikely" else onset(seen, search)
+    )
     return Focus(
         pos=fit.pos,
         grid_pos=grid_pos.copy(),
@@ -110,12 +126,19 @@ def _focus(
         amplitude=float(abs(weights @ seen.mean[:, peak])),
         heights=marks.heights,
         score=verdict.score,
-        position_cov=cov if fit.refined else np.full((3, 3), np.inf),
+        position_cov=position_cov(fit, seen.lesson.noise),
         grade=verdict.grade,
         reasons=reasons(seen, verdict),
         width=seen.shape.width,
-        pattern="periodic" if seen.periodic or _recurs(seen, blocks) else "sporadic",
+        pattern="periodic"
+        if seen.periodic or _recurs(seen, search.blocks)
+        else "sporadic",
         generalised=is_generalised(seen),
+        radius=reach,
+        region=regions[0] if regions else None,
+        nearby_regions=tuple(regions[1:]),
+        onset_pos=onset_pos,
+        onset_error=onset_error,
     )
 
 

@@ -10,29 +10,29 @@ import numpy as np
 from scipy.special import expit
 
 from .evidence import Evidence
-from .flags import POOR_FIT, find_flags, in_a_rhythm, normal_variant
+from .flags import WIDESPREAD, find_flags, in_a_rhythm, normal_variant
 
 GRADES = ("unlikely", "uncertain", "likely")
 # Seconds at the base: spikes and sharp waves (Kane et al. 2017), and where they meet.
 WIDTHS, SPIKE_WIDTH = (0.02, 0.2), 0.07
 # Each measure speaks for a discharge, so no weight is negative.
 WEIGHTS = {
-    "offset": -14.49,
-    "high over its own background": 1.73,
-    "plain at the sensors": 0.09,
-    "many for the length": 0.62,
-    "periodic": 2.25,
-    "alike in waveform": 1.4,
-    "alike in field": 2.52,
-    "field of one source": 1.39,
-    "the same without whitening": 1.79,
-    "more than one sensor": 21.5,
-    "unlike the eyes": 15.93,
-    "20 to 200 ms": 7.83,
-    "a peak and no step": 2.01,
-    "slow wave after it": 1.05,
-    "unlike the waves beside it": 3.74,
-    "no burst of fast activity": 2.97,
+    "offset": -16.23,
+    "high over its own background": 1.72,
+    "plain at the sensors": 0.03,
+    "many for the length": 0.44,
+    "periodic": 2.55,
+    "alike in waveform": 0.72,
+    "alike in field": 2.97,
+    "field of one source": 1.42,
+    "the same without whitening": 2.0,
+    "more than one sensor": 19.3,
+    "unlike the eyes": 13.1,
+    "20 to 200 ms": 7.07,
+    "a peak and no step": 2.45,
+    "slow wave after it": 1.33,
+    "unlike the waves beside it": 3.26,
+    "no burst of fast activity": 2.94,
 }
 # A sum above 0 is likely, and one down to this is uncertain.
 DOUBT = -3.0
@@ -44,8 +44,10 @@ FLAG_REASONS = {
     "muscle": "it is brief and irregular, among other fast activity, as muscle is",
     "single-channel": "one sensor alone shows it",
 }
-# A generalised discharge has sides this alike, and fills this share of the sensors.
-BILATERAL, WIDESPREAD = 0.3, 0.58
+# The weaker side of a generalised discharge has this share of the other's power.
+BILATERAL = 0.6
+# The product of the shares that one source must explain, with whitening and without.
+BRAIN_FIELD = 0.79
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,7 @@ class Verdict:
 def measures(seen: Evidence) -> dict[str, float]:
     """Return the terms of the sum. Each is capped where more would prove no more."""
     shape = seen.shape
+    unexplained = 1 - min(seen.whitened_source, seen.one_source)
     beyond = np.log(shape.width / np.clip(shape.width, *WIDTHS))
     return {
         "offset": 1.0,
@@ -74,7 +77,7 @@ def measures(seen: Evidence) -> dict[str, float]:
         "field of one source": -np.log(1 - min(seen.whitened_source, GOOD_FIT)),
         "the same without whitening": -np.log(1 - min(seen.one_source, GOOD_FIT)),
         "more than one sensor": -max(seen.one_sensor - 0.7, 0),
-        "unlike the eyes": -max(seen.eyes - 0.55, 0),
+        "unlike the eyes": -max(seen.eyes - 0.5, 0) * min(unexplained / 0.06, 1),
         "20 to 200 ms": -abs(beyond),
         "a peak and no step": -max(abs(np.log(shape.fall / shape.rise)) - 0.7, 0),
         "slow wave after it": np.clip(
@@ -113,12 +116,12 @@ def judge(seen: Evidence) -> Verdict:
 
 def has_brain_field(seen: Evidence) -> bool:
     """Tell whether a source in the brain could make the field. No likely focus lacks that."""
-    return seen.whitened_source * seen.one_source > POOR_FIT**2
+    return seen.whitened_source * seen.one_source > BRAIN_FIELD
 
 
 def is_generalised(seen: Evidence) -> bool:
     """Tell whether the mean event covers both sides of the head alike."""
-    return seen.symmetry > BILATERAL and seen.breadth > WIDESPREAD
+    return seen.balance > BILATERAL and seen.symmetry > 0 and seen.breadth > WIDESPREAD
 
 
 def ifcn_criteria(seen: Evidence) -> dict[str, bool]:

@@ -10,25 +10,24 @@ from matplotlib.figure import Figure
 from .._anatomy.slices import BrainSlices
 from .._utils.html import bullets, details, paragraph, picture, table
 from .._utils.messages import progress
-from .figures import plot_events, plot_g2_over_time
-from .findings import Findings
+from .figures import plot_events, plot_g2_over_time, plot_sensors
+from .findings import Findings, Focus
+from .place import has_spread
 from .tables import count_of, foci_table, verdict
 
 NOTICE = (
     "For research, not for diagnosis. A grade is a program's opinion: look at the events "
     "before you rely on it."
 )
-BOUND = (
-    " The ellipse holds 95 % of the fits that background noise alone would give; an "
-    "error of the head model, which is usually larger, comes on top."
-)
 COLUMNS = {
     "Focus": ("focus", "{}"),
     "Grade": ("grade", "{}"),
+    "Region": ("region", "{}"),
     "Events": ("n_spikes", "{}"),
     "Width (ms)": ("width_ms", "{:.0f}"),
     "Pattern": ("pattern", "{}"),
     **{f"{axis} (mm)": (f"{axis}_mm", "{:.0f}") for axis in "xyz"},
+    "Radius (mm)": ("radius_mm", "{:.0f}"),
     "Fit (%)": ("gof_percent", "{:.0f}"),
     "Moment (nA·m)": ("amplitude_nAm", "{:.0f}"),
     "g2": ("g2", "{:.1f}"),
@@ -70,14 +69,15 @@ def spike_report(
                 findings.maps["g2"].data[:, 0],
                 "g2",
                 places[i],
-                [(str(i + 1), places[i], focus.position_cov)],
+                [(str(i + 1), places[i], focus.radius)]
+                + [
+                    ("onset", findings.sources.to_world(p), np.nan)
+                    for p in [focus.onset_pos]
+                    if p is not None and has_spread(focus)
+                ],
             ),
             "Position",
-            f"The cross is the dipole fitted to the events ({focus.gof:.0f} % fit), and "
-            f"the colours are the g2 map. Its nearest peak is "
-            f"{1e3 * np.linalg.norm(focus.pos - focus.grid_pos):.0f} mm away."
-            + BOUND
-            * bool(np.isfinite(focus.error)),
+            _position(focus),
             section,
         )
         add(
@@ -103,8 +103,46 @@ def spike_report(
         values = findings.maps[name].data[:, 0]
         figure = brain.plot(values, name, brain.points[values.argmax()], [])
         add(figure, name, f"{meaning} Sliced through its maximum.", "Maps")
+    if len(findings.sensors):
+        figure, gap = plot_sensors(findings)
+        caption = (
+            "Red dots are electrodes, blue squares MEG sensors, and grey dots sources."
+        )
+        if gap is not None:
+            caption += (
+                f" After the fit of turn and size, the electrodes lie {1e3 * gap:.0f} "
+                "mm from the template's scalp (median). The head model moves them onto it."
+            )
+        add(figure, "Sensors on the head", caption, "Head")
     report.add_html(_methods(findings), "What was used and dropped", tags="methods")
     return report
+
+
+def _position(focus: Focus) -> str:
+    """Say where a focus is, and how sure that is."""
+    parts = [
+        f"The cross is the dipole fitted to the events ({focus.gof:.0f} % fit), and the "
+        "colours are the g2 map."
+    ]
+    if focus.generalised:
+        parts.append("Both sides fire together, so this position means little.")
+    if np.isfinite(focus.radius):
+        parts.append(
+            f"The circle, of {1e3 * focus.radius:.0f} mm, holds the source nine times in ten."
+        )
+    if focus.region:
+        parts.append(f"The cross is in the {focus.region}.")
+    if focus.nearby_regions:
+        parts.append(f"The circle also reaches: {'; '.join(focus.nearby_regions)}.")
+    if focus.onset_pos is not None:
+        apart = 1e3 * np.linalg.norm(focus.onset_pos - focus.pos)
+        meaning = (
+            "more than noise explains, so the discharge may spread from there"
+            if has_spread(focus)
+            else "which noise explains"
+        )
+        parts.append(f"At half the rise the dipole is {apart:.0f} mm away, {meaning}.")
+    return " ".join(parts)
 
 
 def _summary(findings: Findings, brain: BrainSlices) -> str:
@@ -121,7 +159,9 @@ def _summary(findings: Findings, brain: BrainSlices) -> str:
         )
     rows = [
         [
-            "" if row[name] != row[name] else form.format(row[name])
+            ""
+            if row[name] is None or row[name] != row[name]
+            else form.format(row[name])
             for name, form in COLUMNS.values()
         ]
         for row in foci_table(findings).to_dict("records")

@@ -12,6 +12,7 @@ The data pass these files in order:
 """
 
 from numbers import Integral
+from os import PathLike
 
 import mne
 
@@ -41,6 +42,7 @@ def scan_spikes(
     threshold: float = 6.0,
     tmin: float | None = None,
     tmax: float | None = None,
+    subjects_dir: str | PathLike[str] | None = None,
     reg: float = 0.05,
     rank: Rank = None,
     reduce_rank: bool | str = "auto",
@@ -77,6 +79,9 @@ def scan_spikes(
     tmin, tmax : float | None
         Scan only these seconds. Times in the result still count from the
         recording's first sample.
+    subjects_dir : path-like | None
+        The folder of FreeSurfer's subjects, whose parcellation names the foci of a person's
+        own head. None is MNE's ``SUBJECTS_DIR``. The template needs none.
     %(reg, rank, reduce_rank, label, n_jobs)s
     %(verbose)s
 
@@ -111,7 +116,7 @@ def scan_spikes(
             gate, band=band, shortest=window, tmin=tmin, tmax=tmax
         )
         confined = None if isinstance(band, str) else stream.recording.band.limits
-        settings = ScanSettings(window, n_foci, threshold, reg, confined)
+        settings = ScanSettings(window, n_foci, threshold, reg, confined, subjects_dir)
         layout = stream.model.channels.layout(raw.info, forward)
         scan = SpikeScan(find_foci(stream, layout, settings))
         logger.info(scan.verdict)

@@ -22,7 +22,7 @@ CLAIM_RATIO, CLAIM_MARGIN = 1.2, 1.5
 LEAST_OWN = 0.3
 LEAK = 1.6  # an event that another sees this many times as high is plainly the other's
 # A mark below this share of a typical one is more likely background than a small discharge.
-SLIGHT = 0.2
+SLIGHT = 0.3
 
 
 @dataclass(frozen=True)

@@ -31,13 +31,22 @@ FILES = (
     *(f"{name}{end}" for name in MAPS for end in (".nii.gz", "-[lr]h.stc")),
 )
 _ARRAY_FIELDS = ("pos", "grid_pos", "ori", "times", "heights")
-_GRADE_FIELDS = ("grade", "width", "pattern", "generalised")
+_VERSION_2_FIELDS = (
+    "grade",
+    "width",
+    "pattern",
+    "generalised",
+    "radius",
+    "region",
+    "onset_error",
+)
 
 
 def write_findings(findings: Findings, folder: Path) -> None:
     """Write a scan into an empty folder."""
     space, arrays = findings.sources.stored()
     arrays |= {
+        "sensors": findings.sensors,
         "window_times": findings.window_times,
         "window_g2": findings.window_g2,
         **{f"map_{name}": stc.data for name, stc in findings.maps.items()},
@@ -60,7 +69,12 @@ def write_findings(findings: Findings, folder: Path) -> None:
 
 def _focus_entry(focus: Focus) -> dict:
     """Describe a focus for JSON, which has null and no infinity."""
-    unknown = {"position_cov": focus.error, "width": focus.width}
+    unknown = {
+        "position_cov": focus.error,
+        "width": focus.width,
+        "radius": focus.radius,
+        "onset_error": focus.onset_error,
+    }
     return asdict(focus) | {
         name: None for name, x in unknown.items() if not np.isfinite(x)
     }
@@ -122,6 +136,7 @@ def _read_scan(header: dict, folder: Path) -> Findings:
         arrays["window_times"],
         arrays["window_g2"],
         Provenance(**header["provenance"]),
+        arrays.get("sensors", np.zeros((0, 3))),
     )
     if not len(foci) == len(findings.averages) == len(findings.window_g2):
         raise ValueError("its files differ in the number of foci")
@@ -136,7 +151,11 @@ def _read_focus(entry: dict) -> Focus:
     fields["position_cov"] = np.full((3, 3), entry["position_cov"] or np.inf, float)
     # Version 1 has none of these, and its foci keep the defaults.
     fields |= {
-        name: entry[name] for name in _GRADE_FIELDS if entry.get(name) is not None
+        name: entry[name] for name in _VERSION_2_FIELDS if entry.get(name) is not None
     }
-    fields["reasons"] = tuple(entry.get("reasons", ()))
+    fields |= {
+        name: tuple(entry.get(name, ())) for name in ("reasons", "nearby_regions")
+    }
+    if entry.get("onset_pos") is not None:
+        fields["onset_pos"] = np.array(entry["onset_pos"], dtype=float)
     return Focus(flags=tuple(entry["flags"]), **fields)

@@ -7,6 +7,7 @@ import mne
 import numpy as np
 
 from .._inputs.stretches import annotate
+from .._linalg.filters import unit_rows
 from .findings import Findings, Focus, focus_name
 
 if TYPE_CHECKING:
@@ -27,7 +28,9 @@ def foci_table(findings: Findings) -> "pandas.DataFrame":
     pos = sources.to_world(np.reshape([f.pos for f in foci], (-1, 3)))
     peak = sources.to_world(np.reshape([f.grid_pos for f in foci], (-1, 3)))
     turn = (sources.mri_to_world @ sources.head_to_mri)[:3, :3]
-    ori = np.reshape([f.ori for f in foci], (-1, 3)) @ turn.T
+    ori = unit_rows(np.reshape([f.ori for f in foci], (-1, 3)) @ turn.T)
+    onsets = [np.full(3, np.nan) if f.onset_pos is None else f.onset_pos for f in foci]
+    start = sources.to_world(np.reshape(onsets, (-1, 3)))
     return pandas.DataFrame(
         {
             **{f"{axis}_mm": pos[:, i] for i, axis in enumerate("xyz")},
@@ -42,6 +45,9 @@ def foci_table(findings: Findings) -> "pandas.DataFrame":
             **{f"ori_{axis}": ori[:, i] for i, axis in enumerate("xyz")},
             **{f"peak_{axis}_mm": peak[:, i] for i, axis in enumerate("xyz")},
             "grade": [f.grade for f in foci],
+            "region": [f.region for f in foci],
+            "radius_mm": [1e3 * f.radius for f in foci],
+            **{f"onset_{axis}_mm": start[:, i] for i, axis in enumerate("xyz")},
             "width_ms": [1e3 * f.width for f in foci],
             "pattern": [f.pattern for f in foci],
             "generalised": [f.generalised for f in foci],
@@ -98,14 +104,15 @@ def verdict(foci: Sequence[Focus]) -> str:
 
 
 def describe(focus: Focus) -> str:
-    """Name a focus's events, such as "12 periodic spikes"."""
+    """Name a focus's events, such as "12 periodic spikes in the left insula"."""
     kind = "spike" if focus.width < SPIKE_WIDTH else "sharp wave"
     kind = (
         "generalised " * focus.generalised
         + "periodic " * (focus.pattern == "periodic")
         + kind
     )
-    return count_of(len(focus.times), kind, f"{kind}s")
+    where = f" in the {focus.region}" * bool(focus.region and not focus.generalised)
+    return count_of(len(focus.times), kind, f"{kind}s") + where
 
 
 def count_of(n: int, one: str, several: str) -> str:

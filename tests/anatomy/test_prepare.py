@@ -83,8 +83,8 @@ def test_montage_in_millimetres():
     montage = mne.channels.make_dig_montage(
         dict(zip(names, 1e3 * standard(names), strict=True))
     )
-    with pytest.raises(ValueError, match="in mm"):
-        bp.prepare_raw(clinical(names), montage=montage)
+    ready = bp.prepare_raw(clinical(names), montage=montage)
+    np.testing.assert_allclose(places(ready), standard(names), atol=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -1,16 +1,19 @@
-import os
-from pathlib import Path
+from copy import deepcopy
 
 import mne
 import nibabel
 import numpy as np
 import pytest
+from mne.transforms import apply_trans
 from scenes import assert_same
 
 import mne_beamplus as bp
 from mne_beamplus._anatomy import template_bem
+from mne_beamplus._anatomy.align import fiducials_of
 from mne_beamplus._anatomy.grid import template_grid
-from mne_beamplus._anatomy.template_bem import fsaverage_surface
+from mne_beamplus._anatomy.template import TemplateHead
+from mne_beamplus._anatomy.template_bem import fsaverage_surface, standard_to_template
+from mne_beamplus._forward.conductor import Conductor
 from mne_beamplus._simulation.background import eeg_cap, meg_helmet
 
 
@@ -97,10 +100,8 @@ def test_cache_is_reused_mended_and_optional(tmp_path, monkeypatch):
     assert (len(solved), list(tmp_path.iterdir())) == (3, [file])
 
 
-def test_the_users_fsaverage_is_preferred(tmp_path, monkeypatch):
-    template_bem.template_bem(3)
-    cached = next(Path(os.environ["MNE_BEAMPLUS_CACHE"]).glob("*-3-*"))
-    bem = mne.read_bem_solution(cached)
+def test_a_downloaded_fsaverage_changes_nothing(tmp_path, monkeypatch):
+    bem = deepcopy(template_bem.template_bem(3))
     bem["solution"] = 2 * bem["solution"]
     (tmp_path / "fsaverage/bem").mkdir(parents=True)
     mne.write_bem_solution(
@@ -108,8 +109,35 @@ def test_the_users_fsaverage_is_preferred(tmp_path, monkeypatch):
     )
     monkeypatch.setenv("SUBJECTS_DIR", str(tmp_path))
     np.testing.assert_allclose(
-        template_bem.template_bem(3)["solution"], bem["solution"]
+        2 * template_bem.template_bem(3)["solution"], bem["solution"]
     )
+
+
+@pytest.mark.parametrize("kind", ["eeg", "mag"])
+def test_a_resized_model_equals_one_solved_at_that_size(kind):
+    """Also for MEG, whose head shape gives the size."""
+    info = mne.pick_info(
+        eeg_cap() if kind == "eeg" else meg_helmet("ctf275", 100.0), np.arange(0, 64, 2)
+    )
+    to_head = np.linalg.inv(standard_to_template())
+    small = 0.85 * apply_trans(to_head, fsaverage_surface("head")["rr"][1::2])
+    places = {
+        ch["ch_name"]: 0.85 * ch["loc"][:3] for ch in info["chs"] if kind == "eeg"
+    }
+    marks = {k: 0.85 * v for k, v in fiducials_of(eeg_cap()).items()}
+    info.set_montage(
+        mne.channels.make_dig_montage(places, **marks, hsp=small, coord_frame="head")
+    )
+    forward, head = bp.make_template_forward(info, spacing=30), TemplateHead.fit(info)
+    assert head.size == pytest.approx(0.85, abs=0.01)
+    grid = template_grid(30.0)[0]
+    in_mni = apply_trans(
+        np.linalg.inv(forward["mri_head_t"]["trans"]), forward["source_rr"]
+    )
+    np.testing.assert_allclose(in_mni, grid["rr"][grid["vertno"]], atol=1e-6)
+    solved = Conductor(head.info, head.trans, mne.make_bem_solution(head.bem["surfs"]))
+    expected = solved.gain_inside(forward["source_rr"], tuple(info.ch_names))
+    assert_same(forward["sol"]["data"], expected.reshape(-1, 32).T, 1e-3)
 
 
 def test_the_grid_is_the_one_that_mne_finds_inside_the_skull():

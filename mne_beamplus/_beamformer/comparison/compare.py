@@ -5,7 +5,6 @@ from numbers import Integral
 
 import mne
 import numpy as np
-from mne.transforms import apply_trans
 from numpy.typing import ArrayLike
 
 from ..._inputs.gain_field import interpolate
@@ -122,9 +121,7 @@ def compare_beamformers(
             if ori is None
             else unit_rows(_vectors(ori, "ori")[0])
         )
-        sensors = model.channels.positions(forward["info"])
-        if (meg := model.channels.types != "eeg").any():
-            sensors[meg] = apply_trans(forward["info"]["dev_head_t"], sensors[meg])
+        sensors = model.channels.head_positions(forward["info"])
         trials = _cut_trials(stream, n_repeats)
         bench = Bench.build(model, trials, sfreq, places, axis, sensors)
 

@@ -1,0 +1,160 @@
+"""How often a source lies within `Focus.radius`, in the head of MNE's sample subject.
+
+Usage: python spike_radius.py DATA
+
+Simulated patches in that head are scanned with the template, and with the own head. Then
+the transform is 3 mm and 2° off, and the skull that made the EEG conducts otherwise.
+"""
+
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+import mne
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from mne.io.constants import FIFF
+from mne.transforms import Transform, apply_trans
+from nibabel.affines import from_matvec
+from scipy.spatial.transform import Rotation
+
+import mne_beamplus as bp
+from mne_beamplus._anatomy.align import fiducials_of
+from mne_beamplus._anatomy.subject import gaps_from, head_to_mri
+from mne_beamplus._forward.conductor import Conductor
+from mne_beamplus._inputs.channels import sensors_header
+from mne_beamplus._linalg.filters import field_along
+from mne_beamplus._linalg.types import Array
+from mne_beamplus._simulation import signals
+from mne_beamplus._simulation.background import MOMENT, SENSOR_NOISE
+from mne_beamplus._simulation.discharges import Waveform, add_discharges
+
+N_TRIALS, N_PATCH, N_BACKGROUND, SFREQ, SECONDS = 60, 12, 300, 200.0, 40.0
+
+
+def trial(
+    info: mne.Info,
+    forwards: dict[str, mne.Forward],
+    noise: Array,
+    pos: Array,
+    field: Array,
+    seed: int,
+) -> list[dict]:
+    """Scan one patch in brain noise with each head model."""
+    mne.set_log_level("error")
+    rng, n_times = np.random.default_rng(seed), round(SFREQ * SECONDS)
+    level = np.array([[SENSOR_NOISE[kind]] for kind in info.get_channel_types()])
+    data = MOMENT * noise.T @ signals.brain_noise(len(noise), n_times, SFREQ, rng)
+    raw = mne.io.RawArray(data + level * rng.standard_normal(data.shape), info)
+    times, waveform = (
+        signals.random_times(10, SECONDS, rng),
+        Waveform.draw(rng, (0.03, 0.15)),
+    )
+    add_discharges(
+        raw, np.tile(field, (3, 1)), waveform, times, rng.uniform(5, 12), rng
+    )
+    rows = []
+    for head, forward in forwards.items():
+        focus = bp.scan_spikes(raw, forward, n_foci=1, n_jobs=1).foci[0]
+        error, radius = 1e3 * np.linalg.norm(focus.pos - pos), 1e3 * focus.radius
+        if focus.grade == "likely":
+            rows.append(
+                {
+                    "head": head,
+                    "error": error,
+                    "radius": radius,
+                    "inside": error <= radius,
+                }
+            )
+    return rows
+
+
+def measure(kind: str, sample: Path, subjects_dir: Path) -> pd.DataFrame:
+    """Return the median error and radius in mm, and the share inside, for one sensor type."""
+    rng, real = np.random.default_rng(0), mne.io.read_info(sample / "test-ave.fif.gz")
+    real = mne.pick_info(real, mne.pick_types(real, **{kind: True}))
+    info = sensors_header(real, SFREQ)
+    if kind == "meg":
+        info.set_montage(
+            mne.channels.make_dig_montage(
+                **fiducials_of(real),
+                coord_frame="head",
+                hsp=[
+                    p["r"] for p in real["dig"] if p["kind"] == FIFF.FIFFV_POINT_EXTRA
+                ],
+            )
+        )
+    else:
+        info.set_montage(real.get_montage())
+    trans = head_to_mri(sample / "sample_audvis_trunc-trans.fif")
+    surfaces = mne.read_bem_surfaces(sample / "sample-1280-1280-1280-bem.fif")
+    surfaces[1]["sigma"] = 0.012
+    head = Conductor(
+        info, trans, mne.make_bem_solution(surfaces[-1:] if kind == "meg" else surfaces)
+    )
+
+    points = head.centre + signals.in_ball(20_000, 0.1, rng)
+    depth = -gaps_from(surfaces[-1], apply_trans(trans, points))
+    centres = points[(depth > 0.012) & (depth < 0.03) & (points[:, 2] > 0.025)][
+        :N_TRIALS
+    ]
+    patches = np.repeat(centres, N_PATCH, axis=0) + signals.in_ball(
+        N_TRIALS * N_PATCH, 0.009, rng
+    )
+    moments = np.repeat(
+        signals.on_sphere(N_TRIALS, rng), N_PATCH, axis=0
+    ) + 0.7 * signals.on_sphere(len(patches), rng)
+    gain = np.nan_to_num(
+        head.gain_inside(
+            np.r_[patches, points[depth > 0.008][:N_BACKGROUND]], tuple(info.ch_names)
+        )
+    )
+    fields = field_along(gain, np.r_[moments, signals.on_sphere(N_BACKGROUND, rng)])
+    if kind == "eeg":
+        fields -= fields.mean(axis=1, keepdims=True)
+
+    wrong = from_matvec(
+        Rotation.from_rotvec(np.radians(2) * signals.on_sphere(1, rng)[0]).as_matrix(),
+        0.003 * signals.on_sphere(1, rng)[0],
+    )
+    off = Transform("head", "mri", trans["trans"] @ wrong)
+    forwards = {
+        "template": bp.make_template_forward(info, spacing=10),
+        "own": bp.make_subject_forward(
+            info, "sample", trans=off, subjects_dir=subjects_dir, spacing=10
+        ),
+    }
+    sums = fields[: len(patches)].reshape(N_TRIALS, N_PATCH, -1).sum(axis=1)
+    work = (
+        delayed(trial)(info, forwards, fields[len(patches) :], centres[i], sums[i], i)
+        for i in range(N_TRIALS)
+    )
+    table = pd.DataFrame([row for rows in Parallel(-1)(work) for row in rows])
+    return table.groupby("head").agg(
+        n=("error", "size"),
+        error=("error", "median"),
+        radius=("radius", "median"),
+        inside=("inside", "mean"),
+    )
+
+
+def main() -> None:
+    """Print a table for MEG and one for EEG."""
+    mne.set_log_level("error")
+    sample = Path(sys.argv[1], "meg_sample")
+    with tempfile.TemporaryDirectory() as root:
+        for name, folder in {
+            "T1.mgz": "mri",
+            "sample-1280-bem-sol.fif": "bem",
+            "sample-1280-1280-1280-bem.fif": "bem",
+        }.items():
+            Path(root, "sample", folder).mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(sample / name, Path(root, "sample", folder, name))
+        for kind in ("meg", "eeg"):
+            print(kind.upper(), measure(kind, sample, Path(root)).round(2), sep="\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,212 @@
+"""A forward model from a person's own MRI, as FreeSurfer has processed it."""
+
+from os import PathLike
+from pathlib import Path
+
+import mne
+import numpy as np
+from mne.bem import ConductorModel
+from mne.io.constants import FIFF
+from mne.transforms import Transform, apply_trans, invert_transform
+from scipy.spatial import KDTree
+
+from .._forward.conductor import Conductor
+from .._inputs.channels import check_metres, sensors_of
+from .._linalg.filters import unit_rows
+from .._linalg.types import Array
+from .._utils.checks import check_type
+from .._utils.docs import fill_doc
+from .._utils.files import read_file
+from .._utils.messages import Verbose, logger
+from .grid import check_spacing
+from .labels import match_electrodes
+from .montage import standard_positions
+from .template_bem import CONDUCTIVITY
+
+# Metres, as medians: electrodes from the scalp, and MEG sensors from the innermost surface.
+FARTHEST_ELECTRODES, FARTHEST_COILS = 0.015, 0.075
+
+
+@fill_doc
+def make_subject_forward(
+    info: mne.Info,
+    subject: str,
+    *,
+    trans: Transform | str | PathLike[str],
+    subjects_dir: str | PathLike[str] | None = None,
+    spacing: float = 5.0,
+    verbose: Verbose = None,
+) -> mne.Forward:
+    """Make a forward model on a volume grid in a person's own head.
+
+    The subject's folder needs ``mri/T1.mgz`` and, in ``bem``, a solved model, a model
+    or the surfaces of ``mne watershed_bem``. EEG needs three layers, and MEG one.
+
+    Parameters
+    ----------
+    info : mne.Info
+        The sensors. Those without a position are named and left out.
+    subject : str
+        The name of the FreeSurfer subject.
+    trans : mne.transforms.Transform | path-like
+        The transform between head and MRI in either direction, as ``mne coreg`` writes it.
+    subjects_dir : path-like | None
+        The folder of FreeSurfer's subjects. None is MNE's ``SUBJECTS_DIR``.
+    spacing : float
+        The distance between sources, in mm.
+    %(verbose)s
+
+    Returns
+    -------
+    mne.Forward
+        Free orientations in the head frame.
+
+    Raises
+    ------
+    ValueError
+        If ``trans`` leaves sensors inside the head, or far from it.
+
+    See Also
+    --------
+    make_template_forward : Do without an MRI.
+    """
+    check_type(info, mne.Info, "info", "an mne.Info, such as raw.info")
+    check_type(subject, str, "subject", "the name of a FreeSurfer subject")
+    check_spacing(spacing, len(sensors_of(info)))
+    folder = subject_folder(subject, subjects_dir)
+    if folder is None:
+        raise FileNotFoundError(
+            f"There is no {subject}/mri/T1.mgz in {subjects_dir or 'SUBJECTS_DIR'}. Check the "
+            "subject's name, and give subjects_dir."
+        )
+    with mne.use_log_level(verbose):
+        info, trans = placed_sensors(info), head_to_mri(trans)
+        bem = _solved(folder, find_bem(folder, 3 if "eeg" in info else 1))
+        check_on_head(info, trans, bem)
+        src = mne.setup_volume_source_space(
+            subject,
+            spacing,
+            mri=folder / "mri" / "T1.mgz",
+            bem=bem,
+            subjects_dir=folder.parent,
+            add_interpolator=False,
+            verbose="error",
+        )
+        logger.info(
+            f"Computing the forward model of {subject}, {src[0]['nuse']} sources"
+        )
+        return Conductor(info, trans, bem).forward(src)
+
+
+def subject_folder(
+    subject: str | None, subjects_dir: str | PathLike[str] | None
+) -> Path | None:
+    """Return a subject's folder, if it holds a T1."""
+    root = subjects_dir or mne.get_config("SUBJECTS_DIR")
+    folder = Path(root, subject).expanduser() if root and subject else None
+    return folder if folder and (folder / "mri" / "T1.mgz").is_file() else None
+
+
+def head_to_mri(trans: Transform | str | PathLike[str]) -> Transform:
+    """Read or take a transform, and let it lead from the head to the MRI."""
+    check_type(trans, Transform | str | PathLike, "trans", "a Transform or its file")
+    if isinstance(trans, str | PathLike):
+        trans = read_file(mne.read_trans, Path(trans).expanduser(), "trans file")
+    assert isinstance(trans, Transform)
+    if {trans["from"], trans["to"]} != {FIFF.FIFFV_COORD_HEAD, FIFF.FIFFV_COORD_MRI}:
+        raise ValueError(
+            "trans must lead between the head and the MRI. Make it with `mne coreg`."
+        )
+    return trans if trans["from"] == FIFF.FIFFV_COORD_HEAD else invert_transform(trans)
+
+
+def find_bem(subject: Path, n_layers: int) -> list[Path]:
+    """Return a solution, else a model, else surfaces; the finest with enough layers."""
+    for pattern in ("*-bem-sol.fif", "*-bem.fif"):
+        options = []
+        for file in sorted((subject / "bem").glob(pattern)):
+            surfaces = read_file(mne.read_bem_surfaces, file, "BEM")
+            if len(surfaces) >= n_layers:
+                options.append((len(surfaces), -surfaces[-1]["ntri"], file))
+        if options:
+            return [min(options)[2]]
+    names = ("inner_skull", "outer_skull", "outer_skin")[:n_layers]
+    files = [subject / "bem" / f"{name}.surf" for name in names]
+    return files if all(file.is_file() for file in files) else []
+
+
+def _solved(subject: Path, files: list[Path]) -> ConductorModel:
+    if not files:
+        raise FileNotFoundError(no_bem(subject))
+    if files[0].name.endswith("-sol.fif"):
+        return read_file(mne.read_bem_solution, files[0], "BEM")
+    if files[0].suffix == ".fif":
+        return mne.make_bem_solution(mne.read_bem_surfaces(files[0]))
+    layers = CONDUCTIVITY[: len(files)]
+    return mne.make_bem_solution(
+        mne.make_bem_model(subject.name, 4, layers, subject.parent)
+    )
+
+
+def no_bem(subject: Path) -> str:
+    """Say that a subject lacks a head model, and how to get one."""
+    return f"{subject} has no BEM for these sensors. Make one with `mne watershed_bem`."
+
+
+def gaps_from(surface: dict, points: Array) -> Array:
+    """Return how far points lie outside a mesh, in metres; inside is negative."""
+    corners = surface["rr"][surface["tris"]]
+    nearest = corners[KDTree(corners.mean(axis=1)).query(points)[1]]
+    normals = unit_rows(
+        np.cross(nearest[:, 1] - nearest[:, 0], nearest[:, 2] - nearest[:, 0])
+    )
+    normals *= np.sign(np.vecdot(normals, nearest[:, 0] - surface["rr"].mean(axis=0)))[
+        :, None
+    ]
+    return np.asarray(np.vecdot(points - nearest[:, 0], normals))
+
+
+def check_on_head(info: mne.Info, trans: Transform, bem: ConductorModel) -> None:
+    """Raise if a transform leaves sensors inside the head, or far from it."""
+    channels = sensors_of(info)
+    points, eeg = (
+        apply_trans(trans, channels.head_positions(info)),
+        channels.types == "eeg",
+    )
+    outer, inner = (gaps_from(bem["surfs"][i], points) for i in (0, -1))
+    # A coil may seem to touch a coarse scalp, and an electrode is on it.
+    if (inside := (inner < 0) | (~eeg & (outer < -0.005))).any():
+        fault = f"{inside.sum()} sensor(s) inside the head"
+    elif eeg.any() and (gap := np.median(abs(outer[eeg]))) > FARTHEST_ELECTRODES:
+        fault = f"the electrodes {1e3 * gap:.0f} mm from the scalp (median)"
+    elif not eeg.all() and (gap := np.median(inner[~eeg])) > FARTHEST_COILS:
+        fault = f"the MEG sensors {1e3 * gap:.0f} mm from the brain (median)"
+    else:
+        return
+    raise ValueError(
+        f"trans leaves {fault}. Check that it is of this person and this recording, with "
+        "mne.viz.plot_alignment."
+    )
+
+
+def placed_sensors(info: mne.Info) -> mne.Info:
+    """Return a header of the sensors that have a position, and the MEG references."""
+    check_type(info, mne.Info, "info", "an mne.Info, such as raw.info")
+    channels = sensors_of(info)
+    positions = channels.positions(info)
+    unplaced = np.isnan(positions[:, 0])
+    if unplaced.all():
+        match_electrodes(list(channels.names), standard_positions())  # bipolar?
+        raise ValueError(
+            "No sensor has a position. Call prepare_raw(raw) or raw.set_montage."
+        )
+    check_metres(positions[channels.types == "eeg"])
+    channels = channels.without(unplaced, "without a position", loud=True)
+    if (channels.types != "eeg").any() and info["dev_head_t"] is None:
+        raise ValueError(
+            "The recording has no head position (info['dev_head_t']), as in an "
+            "empty room. Use a recording of a person, or set one."
+        )
+    references = mne.pick_types(info, meg=False, ref_meg=True, exclude=())
+    picks = np.union1d(channels.index_in(info["ch_names"]), references)
+    return mne.pick_info(info, picks, verbose="error")

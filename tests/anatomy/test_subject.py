@@ -1,0 +1,111 @@
+"""The sample subject's own head."""
+
+import shutil
+
+import mne
+import numpy as np
+import pytest
+from mne.transforms import invert_transform
+from scenes import assert_same, distance
+
+import mne_beamplus as bp
+from mne_beamplus._cli.main import main
+from mne_beamplus._simulation import signals
+
+
+@pytest.fixture(scope="module")
+def own(data, tmp_path_factory):
+    sample, root = data / "meg_sample", tmp_path_factory.mktemp("own")
+    for name, folder in {
+        "T1.mgz": "mri",
+        "sample-1280-bem-sol.fif": "bem",
+        "sample-320-320-320-bem-sol.fif": "bem",
+    }.items():
+        (root / "sample" / folder).mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(sample / name, root / "sample" / folder / name)
+    info = mne.io.read_info(sample / "test-ave.fif.gz")
+    return info, mne.read_trans(sample / "sample_audvis_trunc-trans.fif"), root
+
+
+def picked(info, **kinds):
+    return mne.pick_info(info, mne.pick_types(info, **kinds))
+
+
+def test_equals_mnes_steps(own):
+    info, trans, root = picked(own[0], meg="mag"), *own[1:]
+    ours = bp.make_subject_forward(
+        info, "sample", trans=invert_transform(trans), subjects_dir=root, spacing=25
+    )
+    bem = root / "sample/bem/sample-1280-bem-sol.fif"
+    theirs = mne.make_forward_solution(
+        info, trans, mne.setup_volume_source_space(pos=25.0, bem=bem), bem
+    )
+    assert_same(ours["sol"]["data"], theirs["sol"]["data"])
+
+
+@pytest.mark.parametrize(
+    ("kind", "shift", "message"),
+    [
+        ("meg", [0.05, 0, 0], "inside the head"),
+        ("meg", [0, 0, 0.1], "from the brain"),
+        ("eeg", [0, 0, 0.04], "from the scalp"),
+        ("eeg", [0, 0, -0.04], "inside the head"),
+    ],
+)
+def test_a_wrong_transform_is_refused(own, kind, shift, message):
+    info, trans, root = picked(own[0], **{kind: True}), own[1].copy(), own[2]
+    trans["trans"][:3, 3] += shift
+    with pytest.raises(ValueError, match=message):
+        bp.make_subject_forward(info, "sample", trans=trans, subjects_dir=root)
+
+
+def test_a_missing_subject_is_named(own):
+    with pytest.raises(FileNotFoundError, match="nobody/mri/T1"):
+        bp.make_subject_forward(own[0], "nobody", trans=own[1], subjects_dir=own[2])
+
+
+def test_spikes_from_the_command_line(own, data, tmp_path):
+    info, trans, root = picked(own[0], meg="mag"), *own[1:]
+    forward = bp.make_subject_forward(
+        info, "sample", trans=trans, subjects_dir=root, spacing=20
+    )
+    source = np.linalg.norm(forward["source_rr"] - [0.045, 0.01, 0.07], axis=1).argmin()
+    rng, n_times = np.random.default_rng(0), round(30 * info["sfreq"])
+    course = signals.train(
+        signals.spike_and_wave,
+        signals.random_times(10, 30, rng),
+        n_times,
+        info["sfreq"],
+    )
+    samples = 1e-13 * rng.normal(size=(info["nchan"], n_times)) + 1e-7 * np.outer(
+        forward["sol"]["data"][:, 3 * source + 1], course
+    )
+    mne.io.RawArray(samples, info).save(tmp_path / "a_raw.fif")
+    words = [
+        "spikes",
+        tmp_path / "a_raw.fif",
+        "--out",
+        tmp_path / "out",
+        "--spacing",
+        10,
+        "--subject",
+        "sample",
+        "--subjects-dir",
+        root,
+    ]
+    assert main([*map(str, words)]) == 1
+    assert (
+        main(
+            [
+                *map(str, words),
+                "--trans",
+                str(data / "meg_sample/sample_audvis_trunc-trans.fif"),
+            ]
+        )
+        == 0
+    )
+    focus = bp.read_spike_scan(tmp_path / "out").foci[0]
+    assert (
+        distance(focus.pos, forward["source_rr"][source]) < 2 < 1e3 * focus.radius < 15
+    )
+    assert "Slices show the MRI of sample" in (tmp_path / "out/report.html").read_text()
