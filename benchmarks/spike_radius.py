@@ -87,6 +87,7 @@ def measure(kind: str, sample: Path, subjects_dir: Path) -> pd.DataFrame:
             )
         )
     else:
+        info = mne.create_info(real.ch_names, SFREQ, "eeg")
         info.set_montage(real.get_montage())
     trans = head_to_mri(sample / "sample_audvis_trunc-trans.fif")
     surfaces = mne.read_bem_surfaces(sample / "sample-1280-1280-1280-bem.fif")

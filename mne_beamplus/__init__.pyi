@@ -46,5 +46,8 @@ from ._spikes.result import SpikeScan as SpikeScan
 from ._spikes.result import read_spike_scan as read_spike_scan
 from ._spikes.scan import scan_spikes as scan_spikes
 from ._anatomy.subject import make_subject_forward as make_subject_forward
+from ._spikes.summary import CombinedFocus as CombinedFocus
+from ._spikes.summary import SpikeSummary as SpikeSummary
+from ._spikes.summary import combine_scans as combine_scans
 
 __version__: str

@@ -92,7 +92,8 @@ class BrainSlices:
                 )
             ax.set_title(f"{'xyz'[normal]} = {cut[normal]:.0f} mm", fontsize=10)
             ax.set(xlabel=f"{'xyz'[across]} (mm)", ylabel=f"{'xyz'[up]} (mm)")
-        figure.colorbar(colours, ax=axes, label=title, shrink=0.8)
+        if title:
+            figure.colorbar(colours, ax=axes, label=title, shrink=0.8)
         return figure
 
     def _sample_map(self, values: Array, plane: Array) -> Array:

@@ -76,6 +76,7 @@ def run_bids(
     from .job import Job
     from .layout import check_output, describe_output
     from .schedule import run_locally, run_on_cluster
+    from .summary import write_summaries
 
     check_choice(analysis_level, ("participant", "group"), "analysis_level")
     chosen = Options.gather(config, options)
@@ -116,6 +117,12 @@ def run_bids(
             )
             for text in outcome.warnings * (outcome.status != "up to date"):
                 logger.warning(f"    {outcome.recording}: {text}")
+        if (
+            analysis_level == "participant"
+            and not dry_run
+            and "kurtosis" in chosen.method
+        ):
+            write_summaries(jobs, outcomes)
         outcomes.sort(key=lambda outcome: outcome.recording)
         for outcome in outcomes:
             if outcome.error:

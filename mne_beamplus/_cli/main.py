@@ -51,10 +51,16 @@ def make_parser() -> Parser:
     )
 
     scan = command(
-        "spikes", "Find epileptic spike foci in a recording.", spikes.run_spikes
+        "spikes", "Find epileptic spike foci in recordings.", spikes.run_spikes
     )
     add = scan.add_argument
-    add("recording", type=Path, metavar="RECORDING", help="any file that MNE reads")
+    add(
+        "recordings",
+        type=Path,
+        nargs="+",
+        metavar="RECORDING",
+        help="any file that MNE reads; several must be of one person",
+    )
     add(
         "--out",
         type=Path,
@@ -82,6 +88,11 @@ def make_parser() -> Parser:
     add("--trans", type=Path, metavar="F", help="the transform between head and MRI")
     add("--noise-cov", type=Path, metavar="F", help="noise covariance")
     add("--montage", metavar="M", help="electrode positions: a file, or a name in MNE")
+    add(
+        "--events",
+        metavar="FILE_OR_DESCRIPTION",
+        help="localise your marks: a table with a column onset, or a description",
+    )
     add("--tmin", type=float, metavar="S", help="first second to scan")
     add("--tmax", type=float, metavar="S", help="last second to scan")
     add(

@@ -15,24 +15,70 @@ from .._simulation.spikes import simulate_spikes
 from .._spikes.result import SpikeScan
 from .._spikes.scan import scan_spikes
 from .._spikes.store import FILES, REPORT
+from .._spikes.summary import combine_scans
 from .._utils.files import open_recording, read_file
 from .._utils.folders import check_writable, staged_folder
-from .._utils.messages import logger, noting_warnings
+from .._utils.messages import describe_error, listing, logger, noting_warnings
 
 SHOWN = ["focus", "grade", "n_spikes", "x_mm", "y_mm", "z_mm", "radius_mm", "region"]
 DEMO_SEED, DEMO_SPACING = 0, 7.0
 
 
 def run_spikes(args: Namespace) -> None:
-    """Scan a recording."""
+    """Scan a recording, or several of one person and sum them up."""
     _check_output(args.out, args.overwrite)
     if bool(args.subject) != bool(args.trans) or (args.subject and args.forward):
         raise ValueError(
             "Give --subject together with --trans, or else --forward, or neither."
         )
+    if len(args.recordings) == 1:
+        _write(_scan(args.recordings[0], args), args.out, args.subjects_dir)
+        return
+    if args.events and Path(args.events).is_file():
+        raise ValueError(
+            "A file of events belongs to one recording. Scan each by itself, or give the "
+            "description of annotations that all have."
+        )
+    done, failed = {}, {}
+    for name, path in _run_names(args.recordings).items():
+        print(f"{name}:")
+        try:
+            _write(_scan(path, args), args.out / name, args.subjects_dir)
+            done[name] = args.out / name
+        except Exception as error:  # one recording must not cost the others
+            if args.debug:
+                raise
+            failed[name] = describe_error(error)
+            print(f"Failed. {failed[name]}")
+    if done:
+        summary = combine_scans(done, failed=failed)
+        summary.save(args.out, overwrite=True, subjects_dir=args.subjects_dir)
+        print(f"All runs:\n{summary.verdict}\nSummary: {args.out / REPORT}")
+    if failed:
+        raise ValueError(
+            f"{len(failed)} of {len(args.recordings)} recordings failed: "
+            f"{listing(list(failed))}."
+        )
+
+
+def _run_names(paths: list[Path]) -> dict[str, Path]:
+    """Name each recording's subfolder after its file, with a number where two are alike."""
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise ValueError(
+            "A recording is named twice, and would count twice. Name each once."
+        )
+    stems = [Path(path.name.removesuffix(".gz")).stem for path in paths]
+    alike = len({stem.casefold() for stem in stems}) < len(stems)
+    return {
+        f"{i}-" * alike + stem: path
+        for i, (stem, path) in enumerate(zip(stems, paths, strict=True), 1)
+    }
+
+
+def _scan(path: Path, args: Namespace) -> SpikeScan:
     band = tuple(args.band) if args.band else "auto"
     with noting_warnings():
-        raw = read_file(open_recording, args.recording, "recording")
+        raw = read_file(open_recording, path, "recording")
         # Fail on these before the head model is computed.
         band_limits(band, raw.info)
         Reader(raw).span(args.tmin, args.tmax)
@@ -62,17 +108,17 @@ def run_spikes(args: Namespace) -> None:
             )
         elif forward is None:
             forward = make_template_forward(raw.info, spacing=args.spacing)
-        scan = scan_spikes(
+        return scan_spikes(
             raw,
             forward,
             noise_cov,
             band=band,
+            events=args.events,
             tmin=args.tmin,
             tmax=args.tmax,
             subjects_dir=args.subjects_dir,
             n_jobs=args.n_jobs,
         )
-    _write(scan, args.out, args.subjects_dir)
 
 
 def run_demo(args: Namespace) -> None:

@@ -30,6 +30,10 @@ class Reader:
         with _READING:
             return self._raw.get_data(picks, int(start), int(stop))
 
+    def detached(self) -> "Reader":
+        """Return a reader for later, whose header the user cannot change meanwhile."""
+        return self if self._raw.preload else Reader(self._raw.copy())
+
     def span(self, tmin: float | None = None, tmax: float | None = None) -> Array:
         """Return the samples from ``tmin`` to ``tmax`` (included) as one stretch."""
         length = self.n_times / self.sfreq

@@ -5,6 +5,7 @@ A stretch is a row ``(start, stop)`` of sample numbers, counted like ``raw.times
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 
 import mne
 import numpy as np
@@ -45,12 +46,11 @@ def cut(stretches: Array, size: int) -> list[tuple[int, int]]:
 
 
 def annotate(
-    info: mne.Info, first_time: float, notes: Sequence[tuple[float, float, str]]
+    date: datetime | None, first_time: float, notes: Sequence[tuple[float, float, str]]
 ) -> mne.Annotations:
     """Turn ``(onset, duration, text)``, timed like ``raw.times``, into annotations."""
     # With a date, MNE counts from it, and they can be added to the recording's own.
     # Without one, set_annotations counts from the first sample.
-    date = info["meas_date"]
     onsets, durations, texts = zip(*notes, strict=True) if notes else ((), (), ())
     shifted = np.add(onsets, first_time if date else 0.0)
     return mne.Annotations(shifted, durations, list(texts), orig_time=date)

@@ -8,8 +8,11 @@ from numbers import Integral
 from threading import Lock
 from typing import TypeVar
 
+import numpy as np
 from joblib import cpu_count
 from threadpoolctl import ThreadpoolController
+
+from .types import Array
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -83,3 +86,8 @@ def thread_map(
 def tiles(n_items: int, size: int) -> list[slice]:
     """Cut ``range(n_items)`` into slices of at most ``size`` items."""
     return [slice(i, min(i + size, n_items)) for i in range(0, n_items, size)]
+
+
+def spread_out(items: Array, most: int) -> Array:
+    """Keep at most so many, evenly from first to last."""
+    return items[np.linspace(0, len(items) - 1, min(most, len(items))).astype(int)]

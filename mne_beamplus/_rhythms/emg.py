@@ -109,7 +109,7 @@ def find_emg_onsets(
                     for a, b in bursts
                 ]
         logger.info(f"Found {len(notes)} burst(s)")
-    return annotate(raw.info, raw.first_time, notes)
+    return annotate(raw.info["meas_date"], raw.first_time, notes)
 
 
 def _block_power(recording: Recording, start: int, stop: int, block: int) -> Array:

@@ -113,11 +113,19 @@ class Blocks:
         for i, (sample, (start, index, column)) in enumerate(
             zip(samples, self._starts[owners], strict=True)
         ):
-            if (block := self._blocks.get(index)) is None or half > self.margin:
-                out[i] = self._read(sample, sample + 1, half)
+            block, first = self._blocks.get(index), column + sample - start - half
+            held = block is not None and 0 <= first < len(block.samples) - 2 * half
+            if (
+                block
+                and held
+                and np.array_equal(
+                    block.samples[[first, first + 2 * half]],
+                    [sample - half, sample + half],
+                )
+            ):
+                out[i] = block.data[:, first : first + 2 * half + 1]
             else:
-                column += sample - start
-                out[i] = block.data[:, column - half : column + half + 1]
+                out[i] = self._read(sample, sample + 1, half)
         return out
 
     def epochs(self, samples: Array) -> Array:

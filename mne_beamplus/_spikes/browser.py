@@ -7,16 +7,21 @@ import numpy as np
 
 from .._inputs.reader import check_raw
 from .._utils.checks import check_memory, check_positive
-from .findings import Findings, focus_name
+from .findings import Findings
+from .focus import focus_name
 
 
 def review(
-    findings: Findings, raw: mne.io.BaseRaw, n_foci: int, options: dict[str, Any]
+    findings: Findings,
+    virtual: mne.io.BaseRaw,
+    raw: mne.io.BaseRaw,
+    n_foci: int,
+    options: dict[str, Any],
 ) -> Any:
     """Join the recording with the virtual sensors and marks, and plot it."""
     check_raw(raw)
     check_positive(n_foci, "n_foci")
-    virtual, foci = findings.virtual_sensors, findings.foci[:n_foci]
+    foci = findings.foci[:n_foci]
     first = virtual.first_samp - raw.first_samp
     same_rate = np.isclose(raw.info["sfreq"], virtual.info["sfreq"])
     if not same_rate or first < 0 or virtual.last_samp > raw.last_samp:
@@ -34,6 +39,8 @@ def review(
         .crop(*raw.times[[first, first + virtual.n_times - 1]])
         .load_data(verbose="error")
     )
+    # With a date, its annotations say for themselves from where they count.
+    joined.set_meas_date(raw.info["meas_date"] or 0)
     names = [focus_name(i) for i in range(len(foci))]
     defaults: dict[str, Any] = {"n_channels": 24, "duration": 10.0}
     if foci:

@@ -8,7 +8,9 @@ from .._inputs.band import Limits
 from .._linalg.filters import unit_rows
 from .._linalg.types import Array
 from .blocks import SCALES, Blocks
+from .events import GivenMarks
 from .evidence import Evidence, Examiner
+from .given import Sorter, usable_marks
 from .locate import Locator
 from .maps import SourceStream
 from .outside import SensorArray
@@ -43,6 +45,31 @@ def detect(
     return search, [
         examine(one, threshold) for one in search.candidates(seeds, threshold)
     ]
+
+
+def localise(
+    stream: SourceStream,
+    band: Limits | None,
+    layout: mne.Info,
+    given: GivenMarks,
+    most: int,
+) -> tuple[Search, list[Evidence], list[list]]:
+    """Measure the foci of the user's own marks, and list the marks that cannot be used."""
+    blocks = Blocks(stream, band)
+    index, samples, unused = usable_marks(given, blocks, stream.span)
+    cov = sum(blocks.map(lambda view: view.cov, "Background"), np.zeros(())) / len(
+        blocks.pieces
+    )
+    search = Search(blocks, Locator(stream.model, blocks.basis), cov)
+    if not len(index):
+        return search, [], unused
+    examine = Examiner(
+        search, stream.space, SensorArray.of(layout, stream.model.sources)
+    )
+    found = Sorter(search, samples, given.durations[index]).candidates(
+        given.labels[index], most
+    )
+    return search, [examine(one, threshold=0.0) for one in found], unused
 
 
 def peak_fields(

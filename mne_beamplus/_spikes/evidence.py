@@ -93,7 +93,10 @@ class Examiner:
     def __call__(self, candidate: Candidate, threshold: float) -> Evidence:
         """Average a candidate's events, fit a dipole, and take every measure."""
         search, blocks = self.search, self.search.blocks
-        used = search.steering(candidate.marks)
+        # With no threshold the marks are the user's, and all of them count.
+        used = (
+            search.steering(candidate.marks) if threshold else candidate.marks.thinned()
+        )
         waves = search.waves_at(used.samples)
         lesson = search.learn(candidate.template, waves)
         pattern, scale, field = (

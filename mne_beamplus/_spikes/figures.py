@@ -23,7 +23,8 @@ def plot_events(findings: Findings, index: int) -> Figure:
     grid = figure.add_gridspec(len(kinds), 3, width_ratios=[1.15, 1, 0.95])
     focus, times = findings.foci[index], average.times
     marks = focus.times - findings.provenance.span[0]
-    events = cut_events(findings.virtual_sensors, index, marks, focus.heights, times)
+    events, held = findings.virtual.around(index, marks, times)
+    events = events * np.sign(focus.heights[held, None])
     peak = peak_sample(events.mean(axis=0), times)
     _plot_virtual(figure.add_subplot(grid[:, 0]), times, 1e9 * events)
     for row, kind in enumerate(kinds):
@@ -133,17 +134,6 @@ def plot_g2_over_time(findings: Findings) -> Figure:
     axes[-1].set_xlabel("Time (s)")
     figure.align_ylabels()
     return figure
-
-
-def cut_events(
-    virtual: mne.io.BaseRaw, index: int, times: Array, heights: Array, lags: Array
-) -> Array:
-    """Cut one virtual sensor around its marks, all turned the same way up."""
-    samples = np.round((times[:, None] + lags) * virtual.info["sfreq"]).astype(int)
-    return (
-        virtual.get_data([index])[0].take(samples, mode="clip")
-        * np.sign(heights)[:, None]
-    )
 
 
 def peak_sample(mean: Array, lags: Array) -> int:

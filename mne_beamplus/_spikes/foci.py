@@ -1,8 +1,10 @@
 """Turn measured candidates into foci, and gather all findings of a scan."""
 
 from dataclasses import dataclass
+from datetime import timedelta
 from importlib.metadata import version
 from os import PathLike
+from typing import Any
 
 import mne
 import numpy as np
@@ -16,17 +18,19 @@ from .._inputs.whitening import SensorSpace
 from .._linalg.types import Array
 from .._utils.messages import heard_warnings
 from .blocks import Blocks
-from .detect import detect, peak_fields
+from .detect import detect, localise, peak_fields
+from .events import GivenMarks
 from .evidence import Evidence
-from .findings import Findings, Focus, Provenance, focus_name
+from .findings import Findings, Provenance
+from .focus import Focus, focus_name
 from .grade import is_generalised, judge, reasons
 from .maps import MAPS, SourceStream, compute_maps, output_kurtosis, sam_weights
 from .merge import merge
 from .place import onset, position_cov, radius
 from .search import Search
 from .shape import LONGEST_PERIOD, complex_recurs
-from .tables import make_annotations
-from .virtual import read_virtual_sensors, virtual_filters, wide_recording
+from .snippets import Snippets
+from .virtual import VirtualSensors, wide_recording
 
 # Metres. A map's peak farther from a focus than this is another's.
 PEAK_NEAR = 0.025
@@ -44,6 +48,7 @@ class ScanSettings:
     reg: float
     band: Limits | None  # that the user has confined the search to
     subjects_dir: str | PathLike[str] | None
+    events: GivenMarks | None
 
 
 def find_foci(
@@ -52,29 +57,39 @@ def find_foci(
     """Map, detect, grade and rank. ``layout`` is a header of the sensors in use."""
     weights = sam_weights(stream, settings.reg)
     maps = compute_maps(stream, weights, MAPS, settings.window)
-    search, found = detect(
-        stream,
-        settings.band,
-        layout,
-        peak_fields(stream, weights, maps),
-        settings.threshold,
-    )
-    found = sorted(merge(found), key=lambda seen: -judge(seen).score)[: settings.n_foci]
+    given = None
+    if settings.events is None:
+        search, found = detect(
+            stream,
+            settings.band,
+            layout,
+            peak_fields(stream, weights, maps),
+            settings.threshold,
+        )
+    else:
+        search, found, unused = localise(
+            stream, settings.band, layout, settings.events, settings.n_foci
+        )
+        given = _review_of(settings.events) | {"unused": unused}
+    distinct = sorted(merge(found), key=lambda seen: -judge(seen).score)
+    found = distinct[: settings.n_foci]
 
     g2, sources, blocks = maps["g2"].data[:, 0], stream.model.sources, search.blocks
     peaks = [_peak_near(seen.fit.pos, g2, sources) for seen in found]
-    filters = virtual_filters(search, [seen.fit.field for seen in found])
+    filters = search.filters_for([seen.fit.field for seen in found])
     atlas = Atlas.for_sources(sources, settings.subjects_dir)
     foci = [
-        _focus(seen, search, atlas, own, sources.positions[peak], g2[peak])
+        _focus(seen, distinct, search, atlas, own, sources.positions[peak], g2[peak])
         for seen, own, peak in zip(found, filters, peaks, strict=True)
     ]
     wide = wide_recording(stream.recording)
-    findings = Findings(
+    return Findings(
         foci,
         maps,
         sources,
-        read_virtual_sensors(wide, filters @ blocks.whitener, stream.span),
+        VirtualSensors.read(
+            wide, filters @ blocks.whitener, stream.span, [f.times for f in foci]
+        ),
         [
             _average(seen, stream.space, layout, focus_name(i))
             for i, seen in enumerate(found)
@@ -83,14 +98,26 @@ def find_foci(
             stream, weights[peaks], sources.positions[peaks], settings.window
         ),
         _describe(
-            stream, wide, settings, off_grid=all(seen.fit.refined for seen in found)
+            stream,
+            wide,
+            settings,
+            given,
+            off_grid=all(seen.fit.refined for seen in found),
         ),
+        Snippets.cut(blocks, stream.space, foci),
         stream.model.channels.head_positions(layout),
     )
-    findings.virtual_sensors.set_annotations(
-        make_annotations(findings, for_sensors=True), emit_warning=False
-    )
-    return findings
+
+
+def _review_of(marks: GivenMarks) -> dict[str, Any]:
+    counts = {
+        state: int((marks.states == state).sum()) for state in ("accepted", "rejected")
+    }
+    return {
+        "source": marks.source,
+        **counts,
+        "unreviewed": len(marks.states) - sum(counts.values()),
+    }
 
 
 def _peak_near(pos: Array, g2: Array, sources: Sources) -> int:
@@ -102,6 +129,7 @@ def _peak_near(pos: Array, g2: Array, sources: Sources) -> int:
 
 def _focus(
     seen: Evidence,
+    found: list[Evidence],
     search: Search,
     atlas: Atlas | None,
     weights: Array,
@@ -133,7 +161,7 @@ def _focus(
         pattern="periodic"
         if seen.periodic or _recurs(seen, search.blocks)
         else "sporadic",
-        generalised=is_generalised(seen),
+        generalised=is_generalised(seen, found),
         radius=reach,
         region=regions[0] if regions else None,
         nearby_regions=tuple(regions[1:]),
@@ -179,13 +207,19 @@ def _g2_over_time(
 
 
 def _describe(
-    stream: SourceStream, wide: Recording, settings: ScanSettings, *, off_grid: bool
+    stream: SourceStream,
+    wide: Recording,
+    settings: ScanSettings,
+    given: dict[str, Any] | None,
+    *,
+    off_grid: bool,
 ) -> Provenance:
     recording, model, reader = stream.recording, stream.model, stream.recording.reader
     types = dict(
         zip(reader.info.ch_names, reader.info.get_channel_types(), strict=True)
     )
     sensors = {*model.channels.names, *model.channels.dropped}
+    date = reader.info["meas_date"]
     band, wide_band = recording.band.limits, wide.band.limits
     return Provenance(
         recording=reader.name,
@@ -208,4 +242,7 @@ def _describe(
         off_grid=off_grid,
         warnings=list(heard_warnings()),
         versions={name: version(name) for name in ("mne-beamplus", "mne")},
+        start=date
+        and (date + timedelta(seconds=reader.first_samp / reader.sfreq)).isoformat(),
+        given=given,
     )

@@ -46,8 +46,13 @@ FLAG_REASONS = {
 }
 # The weaker side of a generalised discharge has this share of the other's power.
 BILATERAL = 0.6
+# So much is enough beside generalised discharges that are at least this share as many.
+FRAGMENT, AS_MANY = 0.4, 0.25
 # The product of the shares that one source must explain, with whitening and without.
 BRAIN_FIELD = 0.79
+# A wide patch of cortex fits worse, so less is asked of several like spike-and-wave events.
+WIDE_BRAIN_FIELD, SEVERAL, ALIKE = 0.68, 5, 0.8
+STEP = 3.0  # an electrode's jump takes this many times as long to fall as to rise
 
 
 @dataclass(frozen=True)
@@ -116,12 +121,34 @@ def judge(seen: Evidence) -> Verdict:
 
 def has_brain_field(seen: Evidence) -> bool:
     """Tell whether a source in the brain could make the field. No likely focus lacks that."""
-    return seen.whitened_source * seen.one_source > BRAIN_FIELD
+    proven = seen.count >= SEVERAL and seen.waves_alike > ALIKE and _has_slow_wave(seen)
+    is_step = seen.shape.fall > STEP * seen.shape.rise
+    bar = WIDE_BRAIN_FIELD if proven and not is_step else BRAIN_FIELD
+    return seen.whitened_source * seen.one_source > bar
 
 
-def is_generalised(seen: Evidence) -> bool:
-    """Tell whether the mean event covers both sides of the head alike."""
-    return seen.balance > BILATERAL and seen.symmetry > 0 and seen.breadth > WIDESPREAD
+def _has_slow_wave(seen: Evidence) -> bool:
+    return seen.shape.after > max(1.5 * seen.shape.before, 0.1)
+
+
+def is_generalised(seen: Evidence, found: list[Evidence]) -> bool:
+    """Tell whether a candidate, one of those ``found``, covers both sides of the head.
+
+    Generalised discharges shift their emphasis, so some of them form lopsided clusters.
+    """
+
+    def is_even(one: Evidence) -> bool:
+        return one.balance > BILATERAL and one.symmetry > 0 and one.breadth > WIDESPREAD
+
+    return is_even(seen) or (
+        seen.balance > FRAGMENT
+        and any(
+            is_even(one)
+            and one.count >= max(AS_MANY * seen.count, SEVERAL)
+            and judge(one).grade != "unlikely"
+            for one in found
+        )
+    )
 
 
 def ifcn_criteria(seen: Evidence) -> dict[str, bool]:
@@ -131,7 +158,7 @@ def ifcn_criteria(seen: Evidence) -> dict[str, bool]:
         "a pointed peak": shape.tip < BELL_TIP and shape.width < WIDTHS[1],
         "a duration unlike the background's waves": seen.company < 0.5,
         "unequal rise and fall": abs(np.log(shape.fall / shape.rise)) > np.log(1.2),
-        "a slow wave after it": shape.after > max(1.5 * shape.before, 0.1),
+        "a slow wave after it": _has_slow_wave(seen),
         "a disturbed background": seen.prominence > 2,
         "the field of a source in the brain": has_brain_field(seen),
     }

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._linalg.filters import unit_rows
+from .._linalg.threads import spread_out
 from .._linalg.types import Array
 from .blocks import CONTEXT, EDGE, SCALES, Blocks, View, whitener_of
 from .seeds import LOCAL, NORMAL_MEDIAN, REFRACTORY, Template
@@ -36,7 +37,7 @@ class Marks:
 
     def thinned(self, most: int = MOST_EVENTS) -> "Marks":
         """Keep at most this many, from all over the recording."""
-        return self[np.linspace(0, len(self) - 1, min(most, len(self))).astype(int)]
+        return self[spread_out(np.arange(len(self)), most)]
 
     def nearest(self, samples: Array) -> Array:
         """Index the mark that is nearest to each sample."""

@@ -18,7 +18,10 @@ ECHO, ECHO_JITTER = (-0.3, 0.55), 0.07
 
 
 def merge(found: list[Evidence]) -> list[Evidence]:
-    """Return distinct foci, each with the marks of all its phases and polarities."""
+    """Return distinct foci, each with the marks of all its phases and polarities.
+
+    The user's own marks, which have no threshold, are never dropped.
+    """
 
     def strength(seen: Evidence) -> float:
         likely = judge(seen).grade == "likely"
@@ -29,7 +32,7 @@ def merge(found: list[Evidence]) -> list[Evidence]:
         twin = next((i for i, old in enumerate(kept) if _are_one(old, new)), None)
         if twin is not None:
             kept[twin] = _joined(kept[twin], new)
-        elif not any(_echoes(new, old) for old in kept):
+        elif not new.threshold or not any(_echoes(new, old) for old in kept):
             kept.append(new)
     return kept
 
@@ -41,7 +44,11 @@ def _cosine(first: Evidence, second: Evidence) -> float:
 def _are_one(old: Evidence, new: Evidence) -> bool:
     close = np.linalg.norm(old.fit.pos - new.fit.pos) < SAME_PLACE
     # Noise that happens to look like a clear focus must not add its marks to it.
-    credible = judge(new).grade != "unlikely" or judge(old).grade == "unlikely"
+    credible = (
+        not new.threshold
+        or judge(new).grade != "unlikely"
+        or judge(old).grade == "unlikely"
+    )
     return bool(close and credible and abs(_cosine(old, new)) > SAME_FIELD)
 
 
@@ -52,7 +59,7 @@ def _lags(new: Evidence, old: Evidence) -> Array:
 
 def _joined(old: Evidence, new: Evidence) -> Evidence:
     lags = _lags(new, old)
-    added = new.marks[(lags < ECHO[0]) | (lags > ECHO[1])]
+    added = new.marks[(lags < ECHO[0]) | (lags > ECHO[1]) | (new.threshold == 0)]
     samples = np.r_[old.marks.samples, added.samples]
     heights = np.r_[old.marks.heights, np.sign(_cosine(old, new)) * added.heights]
     return replace(old, marks=Marks(samples, heights)[np.argsort(samples)])

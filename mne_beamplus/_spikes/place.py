@@ -6,17 +6,17 @@ from scipy import ndimage
 from .._inputs.source_model import SourceModel
 from .._linalg.types import Array
 from .evidence import Evidence
-from .findings import Focus
+from .focus import Focus
 from .locate import Fit
 from .search import Search
 
 # Metres: the part of the radius that no data can lessen. It holds the patch's extent, the
-# skull, the sensors' places and, for the template, the person's own shape. The values are
-# those that benchmarks/spike_radius.py bears out, for a template and for an own head.
-FLOORS = {"eeg": (0.0135, 0.009), "meg": (0.011, 0.007)}
+# skull, the sensors' places and, for the template, the person's own shape. The values, for
+# a template and for an own head, were set on simulated patches in other heads.
+FLOORS = {"eeg": (0.0125, 0.008), "meg": (0.009, 0.006)}
 # The error of a model's fields, as a share of their RMS, likewise. It moves a deep source,
 # or one that few sensors see, the farthest.
-FIELD_ERRORS = (0.3, 0.2)
+FIELD_ERRORS = (0.14, 0.1)
 # Nine errors in ten are below this many times their RMS.
 NINE_IN_TEN = 1.55
 # In standard deviations: the least field at half the rise that a dipole is fitted to.

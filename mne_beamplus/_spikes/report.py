@@ -2,6 +2,7 @@
 
 from collections import Counter
 from os import PathLike
+from typing import Any
 
 import mne
 import numpy as np
@@ -11,8 +12,10 @@ from .._anatomy.slices import BrainSlices
 from .._utils.html import bullets, details, paragraph, picture, table
 from .._utils.messages import progress
 from .figures import plot_events, plot_g2_over_time, plot_sensors
-from .findings import Findings, Focus
+from .findings import Findings
+from .focus import Focus
 from .place import has_spread
+from .review_page import review_page
 from .tables import count_of, foci_table, verdict
 
 NOTICE = (
@@ -56,6 +59,8 @@ def spike_report(
             )
 
     report.add_html(_summary(findings, brain), "Verdict", tags="summary")
+    if places:
+        report.add_html(review_page(findings), "Review", tags="review")
     for i in progress(range(len(places)), len(places), "Report"):
         focus, section = findings.foci[i], f"Focus {i + 1}"
         if focus.grade == "unlikely":
@@ -153,7 +158,9 @@ def _summary(findings: Findings, brain: BrainSlices) -> str:
     parts.append(
         paragraph(f"{provenance.recording or 'Recording'}: {_time_used(findings)}.")
     )
-    if not foci:
+    if provenance.given:
+        parts.append(_given(provenance.given))
+    elif not foci:
         parts.append(
             paragraph(f"Nothing crossed {provenance.threshold:g} standard deviations.")
         )
@@ -178,6 +185,23 @@ def _summary(findings: Findings, brain: BrainSlices) -> str:
         title = count_of(len(rest), "unlikely focus", "unlikely foci")
         parts.append(details(title, table(rest, list(COLUMNS))))
     return "".join([*parts, paragraph(NOTICE, "warning")])
+
+
+def _given(given: dict[str, Any]) -> str:
+    """Say where the user's own marks are from, what was reviewed, and what was not used."""
+    text = f"The marks were not detected here, but taken from {given['source']}."
+    if given["accepted"] or given["rejected"]:
+        text += (
+            " In their review, {accepted} were accepted, {rejected} rejected and left out,"
+            " and {unreviewed} not decided on."
+        ).format_map(given)
+    rows = [
+        ("none" if time is None else f"{time:g}", why) for time, why in given["unused"]
+    ]
+    title = count_of(len(rows), "mark", "marks") + " could not be used"
+    return paragraph(text, "info") + details(
+        title, table(rows, ["Time (s)", "Reason"])
+    ) * bool(rows)
 
 
 def _folded(findings: Findings, index: int) -> str:

@@ -1,19 +1,26 @@
 """The result of a spike scan."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import mne
-import numpy as np
 
 from .._forward.sources import Estimate
 from .._utils.folders import staged_folder
 from .browser import review
-from .findings import Findings, Focus
+from .findings import Findings
+from .focus import Focus
 from .store import FILES, read_findings, write_findings
-from .tables import foci_table, make_annotations, verdict
+from .tables import (
+    annotated_sensors,
+    foci_table,
+    make_annotations,
+    make_dipoles,
+    verdict,
+)
 
 if TYPE_CHECKING:
     import pandas
@@ -45,14 +52,15 @@ class SpikeScan:
         """The marks (``focus_1``, ``focus_2``, ...), for ``raw.set_annotations``."""
         return make_annotations(self._findings)
 
-    @property
+    @cached_property
     def virtual_sensors(self) -> mne.io.BaseRaw:
         """Each focus's moment in A·m, in a wide band, with the marks as annotations.
 
-        The samples line up with the recording's. Spans that were left out are 0
-        and annotated as BAD. Without foci there is one empty channel, ``none``.
+        The samples line up with the recording's. Spans that were left out are 0 and annotated
+        as BAD. Without foci there is one empty channel, ``none``. For a long recording they
+        are computed when first asked for, and a stored scan holds only those around marks.
         """
-        return self._findings.virtual_sensors
+        return annotated_sensors(self._findings)
 
     def __repr__(self) -> str:
         best = f", best {self.foci[0]}" if self.foci else ""
@@ -78,14 +86,7 @@ class SpikeScan:
             One entry for each focus, best first, in the head frame, timed at its
             highest mark. Index it to get one focus.
         """
-        return mne.Dipole(
-            np.array([f.times[abs(f.heights).argmax()] for f in self.foci]),
-            np.reshape([f.pos for f in self.foci], (-1, 3)),
-            np.array([f.amplitude for f in self.foci]),
-            np.reshape([f.ori for f in self.foci], (-1, 3)),
-            np.array([f.gof for f in self.foci]),
-            name="spike foci",
-        )
+        return make_dipoles(self.foci)
 
     def report(
         self, *, subjects_dir: str | PathLike[str] | None = None
@@ -125,11 +126,18 @@ class SpikeScan:
         Returns
         -------
         browser
-            MNE's window, at the first mark. Its ``mne.inst`` is the joined recording.
+            MNE's window, at the first mark. Its ``mne.inst`` is the joined recording, which
+            :func:`scan_spikes` takes as ``events`` once you have edited the marks.
         """
-        return review(self._findings, raw, n_foci, options)
+        return review(self._findings, self.virtual_sensors, raw, n_foci, options)
 
-    def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
+    def save(
+        self,
+        folder: str | PathLike[str],
+        *,
+        overwrite: bool = False,
+        whole_sensors: bool = False,
+    ) -> None:
         """Write the scan, its tables and its images, all or nothing.
 
         Parameters
@@ -139,9 +147,17 @@ class SpikeScan:
         overwrite : bool
             Whether an earlier scan in the folder may be replaced. Other files are
             never touched.
+        whole_sensors : bool
+            Whether to store every sample of the virtual sensors of a long recording, and
+            not just those around its marks. Short recordings always keep them all.
         """
         with staged_folder(Path(folder), FILES, overwrite=overwrite) as stage:
-            write_findings(self._findings, stage)
+            whole = self._findings.virtual.is_whole or (
+                whole_sensors and self._findings.virtual.read_whole
+            )
+            write_findings(
+                self._findings, self.virtual_sensors if whole else None, stage
+            )
 
 
 def read_spike_scan(folder: str | PathLike[str]) -> SpikeScan:

@@ -4,7 +4,7 @@ The data pass these files in order:
 
 1. maps.py makes the kurtosis maps, with windows.py and patches.py.
 2. detect.py looks at the blocks.py through wavelets, finds seeds.py, and lets search.py
-   learn each seed's field from its marks.py.
+   learn each seed's field from its marks.py. The user's own events.py go through given.py.
 3. evidence.py measures each candidate, with locate.py, shape.py and outside.py.
 4. flags.py and grade.py judge it, and merge.py joins the candidates that are one.
 5. foci.py gathers the findings.py, which result.py hands to the user as tables.py, as a
@@ -19,12 +19,13 @@ import mne
 from .._forward.sources import Labels
 from .._inputs.band import BandLike
 from .._inputs.gate import Gate
-from .._inputs.reader import Reader, check_raw
+from .._inputs.reader import check_raw
 from .._inputs.whitening import Rank
 from .._linalg.threads import serial_blas
-from .._utils.checks import check_memory, check_positive, check_type
+from .._utils.checks import check_positive, check_type
 from .._utils.docs import fill_doc
 from .._utils.messages import Verbose, logger, noting_warnings
+from .events import Events, GivenMarks
 from .foci import ScanSettings, find_foci
 from .maps import SourceStream
 from .result import SpikeScan
@@ -40,6 +41,7 @@ def scan_spikes(
     band: BandLike = "auto",
     n_foci: int = 10,
     threshold: float = 6.0,
+    events: Events | None = None,
     tmin: float | None = None,
     tmax: float | None = None,
     subjects_dir: str | PathLike[str] | None = None,
@@ -76,6 +78,12 @@ def scan_spikes(
     threshold : float
         The least height of a mark, of either sign, in standard deviations of the
         background in the seconds around it, through the focus's own filter.
+    events : array-like | mne.Annotations | mne.io.Raw | str | list of str | path-like | None
+        Your own marks, which replace detection: seconds from the first sample, annotations
+        or a Raw that holds them, the descriptions of annotations in ``raw``, or a file. A
+        table needs a column ``onset``, and its rows whose ``status`` is ``rejected`` do not
+        count. The marks are moved onto their peaks and sorted into foci, whatever their
+        height. Those that cannot be used are named in a warning and in the report.
     tmin, tmax : float | None
         Scan only these seconds. Times in the result still count from the
         recording's first sample.
@@ -104,19 +112,16 @@ def scan_spikes(
     }.items():
         check_positive(value, name)
     check_positive(reg, "reg", or_zero=True)
-    ((start, stop),) = Reader(raw).span(tmin, tmax)
-    check_memory(
-        8.0 * n_foci * (stop - start),
-        f"{n_foci} virtual sensors of {stop - start:,} samples",
-        "Ask for fewer foci, or scan a part with tmin and tmax.",
-    )
     with mne.use_log_level(verbose), serial_blas, noting_warnings():
+        given = None if events is None else GivenMarks.read(events, raw)
         gate = Gate.open(raw, forward, noise_cov, rank, reduce_rank, label, n_jobs)
         stream = SourceStream.through(
             gate, band=band, shortest=window, tmin=tmin, tmax=tmax
         )
         confined = None if isinstance(band, str) else stream.recording.band.limits
-        settings = ScanSettings(window, n_foci, threshold, reg, confined, subjects_dir)
+        settings = ScanSettings(
+            window, n_foci, threshold, reg, confined, subjects_dir, given
+        )
         layout = stream.model.channels.layout(raw.info, forward)
         scan = SpikeScan(find_foci(stream, layout, settings))
         logger.info(scan.verdict)

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._linalg.filters import unit_rows
+from .._linalg.covariance import loaded_inverse
+from .._linalg.filters import divide, unit_rows
 from .._linalg.types import Array
 from .blocks import Blocks, whitener_of
 from .locate import Locator, Scanner
@@ -14,6 +15,7 @@ from .seeds import REFRACTORY, Template
 # Marks that steer the learning are taken at this share of the threshold.
 TENTATIVE = 0.7
 N_ROUNDS = 2
+SENSOR_LOADING = 0.05  # of a virtual sensor, as ``reg``
 BY_CHANCE = 4.5  # standard deviations that real background reaches every minute or so
 # A weaker candidate takes an event from a better one if it sees it this much higher,
 # both as a ratio and in standard deviations.
@@ -82,6 +84,13 @@ class Search:
         excess = np.cumsum(np.maximum(heights - BY_CHANCE, 0.01))
         typical = heights[np.searchsorted(excess, excess[-1] / 2)]
         return marks[marks.heights >= 0.4 * typical].thinned()
+
+    def filters_for(self, fields: list[Array]) -> Array:
+        """Return unit-gain filters (n, rank) against the background of all scales."""
+        cov = self.cov.sum(axis=0)
+        gains = np.reshape(fields, (-1, len(cov)))
+        weights = gains @ loaded_inverse(cov, SENSOR_LOADING, len(cov))
+        return divide(weights, np.vecdot(weights, gains)[:, None]) @ self.blocks.basis
 
     def waves_at(self, samples: Array) -> Array:
         """Return the wavelets' outputs at some samples, (n, n_scales, n_dims)."""

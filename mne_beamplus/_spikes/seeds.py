@@ -19,6 +19,7 @@ CHANCE = 3.5
 # The cosine above which two whitened fields start as one.
 ALIKE = 0.8
 MOST_PER_BLOCK, MOST_SEEDS = 18, 22
+MOST_KEPT = 1000
 N_HIGHEST = 6  # groups that are tried for their highest instant alone
 # Seconds on either side of an instant that show its own background.
 LOCAL = 1.5
@@ -41,6 +42,11 @@ def find_seeds(blocks: Blocks, locator: Locator) -> tuple[list[Template], Array]
         lambda view: (view.cov, _seeds_of(view, blocks, locator)), "Searching"
     ):
         cov, found = cov + own / len(blocks.pieces), found + seeds
+        if (
+            len(found) > 2 * MOST_KEPT
+        ):  # so that a day takes no more memory than an hour
+            best = np.argsort([np.negative(scores) for scores, _ in found], axis=0)
+            found = [found[i] for i in np.unique(best[: MOST_KEPT // 2])]
     if not found:
         return [], cov
     weights, tops = np.array([scores for scores, _ in found]).T

@@ -2,18 +2,21 @@
 
 import json
 from dataclasses import asdict
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
 
-from .._anatomy.nifti import find_grid, make_image
 from .._forward.sources import Sources
-from .._utils.text import write_table
-from .findings import Findings, Focus, Provenance
+from .._linalg.types import Array
+from .export import DIPOLES, FOCI_IMAGE, MARKS_EDF, MARKS_TEXT, export
+from .findings import Findings, Provenance
+from .focus import Focus
 from .maps import MAPS
-from .tables import foci_table, spikes_table
+from .snippets import Snippets
+from .virtual import VirtualSensors
 
 FORMAT, VERSION = "mne-beamplus spike scan", 2
 HEADER, ARRAYS = "scan.json", "arrays.npz"
@@ -28,8 +31,13 @@ FILES = (
     REPORT,
     "foci.tsv",
     "spikes.tsv",
+    MARKS_TEXT,
+    MARKS_EDF,
+    DIPOLES,
+    FOCI_IMAGE,
     *(f"{name}{end}" for name in MAPS for end in (".nii.gz", "-[lr]h.stc")),
 )
+_SNIPPET_ARRAYS = ("events", "codes", "steps")
 _ARRAY_FIELDS = ("pos", "grid_pos", "ori", "times", "heights")
 _VERSION_2_FIELDS = (
     "grade",
@@ -42,8 +50,10 @@ _VERSION_2_FIELDS = (
 )
 
 
-def write_findings(findings: Findings, folder: Path) -> None:
-    """Write a scan into an empty folder."""
+def write_findings(
+    findings: Findings, whole: mne.io.BaseRaw | None, folder: Path
+) -> None:
+    """Write a scan into an empty folder, with ``whole`` virtual sensors or excerpts."""
     space, arrays = findings.sources.stored()
     arrays |= {
         "sensors": findings.sensors,
@@ -51,16 +61,30 @@ def write_findings(findings: Findings, folder: Path) -> None:
         "window_g2": findings.window_g2,
         **{f"map_{name}": stc.data for name, stc in findings.maps.items()},
     }
+    virtual, snippets = findings.virtual, findings.snippets
+    arrays |= {f"snippet_{name}": getattr(snippets, name) for name in _SNIPPET_ARRAYS}
+    excerpts = None
+    if whole is None:
+        arrays |= {"excerpt_spans": virtual.spans, "excerpts": virtual.data}
+        date = virtual.date and virtual.date.isoformat()
+        excerpts = {
+            "first_samp": virtual.first_samp,
+            "n_times": virtual.n_times,
+            "date": date,
+        }
+    else:
+        whole.save(folder / SENSORS, fmt="double", verbose="error")
     np.savez_compressed(folder / ARRAYS, **arrays)
-    findings.virtual_sensors.save(folder / SENSORS, fmt="double", verbose="error")
     if findings.averages:
         mne.write_evokeds(folder / AVERAGES, findings.averages, verbose="error")
-    _export(findings, folder)
+    export(findings, folder)
     header = {
         "format": FORMAT,
         "format_version": VERSION,
         "source_space": space,
         "provenance": asdict(findings.provenance),
+        "excerpts": excerpts,
+        "snippets": {"sfreq": snippets.sfreq, "auxiliary": snippets.auxiliary},
         "foci": [_focus_entry(focus) for focus in findings.foci],
     }
     text = json.dumps(header, indent=1, default=lambda array: array.tolist())
@@ -78,21 +102,6 @@ def _focus_entry(focus: Focus) -> dict:
     return asdict(focus) | {
         name: None for name, x in unknown.items() if not np.isfinite(x)
     }
-
-
-def _export(findings: Findings, folder: Path) -> None:
-    """Write the files that are for other programs, and are not read back."""
-    for name, table in {
-        "foci": foci_table(findings),
-        "spikes": spikes_table(findings),
-    }.items():
-        write_table(table.round(4), folder / f"{name}.tsv")
-    on_grid = find_grid(findings.sources) is not None
-    for name, stc in findings.maps.items():
-        if on_grid:
-            make_image(stc, findings.sources).to_filename(folder / f"{name}.nii.gz")
-        elif findings.sources.kind == "surface":
-            stc.save(folder / name, ftype="stc", verbose="error")
 
 
 def read_findings(folder: Path) -> Findings:
@@ -131,16 +140,47 @@ def _read_scan(header: dict, folder: Path) -> Findings:
         foci,
         {name: sources.estimate(arrays[f"map_{name}"]) for name in MAPS},
         sources,
-        mne.io.read_raw_fif(folder / SENSORS, preload=True, verbose="error"),
+        _read_virtual(header, arrays, folder),
         mne.read_evokeds(folder / AVERAGES, verbose="error") if foci else [],
         arrays["window_times"],
         arrays["window_g2"],
         Provenance(**header["provenance"]),
+        Snippets(
+            *(arrays[f"snippet_{name}"] for name in _SNIPPET_ARRAYS),
+            **header["snippets"],
+        )
+        if "snippets" in header
+        else Snippets.none(),
         arrays.get("sensors", np.zeros((0, 3))),
     )
     if not len(foci) == len(findings.averages) == len(findings.window_g2):
         raise ValueError("its files differ in the number of foci")
     return findings
+
+
+def _read_virtual(
+    header: dict, arrays: dict[str, Array], folder: Path
+) -> VirtualSensors:
+    if about := header.get("excerpts"):
+        date = about["date"] and datetime.fromisoformat(about["date"])
+        return VirtualSensors(
+            header["provenance"]["sfreq"],
+            about["first_samp"],
+            about["n_times"],
+            date,
+            arrays["excerpt_spans"],
+            arrays["excerpts"],
+        )
+    raw = mne.io.read_raw_fif(folder / SENSORS, verbose="error")
+    data, n_times = raw.get_data()[: len(header["foci"])], int(raw.n_times)
+    return VirtualSensors(
+        raw.info["sfreq"],
+        int(raw.first_samp),
+        n_times,
+        raw.info["meas_date"],
+        np.array([[0, n_times]]),
+        data,
+    )
 
 
 def _read_focus(entry: dict) -> Focus:

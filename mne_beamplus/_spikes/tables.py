@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 import mne
 import numpy as np
 
-from .._inputs.stretches import annotate
+from .._inputs.stretches import annotate, subtract
 from .._linalg.filters import unit_rows
-from .findings import Findings, Focus, focus_name
+from .findings import Findings
+from .focus import Focus, focus_name
 
 if TYPE_CHECKING:
     import pandas
@@ -70,22 +71,38 @@ def spikes_table(findings: Findings) -> "pandas.DataFrame":
     )
 
 
-def make_annotations(
-    findings: Findings, *, for_sensors: bool = False
-) -> mne.Annotations:
-    """Return the marks, for the recording or (with its gaps) for the virtual sensors."""
-    sensors, provenance = findings.virtual_sensors, findings.provenance
-    start, stop = provenance.span
-    notes = [
+def make_annotations(findings: Findings) -> mne.Annotations:
+    """Return the marks, for the recording."""
+    virtual, start = findings.virtual, findings.provenance.span[0]
+    return annotate(
+        virtual.date,
+        virtual.first_samp / virtual.sfreq - start,
+        marks_as_notes(findings),
+    )
+
+
+def marks_as_notes(findings: Findings) -> list[tuple[float, float, str]]:
+    """Return ``(onset, duration, name)`` of every mark, timed like ``raw.times``."""
+    return [
         (t, 0.0, focus_name(i)) for i, f in enumerate(findings.foci) for t in f.times
     ]
-    if for_sensors:
-        gaps = np.r_[start, np.ravel(provenance.used), stop].reshape(-1, 2)
-        notes += [
-            (a, min(b, stop) - a, "BAD_not_scanned") for a, b in gaps if b > a < stop
-        ]
-        notes = [(onset - start, length, text) for onset, length, text in notes]
-    return annotate(sensors.info, sensors.first_time - start * (not for_sensors), notes)
+
+
+def annotated_sensors(findings: Findings) -> mne.io.BaseRaw:
+    """Return the virtual sensors with the marks, and with their gaps as BAD spans."""
+    virtual, (start, stop) = findings.virtual, findings.provenance.span
+    notes = [(onset - start, 0.0, name) for onset, _, name in marks_as_notes(findings)]
+    gaps = np.r_[start, np.ravel(findings.provenance.used), stop].reshape(-1, 2)
+    notes += [
+        (a - start, min(b, stop) - a, "BAD_not_scanned")
+        for a, b in gaps
+        if b > a < stop
+    ]
+    if not virtual.read_whole:
+        gaps = subtract(np.array([[0, virtual.n_times]]), virtual.spans) / virtual.sfreq
+        notes += [(a, b - a, "BAD_not_stored") for a, b in gaps]
+    annotations = annotate(virtual.date, virtual.first_samp / virtual.sfreq, notes)
+    return virtual.to_raw().set_annotations(annotations, emit_warning=False)
 
 
 def verdict(foci: Sequence[Focus]) -> str:
@@ -98,12 +115,14 @@ def verdict(foci: Sequence[Focus]) -> str:
     )
     if not likely:
         return f"{NOTHING_LIKELY}{doubt}"
-    each = " ".join(f"Focus {i} has {describe(focus)}." for i, focus in likely)
+    each = " ".join(
+        f"Focus {i} has {describe(focus, len(focus.times))}." for i, focus in likely
+    )
     found = count_of(len(likely), "focus is", "foci are")
     return f"{found} likely to be epileptiform. {each}{doubt}"
 
 
-def describe(focus: Focus) -> str:
+def describe(focus: Focus, count: int) -> str:
     """Name a focus's events, such as "12 periodic spikes in the left insula"."""
     kind = "spike" if focus.width < SPIKE_WIDTH else "sharp wave"
     kind = (
@@ -112,9 +131,21 @@ def describe(focus: Focus) -> str:
         + kind
     )
     where = f" in the {focus.region}" * bool(focus.region and not focus.generalised)
-    return count_of(len(focus.times), kind, f"{kind}s") + where
+    return count_of(count, kind, f"{kind}s") + where
 
 
 def count_of(n: int, one: str, several: str) -> str:
     """Put a number before the right form of some words."""
     return f"{n} {one if n == 1 else several}"
+
+
+def make_dipoles(foci: Sequence[Focus]) -> mne.Dipole:
+    """Return one entry for each focus, timed at its highest mark."""
+    return mne.Dipole(
+        np.array([f.times[abs(f.heights).argmax()] for f in foci]),
+        np.reshape([f.pos for f in foci], (-1, 3)),
+        np.array([f.amplitude for f in foci]),
+        np.reshape([f.ori for f in foci], (-1, 3)),
+        np.array([f.gof for f in foci]),
+        name="spike foci",
+    )

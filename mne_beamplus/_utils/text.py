@@ -58,6 +58,14 @@ def parse_table(text: str, required: Sequence[str]) -> dict[str, list[str]]:
     return {title: [row[i] for row in rows] for i, title in enumerate(titles)}
 
 
+def has_header(text: str, required: Sequence[str]) -> bool:
+    """Tell whether one of a table's first lines names these columns."""
+    try:
+        return bool(_find_header(text.splitlines()[:50], required))
+    except ValueError:
+        return False
+
+
 def _find_header(
     lines: list[str], required: Sequence[str]
 ) -> tuple[int, str, list[str]]:

@@ -218,7 +218,6 @@ def test_spikes_added_to_real_eeg(data):
         ({"n_foci": 0}, "n_foci"),
         ({"threshold": np.nan}, "threshold"),
         ({"tmin": 50}, "runs from 0 to 40 s"),
-        ({"n_foci": 10**9}, "GB of memory"),
     ],
 )
 def test_bad_arguments(eeg, keywords, message):

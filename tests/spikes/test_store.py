@@ -113,7 +113,7 @@ def test_a_failed_save_leaves_nothing(scan, tmp_path, monkeypatch):
     def full_disk(*_):
         raise OSError("No space left on device")
 
-    monkeypatch.setattr(store, "make_image", full_disk)
+    monkeypatch.setattr(store, "export", full_disk)
     with pytest.raises(OSError, match="No space"):
         scan.save(tmp_path / "a" / "b")
     assert not any(tmp_path.iterdir())
