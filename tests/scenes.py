@@ -7,6 +7,7 @@ import numpy as np
 from nilearn import datasets
 from scipy.stats import kurtosis
 
+import mne_beamplus as bp
 from mne_beamplus._anatomy.grid import template_grid
 from mne_beamplus._anatomy.template import TemplateHead
 from mne_beamplus._simulation import signals
@@ -166,3 +167,32 @@ def marked(focus, times):
 
 def distance(a, b):
     return 1e3 * np.linalg.norm(np.subtract(a, b))
+
+
+CLINICAL = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split()  # noqa: SIM905
+
+
+def clinical_rest(data):
+    """A minute of real EEG from 19 electrodes."""
+    raw = bp.prepare_raw(mne.io.read_raw(data / "eegmmidb/S001R01.edf", preload=True))
+    return raw.pick(CLINICAL).crop(0, 60, include_tmax=False).set_annotations(None)
+
+
+def with_spikes(raw, height=150e-6):
+    """Add a left temporal focus; return the recording, its forward, the place and the times."""
+    forward = bp.make_template_forward(raw.info, spacing=10)
+    source = np.linalg.norm(forward["source_rr"] - [-0.05, 0.01, 0.04], axis=1).argmin()
+    field, times = (
+        forward["sol"]["data"][:, 3 * source],
+        signals.random_times(20, 60, np.random.default_rng(0)),
+    )
+    course = signals.train(
+        signals.spike_and_wave, times, raw.n_times, raw.info["sfreq"]
+    )
+    added = height * np.outer(field / abs(field).max(), course)
+    return (
+        mne.io.RawArray(raw.get_data() + added, raw.info),
+        forward,
+        forward["source_rr"][source],
+        times,
+    )

@@ -19,10 +19,10 @@ from scipy.interpolate import RBFInterpolator
 from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
+from .._inputs.labels import EARS, SYNONYMS, Derivation
 from .._linalg.filters import unit_rows
 from .._linalg.types import Array
 from .._utils.messages import listing, logger, warn
-from .labels import EARS, SYNONYMS, Derivation
 from .montage import standard_positions
 from .surface_fit import Surface, angle_of, fit_sphere, similarity
 from .template_bem import fsaverage_surface, standard_to_template

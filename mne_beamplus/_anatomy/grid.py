@@ -20,6 +20,7 @@ from .template_bem import fsaverage_surface
 
 CLEARANCE = 0.005  # metres; closer to the skull, the gains are poor
 BRAIN_VOLUME = 2e6  # mm³ inside the grid
+FINEST = 1e-3  # mm; any coarser grid that is too large is refused with its size
 COARSEST = 50.0  # mm; a coarser grid has next to no point in a head
 
 
@@ -63,6 +64,10 @@ def template_grid(spacing: float) -> mne.SourceSpaces:
 def check_spacing(spacing: float, n_channels: int) -> None:
     """Refuse a grid that is no grid, or that the memory cannot hold."""
     check_positive(spacing, "spacing")
+    if spacing < FINEST:
+        raise ValueError(
+            f"spacing={spacing:g} is too fine a grid. It is in mm, and 5 is usual."
+        )
     n_sources = BRAIN_VOLUME / spacing**3
     check_memory(
         n_sources * (100 * n_channels + 4000),

@@ -4,10 +4,19 @@ import mne
 import numpy as np
 
 from .._inputs.channels import sensor_positions, sensors_of
+from .._inputs.labels import (
+    EARS,
+    SYNONYMS,
+    Derivation,
+    electrode_pairs,
+    match_electrodes,
+    other_system,
+    signal_type,
+)
 from .._inputs.reader import check_raw
 from .._utils.docs import fill_doc
 from .._utils.messages import Verbose, listing, logger, warn
-from .labels import EARS, SYNONYMS, Derivation, match_electrodes, signal_type
+from .bipolar import unpaired
 from .montage import MontageLike, load_montage, metres_per_unit, standard_positions
 
 
@@ -20,7 +29,11 @@ def prepare_raw(
     Among the channels typed as EEG, scalp electrodes get their standard name and
     position (``EEG FP1-REF`` becomes ``Fp1``); ECG, EOG and EMG get their type;
     and the rest, such as ear lobes, ``DC1`` and ``Photic``, become ``misc``.
-    No channel is removed and no sample is read or changed.
+    No channel is removed and no sample is read or changed, unless the EEG is bipolar.
+
+    Pairs such as ``FP1-F7`` are loaded and replaced by their electrodes. Pairs say nothing of
+    the potential between chains that are not connected, so each chain gets a projector,
+    which the estimators apply to the gain as well.
 
     Parameters
     ----------
@@ -40,7 +53,7 @@ def prepare_raw(
     Raises
     ------
     ValueError
-        If the labels are bipolar, or none is known.
+        If no label is known, or the labels are those of another system.
 
     Examples
     --------
@@ -55,13 +68,14 @@ def prepare_raw(
     with mne.use_log_level(verbose):
         raw = raw.copy()
         _set_types(raw, {name: signal_type(name) for name in _eeg_names(raw)})
+        if pairs := electrode_pairs(_eeg_names(raw)):
+            raw = unpaired(raw, pairs)
         labels = _eeg_names(raw)
         if not labels:
             return raw
         positions = sensor_positions(raw.info)[[raw.ch_names.index(n) for n in labels]]
         if montage is None and np.isfinite(positions).any():
             _to_metres(raw, metres_per_unit(positions))
-            match_electrodes(labels, standard_positions())  # refuses bipolar labels
             placed = np.isfinite(positions[:, 0])
             _set_aside(raw, [n for n, ok in zip(labels, placed, strict=True) if not ok])
         else:
@@ -100,12 +114,13 @@ def _place(raw: mne.io.BaseRaw, labels: list[str], given: MontageLike) -> None:
     if given is None:
         known = [name for name in known if name not in EARS]
     matched = match_electrodes(labels, known)
-    # Caps numbered A1, A2, ... also have a C3, in quite another place.
-    if not matched or (given is None and {"A3", "A4"} <= set(electrodes.values())):
+    system = other_system(labels, matched) if given is None else None
+    if system or not matched:
         raise ValueError(
             f"The EEG labels ({listing(labels, 6)}) are not those of "
-            f"{'the 10-05 system' if given is None else 'the montage'}. Pass the cap's "
-            "montage (--montage on the command line), or rename the channels."
+            f"{'the 10-05 system' if given is None else 'the montage'}. "
+            + f"They look like those of {system}. " * bool(system)
+            + "Pass the cap's montage (--montage on the command line), or rename the channels."
         )
     _set_aside(raw, [label for label in labels if label not in matched])
 

@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 
 from .._forward.conductor import Conductor
 from .._inputs.channels import check_metres, sensors_of
+from .._inputs.labels import refuse_pairs
 from .._linalg.filters import unit_rows
 from .._linalg.types import Array
 from .._utils.checks import check_type
@@ -19,8 +20,6 @@ from .._utils.docs import fill_doc
 from .._utils.files import read_file
 from .._utils.messages import Verbose, logger
 from .grid import check_spacing
-from .labels import match_electrodes
-from .montage import standard_positions
 from .template_bem import CONDUCTIVITY
 
 # Metres, as medians: electrodes from the scalp, and MEG sensors from the innermost surface.
@@ -195,8 +194,8 @@ def placed_sensors(info: mne.Info) -> mne.Info:
     channels = sensors_of(info)
     positions = channels.positions(info)
     unplaced = np.isnan(positions[:, 0])
+    refuse_pairs(np.compress(channels.types == "eeg", channels.names).tolist())
     if unplaced.all():
-        match_electrodes(list(channels.names), standard_positions())  # bipolar?
         raise ValueError(
             "No sensor has a position. Call prepare_raw(raw) or raw.set_montage."
         )

@@ -11,7 +11,7 @@ from .._inputs.channels import sensors_of
 from .._linalg.types import Array
 from .._utils.checks import check_type
 from .._utils.docs import fill_doc
-from .._utils.messages import Verbose, logger
+from .._utils.messages import Verbose, logger, warn
 from .align import ASKEW, MIDDLE, align_cap, align_head_shape, fiducials_of
 from .grid import check_spacing, resized_sources, template_grid
 from .subject import check_on_head, placed_sensors
@@ -46,6 +46,12 @@ class TemplateHead(Conductor):
         if trans is not None:
             check_on_head(given, trans, bem)
             return cls(given, trans, bem, given, 1.0)
+        if not eeg.all() and np.allclose(given["dev_head_t"]["trans"], np.eye(4)):
+            warn(
+                "No head position was measured: info['dev_head_t'] is the identity, so sources "
+                "may be centimetres off. Unless the sensors' positions are in the head frame, "
+                "read the recording with its marker coils, or set the transform."
+            )
         matrix = None if eeg.all() else align_head_shape(given)
         # A bad electrode is often one whose position is wrong, and no estimate uses it.
         good = eeg & ~channels.among(given["bads"])

@@ -1,9 +1,11 @@
 """The recordings of a dataset."""
 
+import os
 from collections.abc import Iterable
+from itertools import product
 from pathlib import Path
 
-from mne_bids import BIDSPath, find_matching_paths, get_bids_path_from_fname
+from mne_bids import BIDSPath, get_entities_from_fname
 
 from .._utils.messages import listing
 from .options import FILTERS, Options
@@ -26,28 +28,38 @@ ENTITIES = dict(zip(FILTERS, ("subject", "session", "task", "run"), strict=True)
 COMPANIONS = (".eeg", ".vmrk", ".fdt")
 
 
+def entities_of(name: str) -> dict[str, str]:
+    """Return the entities of a file's name, in which run 1 is run 01."""
+    pairs = (part.partition("-") for part in name.split("_")[:-1])
+    return {key: _labels([value], key)[0] for key, _, value in pairs}
+
+
 def list_recordings(root: Path, subjects: list[str] | None = None) -> list[BIDSPath]:
-    """Return each MEG and EEG recording once, by its first split."""
-    kinds = ["meg", "eeg"]
-    paths = find_matching_paths(
-        root,
-        subjects=subjects,
-        datatypes=kinds,
-        suffixes=kinds,
-        ignore_json=True,
-        ignore_nosub=True,
-    )
-    paths = [path for path in paths if path.extension in EXTENSIONS]
-    # 4D recordings are folders without an extension. They are listed, to fail by name.
-    for pattern in ("sub-*/meg/sub-*_meg", "sub-*/ses-*/meg/sub-*_meg"):
-        paths += [
-            get_bids_path_from_fname(path, check=False) for path in root.glob(pattern)
-        ]
+    """Return each MEG and EEG recording once, by its first split.
+
+    Links without content, and 4D folders (which have no extension), are listed to fail by name.
+    """
     firsts: dict[tuple[str, str], BIDSPath] = {}
-    for path in sorted(paths, key=lambda path: path.basename):
-        if path.acquisition not in ("crosstalk", "calibration"):
-            firsts.setdefault((stem_of(path), path.datatype), path)
-    return list(firsts.values())
+    for kind, level in product(("meg", "eeg"), ("sub-*", "sub-*/ses-*")):
+        for file in sorted(root.glob(f"{level}/{kind}/sub-*_{kind}*")):
+            if not file.stem.endswith(f"_{kind}") or file.suffix not in (
+                *EXTENSIONS,
+                "",
+            ):
+                continue
+            entities = get_entities_from_fname(file.name, on_error="ignore")
+            path = BIDSPath(
+                root=root,
+                datatype=kind,
+                suffix=kind,
+                extension=file.suffix or None,
+                check=False,
+                **entities,
+            )
+            is_data = path.acquisition not in ("crosstalk", "calibration")
+            if is_data and (subjects is None or path.subject in subjects):
+                firsts.setdefault((stem_of(path), kind), path)
+    return sorted(firsts.values(), key=lambda path: path.basename)
 
 
 def is_noise(path: BIDSPath) -> bool:
@@ -106,9 +118,9 @@ def stem_of(path: BIDSPath) -> str:
 
 def files_of(path: BIDSPath) -> list[Path]:
     """Return all files that hold a recording's samples."""
-    first = Path(path.fpath)
+    first = Path(path.directory, path.basename)
     if first.is_dir():
         return sorted(file for file in first.rglob("*") if file.is_file())
     splits = first.parent.glob(first.name.replace(f"_split-{path.split}_", "_split-*_"))
     others = [first.with_suffix(end) for end in COMPANIONS]
-    return sorted({first, *splits, *(file for file in others if file.exists())})
+    return sorted({first, *splits, *(file for file in others if os.path.lexists(file))})

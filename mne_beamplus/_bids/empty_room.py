@@ -9,7 +9,7 @@ from mne_bids import BIDSPath
 from .._utils.files import open_recording, read_file
 from .._utils.messages import warn
 from .dataset import is_noise, list_recordings, stem_of
-from .sidecars import find_sidecar, read_json, read_tsv, reading
+from .sidecars import find_sidecars, read_inherited, read_tsv, reading
 
 
 def find_empty_room(path: BIDSPath) -> tuple[BIDSPath, str] | None:
@@ -39,12 +39,12 @@ def find_empty_room(path: BIDSPath) -> tuple[BIDSPath, str] | None:
 
 
 def _associated(path: BIDSPath) -> list[BIDSPath]:
-    sidecar = find_sidecar(path, "meg", ".json")
-    given = None if sidecar is None else read_json(sidecar).get("AssociatedEmptyRoom")
-    if sidecar is None or given in (None, "", "n/a"):
+    sidecars = find_sidecars(path, "meg.json")
+    given = read_inherited(sidecars).get("AssociatedEmptyRoom", "")
+    if given in (None, "", "n/a"):
         return []
     found = []
-    with reading(sidecar):
+    with reading(sidecars[-1]):
         for uri in [given] if isinstance(given, str) else given:
             name = str(uri).replace("\\", "/").rstrip("/").split("/")[-1].split(":")[-1]
             parts = [

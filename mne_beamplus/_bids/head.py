@@ -26,7 +26,7 @@ from .._utils.messages import warn
 from .coordinates import trans_from_landmarks
 from .layout import FORWARDS, clear_scratch, digest, replacing, stamp
 from .options import Options
-from .sidecars import read_json, reading
+from .sidecars import read_inherited, reading, sidecars_of
 
 
 @dataclass(frozen=True)
@@ -171,17 +171,17 @@ def _freesurfer_subject(path: BIDSPath, options: Options) -> Path | None:
     )
 
 
-def _t1_with_landmarks(path: BIDSPath, info: mne.Info) -> tuple[Path, Path] | None:
-    """Return the image and its sidecar, of the same session if there is one."""
+def _t1_with_landmarks(path: BIDSPath, info: mne.Info) -> list[Path] | None:
+    """Return the image and its sidecars, of the same session if there is one."""
     visit, person = Path(path.directory).parent, Path(path.root, f"sub-{path.subject}")
     for image in (
         *sorted(visit.glob("anat/*_T1w.nii*")),
         *sorted(person.glob("**/anat/*_T1w.nii*")),
     ):
-        sidecar = image.with_name(image.name.split(".")[0] + ".json")
-        if sidecar.is_file() and "AnatomicalLandmarkCoordinates" in read_json(sidecar):
+        sidecars = sidecars_of(image.parent, image.name, Path(path.root), "T1w.json")
+        if "AnatomicalLandmarkCoordinates" in read_inherited(sidecars):
             if fiducials_of(info):
-                return image, sidecar
+                return [image, *sidecars]
             break
     warn(
         "The MRI is not used, as the T1's landmarks or the recording's fiducials are missing."
@@ -193,7 +193,7 @@ def _individual(
     subject: Path,
     bem_files: list[Path],
     trans_file: Path | None,
-    t1: tuple[Path, Path] | None,
+    t1: list[Path] | None,
     more: list[Path],
 ) -> HeadSource:
     mri = subject / "mri" / "T1.mgz"
@@ -201,9 +201,9 @@ def _individual(
     def make(info: mne.Info, spacing: float) -> mne.Forward:
         trans = trans_file
         if t1 is not None:
-            with reading(t1[1]):
+            with reading(t1[-1]):
                 trans = trans_from_landmarks(
-                    fiducials_of(info), t1[0], read_json(t1[1]), subject
+                    fiducials_of(info), t1[0], read_inherited(t1[1:]), subject
                 )
         return make_subject_forward(
             info,

@@ -11,8 +11,12 @@ import numpy as np
 from mne_bids import BIDSPath
 
 from .._anatomy.prepare import fits_forward, prepare_raw
+from .._anatomy.subject import placed_sensors
+from .._anatomy.template import TemplateHead
 from .._forward.sources import Sources
+from .._inputs.band import band_limits
 from .._inputs.channels import sensor_positions
+from .._inputs.edf import scanned_info
 from .._linalg.threads import serial_blas
 from .._utils.folders import clear_stages
 from .._utils.messages import describe_error, noting_warnings
@@ -25,6 +29,7 @@ from .options import FILTERS, PATHS, Options
 from .recording import Opened
 from .records import Record
 from .reports import write_recording_report
+from .trials import descriptions_of
 
 # MNE's log level and Python's warning filters are global, so a process takes one job.
 _ONE_AT_A_TIME = Lock()
@@ -137,6 +142,8 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
             records[record] = content
     outcome.status = "up to date" if not records else "to do" if job.dry_run else "done"
     if job.dry_run:
+        if records:
+            _foresee(options, raw, head)
         return
 
     clear_stages(job.folder, f"{stem_of(job.path)}_model-*")
@@ -167,6 +174,23 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
     write_recording_report(
         job.folder, stem_of(job.path), head.subject and head.subject.parent
     )
+
+
+def _foresee(options: Options, raw: mne.io.BaseRaw, head: HeadSource) -> None:
+    """Raise what the header and sidecars alone show to be wrong."""
+    if head.given is None:
+        raw = prepare_raw(raw, montage=options.montage)
+        info = placed_sensors(raw.info)
+        if head.subject is None and not head.files:
+            TemplateHead.fit(info)
+    for method in options.method:
+        auto = "auto" if method == "kurtosis" else None
+        band_limits(
+            (options.band[0], options.band[1]) if options.band else auto,
+            scanned_info(raw),
+        )
+        for condition in (options.conditions or []) * (method != "kurtosis"):
+            descriptions_of(raw, condition)
 
 
 def _set_up(

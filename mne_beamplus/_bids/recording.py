@@ -9,13 +9,21 @@ import numpy as np
 from mne_bids import BIDSPath
 
 from .._anatomy.montage import FIDUCIALS, FRAMES, in_head_frame
-from .._inputs.reader import JOINS
+from .._inputs.labels import electrode_pairs
+from .._inputs.reader import JOINS, TRUSTED
 from .._linalg.types import Array
-from .._utils.files import open_recording, read_file
+from .._utils.files import check_fetched, open_recording, read_file
 from .._utils.messages import listing, warn
 from .._utils.text import MISSING, parse_numbers
 from .dataset import files_of
-from .sidecars import find_sidecar, match_names, read_json, read_tsv, reading
+from .sidecars import (
+    find_electrodes,
+    find_sidecars,
+    match_names,
+    read_inherited,
+    read_tsv,
+    reading,
+)
 
 # The types that matter here. MEG sensors keep their own, and all else is "misc".
 TYPES = {"EEG": "eeg", "ECG": "ecg", "EMG": "emg", "TRIG": "stim"} | dict.fromkeys(
@@ -49,23 +57,26 @@ class Opened:
             raise ValueError(
                 f"{path.basename} is a 4D folder, which is not read here. Convert it to FIF."
             )
-        raw = read_file(open_recording, Path(path.fpath), "recording")
         files = files_of(path)
+        for file in files:
+            check_fetched(file)
+        raw = read_file(
+            open_recording, Path(path.directory, path.basename), "recording"
+        )
         for suffix, apply in (("channels", _set_channels), ("events", _set_events)):
-            if sidecar := find_sidecar(path, suffix, ".tsv"):
+            for sidecar in find_sidecars(path, f"{suffix}.tsv")[-1:]:
                 apply(raw, sidecar)
                 files.append(sidecar)
-        electrodes = (
-            find_sidecar(path, "electrodes", ".tsv") if path.datatype == "eeg" else None
+        electrodes, coordsystem = (
+            find_electrodes(path) if path.datatype == "eeg" else (None, [])
         )
         if electrodes is not None:
-            coordsystem = find_sidecar(path, "coordsystem", ".json")
-            if coordsystem is None:
+            if not coordsystem:
                 raise FileNotFoundError(
                     f"{electrodes.name} has no coordsystem.json, so its axes and units are not "
                     "known. Add one, or remove the table to use standard positions."
                 )
-            files += [electrodes, coordsystem]
+            files += [electrodes, *coordsystem]
             electrodes = (
                 electrodes if _set_electrodes(raw, electrodes, coordsystem) else None
             )
@@ -132,7 +143,7 @@ def _set_events(raw: mne.io.BaseRaw, path: Path) -> None:
         )
         if (durations < 0).any():
             raise ValueError("a duration is negative")
-    columns = [table.get(key, []) for key in ("trial_type", "value")]
+    columns = [table.get(key, []) for key in ("trial_type", "stim_type", "value")]
     named = [
         column
         for column in columns
@@ -153,7 +164,7 @@ def _set_events(raw: mne.io.BaseRaw, path: Path) -> None:
         [
             i
             for i, text in enumerate(notes.description)
-            if not text.lower().startswith(("bad", *JOINS))
+            if not text.lower().startswith(("bad", TRUSTED, *JOINS))
         ]
     )
     ends = np.minimum(onsets + np.nan_to_num(durations), length)
@@ -164,9 +175,9 @@ def _set_events(raw: mne.io.BaseRaw, path: Path) -> None:
     )
 
 
-def _set_electrodes(raw: mne.io.BaseRaw, path: Path, coordsystem: Path) -> bool:
+def _set_electrodes(raw: mne.io.BaseRaw, path: Path, coordsystem: list[Path]) -> bool:
     """Place the electrodes; False if the table gives no position."""
-    table, system = read_tsv(path, ("name", "x", "y", "z")), read_json(coordsystem)
+    table, system = read_tsv(path, ("name", "x", "y", "z")), read_inherited(coordsystem)
     eeg = [raw.ch_names[i] for i in mne.pick_types(raw.info, eeg=True, exclude=())]
     with reading(path):
         positions = np.column_stack(
@@ -175,11 +186,15 @@ def _set_electrodes(raw: mne.io.BaseRaw, path: Path, coordsystem: Path) -> bool:
         known = np.isfinite(positions).all(axis=1)
         pairs = zip(match_names(table["name"], eeg), positions, known, strict=True)
         places = {name: pos for name, pos, ok in pairs if name is not None and ok}
-        if known.any() and not places:
+        if known.any() and not places and not electrode_pairs(eeg):
             raise ValueError("none of its names is an EEG channel of the recording")
     if not places:
+        if known.any():
+            warn(
+                f"{path.name} is not used, as the EEG is bipolar. Give it as the montage."
+            )
         return False
-    with reading(coordsystem):
+    with reading(coordsystem[-1]):
         montage = in_head_frame(
             {"ch_pos": places} | _landmarks(system), _frame_of(system)
         )

@@ -6,10 +6,10 @@ import mne
 import numpy as np
 
 from .._inputs.band import BandLike, band_limits
-from .._inputs.reader import JOINS, annotated_gaps
-from .._inputs.samples import read_trials
+from .._inputs.reader import JOINS, Reader
 from .._inputs.sensor_gate import SensorGate
 from .._inputs.stream import Stream
+from .._inputs.stretches import refuse_non_finite
 from .._linalg.types import Array
 from .._utils.checks import check_memory
 from .._utils.messages import listing
@@ -80,7 +80,8 @@ class Trials:
         spans = np.round(np.array([baseline, active]) * sfreq).astype(int)
         first = samples + spans.min()
         last = samples + spans.max()
-        gaps = annotated_gaps(raw)
+        reader = Reader(raw)
+        gaps = reader.gaps
         touched = ((gaps[:, :1] < last) & (gaps[:, 1:] > first)).any(axis=0)
         samples = samples[~touched & (first >= 0) & (last < raw.n_times)]
         if not len(samples) or np.diff(spans).min() < 2:
@@ -93,21 +94,13 @@ class Trials:
             "The trials",
             "Shorten the spans.",
         )
-        events = np.c_[samples + raw.first_samp, 0 * samples, 0 * samples + 1]
         picks = mne.pick_types(raw.info, meg=True, eeg=True, ref_meg=False)
-        epochs = mne.Epochs(
-            raw,
-            events,
-            None,
-            spans.min() / sfreq,
-            spans.max() / sfreq,
-            None,
-            picks,
-            proj=False,
-            reject_by_annotation=False,
+        info, first, last = mne.pick_info(reader.info, picks), spans.min(), spans.max()
+        data = np.array(
+            [reader.read(picks, at + first, at + last + 1) for at in samples]
         )
-        data = read_trials(epochs, tuple(epochs.ch_names))
-        return cls(epochs.info, *(data[:, :, a:b] for a, b in spans - spans.min()))
+        refuse_non_finite(data, info.ch_names, first / sfreq, sfreq)
+        return cls(info, *(data[:, :, a:b] for a, b in spans - first))
 
     def epochs(self, data: Array) -> mne.BaseEpochs:
         """Return spans without their own means, so that drift is no contrast."""

@@ -77,6 +77,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("montage", "electrode positions: a file, or a name in MNE", "M")
     add("config", "a TOML file of these options; flags win", "F", type=Path)
     add("scheduler", "run on the dask cluster at this address", "ADDRESS")
+    add(
+        "skip-bids-validator",
+        "accepted; the dataset is never validated",
+        action="store_true",
+    )
+    add("nprocs", "the same as --n-jobs", "N", type=int, dest="n_jobs")
+    add("n-cpus", "likewise", "N", type=int, dest="n_jobs")
     add("dry-run", "only say what would be done", action="store_true")
 
 

@@ -93,6 +93,12 @@ def make_parser() -> Parser:
         metavar="FILE_OR_DESCRIPTION",
         help="localise your marks: a table with a column onset, or a description",
     )
+    add(
+        "--trust",
+        nargs="*",
+        metavar="CHANNEL",
+        help="overrule the quality check for these channels or, with none, altogether",
+    )
     add("--tmin", type=float, metavar="S", help="first second to scan")
     add("--tmax", type=float, metavar="S", help="last second to scan")
     add(

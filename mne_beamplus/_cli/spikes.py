@@ -75,13 +75,20 @@ def _run_names(paths: list[Path]) -> dict[str, Path]:
     }
 
 
+def _trust(raw: mne.io.BaseRaw, names: list[str]) -> None:
+    """Keep the quality check off some channels, or off all."""
+    if unknown := [name for name in names if name not in raw.ch_names]:
+        raise ValueError(
+            f"--trust names {listing(unknown)}, and the channels are "
+            f"{listing(raw.ch_names, 40)}."
+        )
+    raw.annotations.append(raw.first_time, raw.duration, "TRUSTED", [names])
+
+
 def _scan(path: Path, args: Namespace) -> SpikeScan:
     band = tuple(args.band) if args.band else "auto"
     with noting_warnings():
         raw = read_file(open_recording, path, "recording")
-        # Fail on these before the head model is computed.
-        band_limits(band, raw.info)
-        Reader(raw).span(args.tmin, args.tmax)
         forward = noise_cov = None
         if args.forward:
             forward = read_file(
@@ -98,6 +105,12 @@ def _scan(path: Path, args: Namespace) -> SpikeScan:
                     noise_cov[key] = [
                         renamed.get(name, name) for name in noise_cov[key]
                     ]
+        if args.trust is not None:
+            _trust(raw, args.trust)
+        # Fail on these before the head model is computed.
+        reader = Reader(raw)
+        band_limits(band, reader.info)
+        reader.span(args.tmin, args.tmax)
         if args.subject:
             forward = make_subject_forward(
                 raw.info,

@@ -11,6 +11,7 @@ from mne.transforms import apply_trans
 from .._linalg.types import Array
 from .._utils.checks import check_type
 from .._utils.messages import listing, logger, warn
+from .labels import refuse_pairs
 
 SENSOR_TYPES = ("mag", "grad", "eeg")
 # Metres. Less than this between two head positions is digitisation noise.
@@ -37,7 +38,9 @@ class Channels:
         place = {name: i for i, name in enumerate(names)}
         return np.array([place[name] for name in self.names], dtype=int)
 
-    def without(self, lost: Array, reason: str, *, loud: bool = False) -> "Channels":
+    def without(
+        self, lost: Array, reason: str, *, loud: bool = False, remedy: str = ""
+    ) -> "Channels":
         """Leave out the channels where the mask ``lost`` is set, and say so."""
         if not lost.any():
             return self
@@ -51,7 +54,7 @@ class Channels:
             )
         logger.info(f"Left out, {reason}: {', '.join(gone)}")
         if loud:
-            warn(f"Left out, {reason}: {listing(gone)}.")
+            warn(f"Left out, {reason}: {listing(gone)}.{remedy}")
         for kind in sorted(set(self.types) - set(self.types[~lost])):
             warn(f"No {kind} channel is used: the last ones are {reason}.")
         return Channels(
@@ -143,6 +146,7 @@ def choose_channels(
     channels = sensors_of(info)
     check_metres(channels.positions(info)[channels.types == "eeg"])
     channels = channels.without(channels.among(info["bads"]), "marked bad")
+    refuse_pairs(np.compress(channels.types == "eeg", channels.names).tolist())
     for title, cov in covs.items():
         channels = _common(channels, title, cov.ch_names, cov["bads"])
     return channels if forward is None else _modelled(channels, info, forward)

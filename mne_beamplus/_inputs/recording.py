@@ -1,7 +1,7 @@
 """Stream the clean, filtered samples of a recording, chunk by chunk."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -15,7 +15,8 @@ from .._utils.messages import listing, progress
 from .band import BandFilter, independent_rate
 from .channels import Channels
 from .reader import Reader
-from .stretches import VALUES_PER_READ, cut, subtract, survey
+from .stretches import VALUES_PER_READ, cut, subtract
+from .survey import survey
 
 R = TypeVar("R")
 
@@ -34,6 +35,9 @@ class Recording:
     stretches: Array  # (n, 2): continuous clean data, in samples of the Raw
     band: BandFilter
     n_threads: int
+    left_out: dict[str, Array] = field(
+        default_factory=dict
+    )  # spans, by what is wrong there
 
     @classmethod
     def of_channels(
@@ -50,13 +54,14 @@ class Recording:
         stretches = subtract(reader.span(), reader.gaps)
         if not len(stretches):
             raise ValueError("All of the recording is inside BAD spans. Remove some.")
-        whole = cls(reader, channels.index_in(raw.ch_names), stretches, BandFilter(), 1)
-        seen = survey(whole.read_unfiltered, stretches, channels, reader.sfreq, 1)
+        seen = survey(reader, stretches, channels, 1)
         if seen.constant.any():
             raise ValueError(
                 f"Channel {names[seen.constant.argmax()]} is flat. Choose another."
             )
-        return replace(whole, stretches=seen.stretches)
+        return cls(
+            reader, channels.index_in(raw.ch_names), seen.stretches, BandFilter(), 1
+        )
 
     @property
     def sfreq(self) -> float:

@@ -45,7 +45,9 @@ def read_trials(inst: mne.BaseEpochs | mne.Evoked, names: tuple[str, ...]) -> Ar
     if isinstance(inst, mne.Evoked):
         data = inst.data[None, picks]
     else:  # reading lazy epochs drops the bad ones, which must not change the input
-        data = (inst if inst.preload else inst.copy()).get_data(picks, verbose="error")
+        data = (inst if inst.preload else inst.copy()).get_data(
+            picks, verbose="warning"
+        )
     if not len(data):
         raise ValueError("No epoch is left. Loosen the rejection limits.")
     refuse_non_finite(data, names, inst.times[0], inst.info["sfreq"])

@@ -13,6 +13,7 @@ from .._utils.checks import check_type
 from .._utils.messages import warn
 from .band import oversampling
 from .channels import Channels, choose_channels, drop_flat
+from .edf import scanned_info
 from .whitening import Rank, SensorSpace, make_whitening
 
 Instance: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked
@@ -49,6 +50,8 @@ class SensorGate:
             kinds = Instance | mne.Covariance
             check_type(inst, kinds, "The data", "a Raw, Epochs, Evoked or Covariance")
         header = inst.info if isinstance(inst, Instance) else info
+        if isinstance(inst, mne.io.BaseRaw):
+            header = scanned_info(inst)
         remedy = "an mne.Info, such as raw.info (a Covariance has no header of its own)"
         check_type(header, mne.Info, "info", remedy)
         assert header is not None

@@ -11,11 +11,12 @@ from .._linalg.filters import SOURCES_PER_TILE, audible_basis, unit_rows
 from .._linalg.threads import thread_map, tiles
 from .._linalg.types import Array
 from .._utils.checks import check_choice
-from .._utils.messages import logger
+from .._utils.messages import logger, warn
 from .whitening import SensorSpace
 
 # A source this many times weaker than the median one has only rounding error for a gain.
 FAINT = 1e6
+FEWEST_SENSORS = 8
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,11 @@ class SourceModel(SensorSpace):
         """Whiten the gain of the sources where the mask ``keep`` is set."""
         check_choice(reduce_rank, ("auto", True, False), "reduce_rank")
         channels, whitening = space.channels, space.whitening
+        if len(channels) < FEWEST_SENSORS:
+            warn(
+                f"Only {len(channels)} channels are in use, too few to place a source: a "
+                f"dipole has six unknowns. Use at least {FEWEST_SENSORS}, spread over the head."
+            )
         drop_weakest = reduce_rank != "auto" and bool(reduce_rank)
         n_orient = 1 if mne.forward.is_fixed_orient(forward) else 3
         rows = channels.index_in(forward["sol"]["row_names"])

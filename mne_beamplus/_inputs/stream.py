@@ -11,12 +11,15 @@ from .._linalg.covariance import Scatter, covariance_error
 from .._linalg.types import Array
 from .._utils.messages import logger
 from .band import BandFilter, BandLike, band_limits, find_hum
-from .channels import drop_flat
+from .channels import Channels, drop_flat
 from .reader import Reader
 from .recording import Recording
 from .sensor_gate import SensorGate, warn_if_few
-from .stretches import subtract, survey
+from .stretches import subtract
+from .survey import survey
 from .whitening import SensorSpace
+
+OVERRULE = " To keep a channel, name it in an annotation 'TRUSTED', or after --trust."
 
 
 @dataclass(frozen=True)
@@ -45,11 +48,13 @@ class Stream:
         """
         reader = Reader(gate.inst)
         span = reader.span(tmin, tmax)
-        recording, constant = _clean_recording(gate, reader, span, band, shortest)
+        recording, sound, constant = _clean_recording(
+            gate, reader, span, band, shortest
+        )
         scatter = recording.scatter()
         cov = scatter.covariance * np.outer(~constant, ~constant)
-        channels = drop_flat(gate.channels, gate.info, cov, "flat")
-        kept = channels.index_in(gate.channels.names)
+        channels = drop_flat(sound, gate.info, cov, "flat")
+        kept = channels.index_in(sound.names)
         cov = cov[np.ix_(kept, kept)]
         recording = replace(recording, picks=recording.picks[kept])
 
@@ -122,8 +127,8 @@ class Stream:
 
 def _clean_recording(
     gate: SensorGate, reader: Reader, span: Array, band: BandLike, shortest: float
-) -> tuple[Recording, Array]:
-    """Return the filtered recording and a mask of its constant channels."""
+) -> tuple[Recording, Channels, Array]:
+    """Return the filtered recording, its sound channels, and a mask of the constant ones."""
     sfreq, limits, channels = reader.sfreq, band_limits(band, gate.info), gate.channels
     length = np.diff(span).sum() / sfreq
     picks = channels.index_in(gate.info["ch_names"])
@@ -131,9 +136,16 @@ def _clean_recording(
     recording = Recording(reader, picks, stretches, BandFilter(), gate.n_threads)
     _check_length(recording, shortest, length)
 
+    reader.warn_of_other_clock()
+    seen = survey(reader, stretches, channels, gate.n_threads)
+    for fault, mask in seen.faulty.items():
+        lost = mask[channels.index_in(gate.channels.names)]
+        channels = channels.without(lost, fault, loud=True, remedy=OVERRULE)
+    kept = channels.index_in(gate.channels.names)
+    recording = replace(
+        recording, picks=picks[kept], stretches=seen.stretches, left_out=seen.left_out
+    )
     read = recording.read_unfiltered
-    seen = survey(read, stretches, channels, sfreq, gate.n_threads)
-    recording = replace(recording, stretches=seen.stretches)
     if limits is not None:
         hum = find_hum(read, seen.stretches, channels.types, sfreq, limits)
         recording = recording.through(
@@ -142,13 +154,13 @@ def _clean_recording(
     _check_length(recording, shortest, length)
     recording.band.log(sfreq)
     logger.info(f"Using {recording.seconds:.1f} s of {length:.1f} s")
-    return recording, seen.constant
+    return recording, channels, seen.constant[kept]
 
 
 def _check_length(recording: Recording, shortest: float, length: float) -> None:
     if recording.n_samples < max(round(shortest * recording.sfreq), 2):
         raise ValueError(
             f"The recording is too short: {recording.seconds:.2f} s of {length:.2f} s "
-            f"is left without BAD spans, flat spans and the filter's edges, less than "
+            f"is left without BAD, flat and faulty spans and the filter's edges, less than "
             f"one window of {shortest:g} s. Use more data or a shorter window."
         )

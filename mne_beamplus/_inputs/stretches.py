@@ -4,21 +4,15 @@ A stretch is a row ``(start, stop)`` of sample numbers, counted like ``raw.times
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from datetime import datetime
 
 import mne
 import numpy as np
 
-from .._linalg.threads import thread_map
 from .._linalg.types import Array
-from .._utils.messages import logger, progress
-from .channels import Channels
 
 ReadSamples = Callable[[int, int], Array]
 
-# Seconds. No live amplifier holds every channel still for this long.
-SHORTEST_FLAT = 0.05
 VALUES_PER_READ = 2**20
 
 
@@ -34,6 +28,16 @@ def subtract(stretches: Array, gaps: Array) -> Array:
         if stop > start:
             kept.append((start, stop))
     return np.array(kept, dtype=np.int64).reshape(-1, 2)
+
+
+def merged(spans: Array) -> Array:
+    """Merge the spans that touch or overlap."""
+    if not len(spans):
+        return spans.reshape(0, 2)
+    spans = spans[np.argsort(spans[:, 0], kind="stable")]
+    ends = np.maximum.accumulate(spans[:, 1])
+    apart = spans[1:, 0] > ends[:-1]
+    return np.column_stack([spans[np.r_[True, apart], 0], ends[np.r_[apart, True]]])
 
 
 def cut(stretches: Array, size: int) -> list[tuple[int, int]]:
@@ -71,55 +75,3 @@ def refuse_non_finite(
             f"Channel {names[row]} is NaN or infinite at {tmin + sample / sfreq:.3f} s{where}. "
             f"{remedy}"
         )
-
-
-@dataclass(frozen=True)
-class Survey:
-    """What one look at the unfiltered samples shows."""
-
-    stretches: Array  # without the spans in which nothing moves
-    constant: Array  # a mask of the channels that never change
-
-
-def survey(
-    read: ReadSamples,
-    stretches: Array,
-    channels: Channels,
-    sfreq: float,
-    n_threads: int,
-) -> Survey:
-    """Refuse samples that are not finite, and find padding and dead channels."""
-    first_of_stretch = set(stretches[:, 0].tolist())
-
-    def look(span: tuple[int, int]) -> tuple[Array, Array]:
-        start = span[0] - (span[0] not in first_of_stretch)
-        data = read(start, span[1])
-        low, high = data.min(axis=1), data.max(axis=1)
-        if not (np.isfinite(low) & np.isfinite(high)).all():
-            refuse_non_finite(data, channels.names, start / sfreq, sfreq)
-        liveliest = data[np.argmax(high - low)]
-        still = np.flatnonzero(liveliest[1:] == liveliest[:-1])
-        still = still[(data[:, still] == data[:, still + 1]).all(axis=0)]
-        return low < high, _join(start + still[:, None] + [0, 1])
-
-    spans = cut(stretches, max(VALUES_PER_READ // len(channels), 256))
-    moving, steps = np.zeros(len(channels), dtype=bool), []
-    for moves, still in progress(
-        thread_map(look, spans, n_threads), len(spans), "Checking"
-    ):
-        moving |= moves
-        steps.append(still)
-    flat = _join(np.concatenate(steps)) + np.array([0, 1])
-    flat = flat[flat[:, 1] - flat[:, 0] >= max(SHORTEST_FLAT * sfreq, 4)]
-    if len(flat):
-        seconds = np.diff(flat).sum() / sfreq
-        logger.info(f"Left out {seconds:.1f} s in which every channel is flat")
-    return Survey(subtract(stretches, flat), ~moving)
-
-
-def _join(spans: Array) -> Array:
-    """Merge ordered spans where one starts at the end of the last."""
-    if not len(spans):
-        return spans
-    apart = spans[1:, 0] != spans[:-1, 1]
-    return np.column_stack([spans[np.r_[True, apart], 0], spans[np.r_[apart, True], 1]])

@@ -1,5 +1,6 @@
 """The files that are for other programs, and that are not read back."""
 
+import re
 from datetime import datetime
 from pathlib import Path
 
@@ -45,9 +46,16 @@ def export(findings: Findings, folder: Path) -> None:
     if findings.foci:  # none of these formats can be empty
         # As text, since a FIF file holds the times of a whole day only to 8 ms.
         make_annotations(findings).save(folder / MARKS_TEXT, verbose="error")
+        _keep_date(folder / MARKS_TEXT)
         make_dipoles(findings.foci).save(folder / DIPOLES, verbose="error")
         _write_edf(findings, folder / MARKS_EDF)
         foci_image(findings).to_filename(folder / FOCI_IMAGE)
+
+
+def _keep_date(path: Path) -> None:
+    """Give the date a fraction of a second, without which MNE does not read it back."""
+    pattern = rb"(?m)^(# orig_time : [\d-]+ \d\d:\d\d:\d\d)(?=\r?$)"
+    path.write_bytes(re.sub(pattern, rb"\1.000000", path.read_bytes()))
 
 
 def _write_edf(findings: Findings, path: Path) -> None:

@@ -1,6 +1,6 @@
 """What a spike scan found, as plain data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import mne
@@ -41,6 +41,8 @@ class Provenance:
     # Of the user's own marks: their "source", how many were "accepted", "rejected" and
     # "unreviewed", and the "unused" ones as pairs of time and reason.
     given: dict[str, Any] | None = None
+    # Seconds: start and stop of the spans that the quality check left out, by reason.
+    left_out: dict[str, list[list[float]]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

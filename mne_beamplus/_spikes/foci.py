@@ -245,4 +245,8 @@ def _describe(
         start=date
         and (date + timedelta(seconds=reader.first_samp / reader.sfreq)).isoformat(),
         given=given,
+        left_out={
+            why: (spans / reader.sfreq).tolist()
+            for why, spans in recording.left_out.items()
+        },
     )

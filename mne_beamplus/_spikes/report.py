@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from .._anatomy.slices import BrainSlices
 from .._utils.html import bullets, details, paragraph, picture, table
-from .._utils.messages import progress
+from .._utils.messages import listing, progress
 from .figures import plot_events, plot_g2_over_time, plot_sensors
 from .findings import Findings
 from .focus import Focus
@@ -240,6 +240,17 @@ def _methods(findings: Findings) -> str:
                 "Time",
                 f"{_time_used(findings)}, in {len(used.used)} stretch(es). BAD spans, flat "
                 "spans and the filter's ringing at each edge are left out.",
+            ),
+            *(
+                (
+                    f"Left out, as {why}",
+                    listing([f"{a:.1f}-{b:.1f} s" for a, b in spans]),
+                )
+                for why, spans in used.left_out.items()
+            ),
+            (
+                "Clock",
+                "Seconds of stored data from the first sample; pauses do not count.",
             ),
             (
                 "Band",

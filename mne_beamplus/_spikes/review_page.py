@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.interpolate import RBFInterpolator
 
-from .._anatomy.labels import SYNONYMS, Derivation
+from .._inputs.labels import SYNONYMS, Derivation
 from .._linalg.filters import unit_rows
 from .._linalg.types import Array
 from .figures import UNITS

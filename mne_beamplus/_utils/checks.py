@@ -5,7 +5,8 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-import psutil
+
+from .memory import free_memory
 
 # Multiplications that a laptop does in an hour, and the most that a call may take.
 PRODUCTS_PER_HOUR = 5e13
@@ -46,9 +47,9 @@ def check_work(n_products: float, what: str, remedy: str) -> None:
 
 def check_memory(n_bytes: float, what: str, remedy: str) -> None:
     """Refuse to build something that the free memory cannot hold."""
-    free = psutil.virtual_memory().available
+    free = free_memory()
     if n_bytes > USABLE_MEMORY * free:
         raise ValueError(
             f"{what} would take {n_bytes / 1e9:,.1f} GB of memory, and "
-            f"{free / 1e9:,.1f} GB is free. {remedy}"
+            f"{free / 1e9:,.1f} GB is free within the limits of this process. {remedy}"
         )

@@ -10,10 +10,25 @@ import mne
 from .messages import warn
 
 T = TypeVar("T")
+POINTERS = (b"/annex/objects/", b"version https://git-lfs")
+
+
+def check_fetched(path: Path) -> None:
+    """Refuse what DataLad and git-annex leave in place of a file that is not downloaded."""
+    is_pointer = (
+        path.is_file()
+        and path.stat().st_size < 1024
+        and path.read_bytes().startswith(POINTERS)
+    )
+    if is_pointer or (path.is_symlink() and not path.exists()):
+        raise FileNotFoundError(
+            f"{path.name} is a link whose content is not here. Fetch it, as with 'datalad get'."
+        )
 
 
 def read_file(reader: Callable[..., T], path: Path, what: str) -> T:
     """Call one of MNE's readers."""
+    check_fetched(path)
     if not path.exists():
         raise FileNotFoundError(f"The {what} {path} does not exist. Check the path.")
     if path.is_file() and not path.stat().st_size:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._linalg.types import Array
+from .files import check_fetched
 from .messages import warn
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 
 def read_text(path: Path) -> str:
     """Read UTF-8 or UTF-16, and else Western Windows text."""
+    check_fetched(path)
     content = path.read_bytes()
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return content.decode("utf-16")
