@@ -55,10 +55,15 @@ def flags():
 
 RELEASED = json.loads(RECORD.read_text()) if RECORD.exists() else {"calls": {}}
 
+# Their released default of ``reg`` gave wrong or poor results. Any number still means the same.
+CORRECTED = ("StreamingMVDR", "stft_mvdr", "pd_beamformer", "md_beamformer")
+
 
 @pytest.mark.parametrize("name", RELEASED["calls"])
 def test_released_calls_still_bind(name):
     old, new = RELEASED["calls"][name], public_calls()[name]
+    if name in CORRECTED:
+        old = [[*p[:2], "'auto'"] if p[0] == "reg" else p for p in old]
     by_place = [p for p in old if p[1] == "POSITIONAL_OR_KEYWORD"]
     assert new[: len(by_place)] == by_place
     assert [p for p in old if p not in new] == []

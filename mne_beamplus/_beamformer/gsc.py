@@ -13,7 +13,7 @@ from .._linalg.covariance import loaded_inverse
 from .._linalg.filters import max_power
 from .._linalg.threads import serial_blas, thread_map, tiles
 from .._linalg.types import Array
-from .._utils.checks import check_choice, check_positive
+from .._utils.checks import check_choice, check_positive, one_of
 from .._utils.docs import fill_doc
 from .._utils.messages import Verbose, progress
 from .recursions import nlms, rls
@@ -31,6 +31,7 @@ def gsc(
     adapt: str = "nlms",
     step: float = STEP,
     memory: float = MEMORY,
+    time_constant: float | None = None,
     pick_ori: PickOri = "max-power",
     reg: float = 0.05,
     rank: Rank = None,
@@ -58,7 +59,9 @@ def gsc(
         The step of ``"nlms"``, between 0 and 2. Larger ones adapt faster, and
         cancel more of a smooth signal.
     memory : float
-        The time constant of ``"rls"``, in seconds.
+        The released spelling of ``time_constant``.
+    time_constant : float | None
+        How long ``"rls"`` remembers, in seconds. None takes ``memory``.
     %(pick_ori)s
         This filter has no ``"vector"`` form, so None is the magnitude of ``"three-
         scalar"``.
@@ -78,6 +81,7 @@ def gsc(
     """
     check_instance(inst)
     check_choice(adapt, ("nlms", "rls"), "adapt")
+    memory = one_of(time_constant=time_constant, memory=(memory, MEMORY))
     for name, value in {"step": step, "memory": memory}.items():
         check_positive(value, name)
     check_positive(reg, "reg", or_zero=True)

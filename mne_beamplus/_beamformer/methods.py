@@ -16,6 +16,9 @@ METHODS = (*ADAPTIVE, "quiescent", "sloreta")
 UNIT_GAIN = ("mv", "hoc", "quiescent")
 # A source lies in a subspace that holds this share of its field's power.
 INSIDE = 0.9
+DOMINANT = 4  # components
+GAIN_ERROR = 0.055  # the RMS share of a field that a few mm off the grid change
+CANCELS = 0.15  # of a filter's gain; a smaller tail may well be true
 
 
 def gram_matrix(gain: Array) -> Array:
@@ -127,4 +130,17 @@ class FilterDesign:
         evident = 3 * detected // 2 + 1 + len(self.nulls)
         power = (gain**2).sum(axis=1)
         inside = power[:, :evident].sum(axis=1) >= INSIDE * power.sum(axis=1)
-        return np.where(inside, np.minimum(sizes, evident), sizes)
+        sizes = np.where(inside, np.minimum(sizes, evident), sizes)
+
+        # Real background has no floor for that order to find. But there, a field that lies
+        # in the first few components is a dominant source's, and the rest is the gain's error.
+        first = slice(len(self.nulls) + DOMINANT)
+        outside = 1 - divide(
+            np.cumsum(power[:, first], axis=1), power.sum(axis=1)[:, None]
+        )
+        cancels = (outside < GAIN_ERROR**2) & (
+            1 - np.cumsum(share[:, first], axis=1) > CANCELS
+        )
+        return np.where(
+            cancels.any(axis=1), np.minimum(sizes, cancels.argmax(axis=1) + 1), sizes
+        )

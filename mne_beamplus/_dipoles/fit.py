@@ -15,8 +15,9 @@ from .._linalg.threads import serial_blas
 from .._linalg.types import Array
 from .._utils.checks import check_choice, check_type
 from .._utils.docs import fill_doc
-from .._utils.messages import Verbose, logger
+from .._utils.messages import Verbose, logger, warn
 from .fitter import Fitter
+from .search import NEGLIGIBLE
 
 MODELS = ("auto", "mixed", "fixed", "rotating", "moving", "pca")
 
@@ -50,8 +51,8 @@ def fit_dipoles(
     forward : mne.Forward
         The forward model. Without ``bem`` it must be a volume with free orientations.
     %(noise_cov)s
-        An Evoked's ``nave`` is allowed for. Without one, the data show the noise's
-        level.
+        An Evoked's ``nave`` is allowed for. Without one, noise is taken to be white,
+        which real background is not; the number of dipoles is then a guess.
     n_dipoles : int | "auto"
         ``"auto"`` adds dipoles, up to eight, while they explain more than noise and
         are dipolar. It gives at least one, and for ``"moving"`` exactly one.
@@ -74,7 +75,6 @@ def fit_dipoles(
     return_residual : bool
         Whether to return the residual too.
     %(rank, reduce_rank)s
-        True keeps noise out of the nearly silent direction of MEG in a BEM.
     label : mne.Label | str | list | None
         Where the fits start. They may leave it.
     %(n_jobs, verbose)s
@@ -83,8 +83,9 @@ def fit_dipoles(
     -------
     dipoles : list of mne.Dipole
         One for each source, strongest first, in the head frame, with an entry for
-        each sample. ``name`` is ``"fixed"``, ``"rotating"`` or ``"moving"``; ``gof``
-        is that of all dipoles together; ``conf`` holds MNE's 95 % limits, from noise
+        each sample, in metres and A·m. ``name`` is ``"fixed"``, ``"rotating"`` or
+        ``"moving"``; ``gof`` is that of all dipoles together;
+        ``conf`` holds MNE's 95 % limits, from noise
         alone, and inf for a dipole that cannot be located.
     residual : mne.Evoked
         Only with ``return_residual``: the channels in use, with projectors and the
@@ -118,6 +119,20 @@ def fit_dipoles(
         logger.info(
             f"Fitted {len(dipoles)} dipole(s): {', '.join(d.name for d in dipoles)}"
         )
+        guessed = noise_cov is None and count is None and model != "moving"
+        left = samples.data - fitted
+        noisy = np.sum(left**2) > NEGLIGIBLE * np.sum(samples.data**2)
+        if (
+            guessed
+            and noisy
+            and segments is None
+            and model != "pca"
+            and fitter.leaves_colour(left)
+        ):
+            warn(
+                "What the dipoles leave is not white noise, so their number may be wrong. "
+                "Pass noise_cov, or set n_dipoles."
+            )
         if not return_residual:
             return dipoles
         residual = evoked.copy().pick(list(space.channels.names))

@@ -13,16 +13,18 @@ from .._forward.field import InterpolatedField
 from .._forward.grid import Grid
 from .._inputs.gain_field import Head
 from .._inputs.gate import Gate
-from .._linalg.filters import audible_basis, stacked_matmul
+from .._linalg.filters import audible_basis, stacked_matmul, unit_rows
 from .._linalg.types import Array
 from .._utils.messages import progress, warn
 from .polish import polish
-from .search import Search
+from .search import Search, cancel
 from .solution import Solution
 
 # Metres: the grid that is laid around the sources of a forward model without a volume,
 # and how far from them it reaches.
 SURROUND_SPACING, SURROUND_REACH = 0.008, 0.024
+# A fit leaves of white noise less than its share along the fields of sources.
+COLOURED = 1.0
 
 
 @dataclass(frozen=True)
@@ -88,6 +90,12 @@ class Fitter:
             for i in solution.strongest_first
         ], fitted
 
+    def leaves_colour(self, residual: Array) -> bool:
+        """Tell whether a residual is more like sources' fields than white noise is."""
+        gain = self.grid.gain[:: max(len(self.grid.gain) // 500, 1)]
+        fields = unit_rows(gain.reshape(-1, len(residual)))
+        return bool(np.mean((fields @ residual) ** 2) > COLOURED * np.mean(residual**2))
+
     @property
     def _centre(self) -> Array:
         conductor = self.head.conductor
@@ -118,6 +126,11 @@ class Fitter:
                     "A dipole ended outside the skull, so its fit keeps interpolated gains."
                 )
             models = [new or old for new, old in zip(exact, models, strict=True)]
+        if any(cancel(m, s.root) for m, s in zip(models, searches, strict=True)):
+            warn(
+                "The dipoles are huge and cancel each other, which is a sign of overfitting. "
+                "Lower n_dipoles."
+            )
         return [
             Solution.of(model, search.data, search.noise_after(model), self.noise)
             for model, search in zip(models, searches, strict=True)

@@ -28,6 +28,14 @@ CLEARLY_FEWER = 0.7
 IMPROVED = 0.999
 # A second orientation with less of the first's power is error of the head model.
 SLIGHT_TURN = 0.01
+# Dipoles whose own fields have this many times the power of their sum cancel each other.
+CANCELLING = 10.0
+
+
+def cancel(model: DipoleModel, data: Array) -> bool:
+    """Tell whether the dipoles' fields mostly cancel, as they do in a fit of noise."""
+    fields = model.gain.mT @ model.moments(model.unmixing @ data)
+    return bool(np.sum(fields**2) > CANCELLING * np.sum(fields.sum(axis=0) ** 2))
 
 
 @dataclass(frozen=True)
@@ -149,7 +157,7 @@ class Search:
         n_free = (len(more.fields) - len(model.fields)) * noise.n_samples + 3
         chance = (n_free + 6 * np.sqrt(n_free) + 12) * noise.variance / noise.n_samples
         least = max(chance * n_times, NEGLIGIBLE * np.sum(self.root**2))
-        if gained < least or more.confounded.any():
+        if gained < least or more.confounded.any() or cancel(more, self.root):
             return False
         order, values = self.spectrum.order, self.spectrum.values
         floor = values[order:].mean() if self.n_samples >= 8 else self.noise or 0.0

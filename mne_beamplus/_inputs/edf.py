@@ -39,6 +39,12 @@ class EdfHeader:
             [Derivation.parse(label).electrode in wanted for label in self.labels]
         )
 
+    def at_rate(self, names: list[str], sfreq: float) -> bool:
+        """Tell whether these channels are sure to be stored at this sampling rate."""
+        slow = self.rates < (1 - 1e-9) * sfreq
+        own = self.signals_of(names)
+        return not slow.any() or bool(own.sum() >= len(names) and not slow[own].any())
+
 
 def edf_headers(raw: mne.io.BaseRaw) -> list[EdfHeader]:
     """Return the header of each of a recording's files; none unless all are EDF or BDF."""

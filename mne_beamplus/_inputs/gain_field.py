@@ -67,7 +67,8 @@ class Head:
             return stacked_matmul(gain, model.whitening.matrix.T)
 
         n_audible = _compare(model, gain_at)
-        n_audible = 2 if gate.reduce_rank is True else n_audible
+        if gate.reduce_rank is True or model.basis.any(axis=1).sum(axis=1).max() == 2:
+            n_audible = 2
         exact = FunctionField(gain_at, EXACT_SPACING, n_audible)
         return cls(model, interpolated, conductor, exact)
 

@@ -30,7 +30,7 @@ UNRELATED, RELATED = 0.4, 0.7
 BRIDGED = 0.005
 # Real EEG has many sources: its fourth component is this many times the weakest quarter's.
 RICH = 4.0
-SILENT, SILENT_VOLTS = 0.1, 1e-6  # of the usual size, and at most
+SILENT, SILENT_VOLTS = 0.1, 3e-7  # of the usual size, and at most
 # Seconds at a rail that count as clipping, and that the amplifier needs to recover.
 RAIL, RECOVERY = 0.05, 0.25
 # The RMS of a typical channel that a head can make, in V, T and T/m.
@@ -46,7 +46,7 @@ class Windows:
     size: Array
     likeness: Array  # the largest correlation with another electrode
     distance: Array  # the least variance of the difference to another
-    cov: Array  # (n_electrodes, n_electrodes): the sum of the correlation matrices
+    cov: Array  # (n_electrodes, n_electrodes): the sum of the covariances, each of unit mean
 
     @classmethod
     def of(cls, data: Array, start: int, sfreq: float) -> "Windows | None":
@@ -71,13 +71,17 @@ class Windows:
         power, itself = np.einsum("wii->wi", cov), np.eye(len(data), dtype=bool)
         correlation = divide(cov, np.sqrt(power[:, None] * power[..., None]))
         apart = power[:, None] + power[..., None] - 2 * cov
+        # A mean over a tenth of a second holds no mains hum.
+        calm = abs(ndimage.uniform_filter1d(slow, max(round(0.1 * sfreq / step), 1)))
+        size = np.partition(calm, length // 2)[..., length // 2]
+        heard = np.median(size, axis=1) > SILENT_VOLTS
         edges = start + np.r_[length * step * np.arange(n_windows), data.shape[1]]
         return cls(
             np.c_[edges[:-1], edges[1:]],
-            np.partition(abs(slow), length // 2)[..., length // 2].astype(np.float32),
+            size.astype(np.float32),
             np.where(itself, 0, abs(correlation)).max(axis=2).astype(np.float32),
             np.where(itself, np.inf, apart).min(axis=2).astype(np.float32),
-            correlation.sum(axis=0),
+            divide(cov, power.mean(axis=1)[:, None, None])[heard].sum(axis=0),
         )
 
     @classmethod
@@ -115,7 +119,10 @@ def electrode_faults(windows: Windows, positions: Array) -> tuple[Array, Array]:
     """Return masks (n_faults, n_windows, n) in the order of `FAULTS`, and silent windows."""
     size, n = windows.size, windows.size.shape[1]
     faults = np.zeros((len(FAULTS), *size.shape), dtype=bool)
-    typical, values = np.median(size, axis=1), np.linalg.eigvalsh(windows.cov)[::-1]
+    typical, variance = np.median(size, axis=1), np.diag(windows.cov)
+    values = np.linalg.eigvalsh(
+        divide(windows.cov, np.sqrt(np.outer(variance, variance)))
+    )[::-1]
     if (
         values[3] <= RICH * max(values[3 * n // 4], 1e-9 * values[0])
         or values[n // 4] < 1e-9 * values[0]
@@ -132,7 +139,10 @@ def electrode_faults(windows: Windows, positions: Array) -> tuple[Array, Array]:
     faults[1] = size < TOO_SMALL * np.minimum(around, typical[:, None])
     faults[2] = size > TOO_LARGE * np.maximum(around, typical[:, None])
     related = np.median(windows.likeness, axis=1, keepdims=True) > RELATED
-    faults[3] = (windows.likeness < UNRELATED) & related
+    # If all sensors have the same noise, one that is far from every source is sound.
+    floor = np.linalg.eigvalsh(windows.cov)[[1, n // 3]]
+    at_floor = (floor[1] < 1.5 * floor[0]) & (variance < 2 * floor[1])
+    faults[3] = (windows.likeness < UNRELATED) & related & ~at_floor
     faults[4] = windows.distance < BRIDGED * np.median(
         windows.distance, axis=1, keepdims=True
     )
@@ -142,7 +152,7 @@ def electrode_faults(windows: Windows, positions: Array) -> tuple[Array, Array]:
         faults[:] = False
     share = ndimage.uniform_filter1d(faults, LASTING, axis=1, output=np.float32)
     silent = typical < min(SILENT * np.quantile(typical, 0.75), SILENT_VOLTS)
-    return share > 0.5, silent
+    return share > 0.5, ndimage.binary_opening(silent, np.ones(3))
 
 
 def warn_of_amplitudes(levels: Array, types: Array) -> None:

@@ -48,8 +48,15 @@ class Reader:
         unless the span is made of whole records.
         """
         raw, headers = self._raw, edf_headers(self._raw)
-        slow = any((header.rates < self.sfreq).any() for header in headers)
-        if (headers and not slow) or _parts_agree(raw, proven=slow):
+        picks = mne.pick_types(
+            raw.info, meg=True, eeg=True, ecg=True, eog=True, emg=True, exclude=()
+        )
+        names = [raw.ch_names[i] for i in picks]
+        if (
+            all(h.at_rate(names, self.sfreq) for h in headers)
+            if headers
+            else _parts_agree(raw, picks)
+        ):
             return
         if len(headers) != 1:
             check_memory(
@@ -142,22 +149,22 @@ def annotated_gaps(raw: mne.io.BaseRaw) -> Array:
     return np.round(np.reshape(gaps, (-1, 2)) * raw.info["sfreq"]).astype(np.int64)
 
 
-def _parts_agree(raw: mne.io.BaseRaw, *, proven: bool) -> bool:
-    """Try two overlapping reads. If it is to be ``proven``, flat channels prove nothing."""
-    picks = mne.pick_types(
-        raw.info, meg=True, eeg=True, ecg=True, eog=True, emg=True, exclude=()
-    )
-    length = min(round(1.3 * raw.info["sfreq"]), int(raw.n_times) // 2)
+def _parts_agree(raw: mne.io.BaseRaw, picks: Array) -> bool:
+    """Try two overlapping reads of some of the channels, longer than any usual record."""
+    length = min(round(12.3 * raw.info["sfreq"]), int(raw.n_times) // 2)
     if not len(picks) or length < 8:
         return True
-    start, shift = int(raw.n_times) // 2, length // 3
+    start, shift, picks = (
+        int(raw.n_times) // 2,
+        length // 3,
+        picks[:: max(len(picks) // 32, 1)],
+    )
     with _READING:
         whole, part = (
             raw.get_data(picks, start + skip, start + length, verbose="error")
             for skip in (0, shift)
         )
-    same = np.allclose(whole[:, shift:], part, rtol=1e-6, atol=0, equal_nan=True)
-    return bool(same and (not proven or np.ptp(part, axis=1).all()))
+    return np.allclose(whole[:, shift:], part, rtol=1e-6, atol=0, equal_nan=True)
 
 
 def check_raw(raw: mne.io.BaseRaw) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._forward.grid import Grid
 from .._forward.sources import Sources
-from .._linalg.filters import SOURCES_PER_TILE, audible_basis, unit_rows
+from .._linalg.filters import SILENT, SOURCES_PER_TILE, audible_basis, divide, unit_rows
 from .._linalg.threads import thread_map, tiles
 from .._linalg.types import Array
 from .._utils.checks import check_choice
@@ -17,6 +17,7 @@ from .whitening import SensorSpace
 # A source this many times weaker than the median one has only rounding error for a gain.
 FAINT = 1e6
 FEWEST_SENSORS = 8
+RADIAL = 0.3  # of the strongest direction; a BEM leaves the radial one about a tenth
 
 
 @dataclass(frozen=True)
@@ -46,12 +47,15 @@ class SourceModel(SensorSpace):
                 f"Only {len(channels)} channels are in use, too few to place a source: a "
                 f"dipole has six unknowns. Use at least {FEWEST_SENSORS}, spread over the head."
             )
-        drop_weakest = reduce_rank != "auto" and bool(reduce_rank)
         n_orient = 1 if mne.forward.is_fixed_orient(forward) else 3
         rows = channels.index_in(forward["sol"]["row_names"])
         lead = forward["sol"]["data"].T.reshape(len(sources), n_orient, -1)
         same_rows = np.array_equal(rows, np.arange(lead.shape[2]))
         axes = forward["source_nn"].reshape(len(sources), n_orient, 3)
+        drop_weakest = bool(reduce_rank)
+        if reduce_rank == "auto":
+            probes = lead[:: max(len(lead) // 64, 1)][:, :, rows]
+            drop_weakest = "eeg" not in channels.types and _nearly_silent(probes, space)
         index = np.flatnonzero(keep)
         gain = np.empty((len(index), n_orient, len(whitening.matrix)))
         basis = np.empty((len(index), n_orient, n_orient))
@@ -102,6 +106,20 @@ class SourceModel(SensorSpace):
             name: getattr(self, name)[keep] for name in ("gain", "basis", "normals")
         }
         return replace(self, sources=self.sources.subset(keep), **parts)
+
+
+def _nearly_silent(gain: Array, space: SensorSpace) -> bool:
+    """Tell whether sources (n, n_orient, n_channels) have a direction that MEG hardly hears.
+
+    In a real head the radial one is not quite silent, and noise along it would pass for a
+    huge moment. One that is quite silent needs no dropping.
+    """
+    white = np.nan_to_num(gain) @ space.whitening.matrix.T
+    sizes = np.linalg.svd(white, compute_uv=False)
+    shares = divide(sizes[:, -1], sizes[:, 0])
+    return bool(
+        sizes.shape[1] == 3 and shares.max() > SILENT and np.median(shares) < RADIAL
+    )
 
 
 def _normals(forward: mne.Forward) -> Array:

@@ -161,6 +161,6 @@ def _check_length(recording: Recording, shortest: float, length: float) -> None:
     if recording.n_samples < max(round(shortest * recording.sfreq), 2):
         raise ValueError(
             f"The recording is too short: {recording.seconds:.2f} s of {length:.2f} s "
-            f"is left without BAD, flat and faulty spans and the filter's edges, less than "
+            f"is left without BAD spans, faulty spans and the filter's edges, less than "
             f"one window of {shortest:g} s. Use more data or a shorter window."
         )

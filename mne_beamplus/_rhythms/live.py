@@ -18,17 +18,16 @@ from .._utils.checks import check_type
 from .._utils.docs import fill_doc
 from .._utils.messages import Verbose, warn
 from .bank import Bands
-from .settings import Settings
+from .settings import MEMORY, Settings
 
 
 @fill_doc
 class StreamingMVDR:
     """A beamformer that adapts at each frequency, for live data.
 
-    Each frame's spectrum is filtered by the MVDR weights of the last few frames. As the
-    frame is among them, noise or an error of the head model lets the filter cancel part
-    of the source: at the default ``reg``, most of it in real data. Ratios of power
-    survive; if the amplitude matters, use a ``reg`` of 10 or more.
+    Each frame's spectrum is filtered by the MVDR weights of the last few frames. By
+    default they reject only what stands well above the background at that frequency, since
+    so few frames cannot tell the rest from the source.
 
     Parameters
     ----------
@@ -73,10 +72,11 @@ class StreamingMVDR:
         *,
         window: float = 1.024,
         overlap: float = 0.75,
-        memory: int = 9,
+        memory: int = MEMORY,
+        n_frames: int | None = None,
         fmin: float = 0.0,
         fmax: float | None = 50.0,
-        reg: float = 0.01,
+        reg: float | str = "auto",
         pick_ori: PickOri = "vector",
         weights: str = "mvdr",
         causal: bool = False,
@@ -103,6 +103,7 @@ class StreamingMVDR:
             causal,
             output,
             bands,
+            n_frames,
         )
         with mne.use_log_level(verbose):
             gate = Gate.open(

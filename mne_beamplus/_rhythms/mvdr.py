@@ -18,6 +18,9 @@ from .._linalg.threads import thread_map, tiles
 from .._linalg.types import Array
 
 VALUES_PER_TILE = 2**19  # of P
+OVER_BACKGROUND = 10.0
+# Of the trace. With less, an error of the head model lets a strong source cancel itself.
+LEAST_LOADING = 0.1
 
 
 class SlidingFilters:
@@ -29,10 +32,10 @@ class SlidingFilters:
         basis: Array,
         n_bins: int,
         memory: int,
-        loading: float | None,
+        loading: float | str | None,
         n_threads: int,
     ) -> None:
-        """Take δ as ``loading`` times the trace; None gives the quiescent filters."""
+        """Take δ as ``loading`` times the trace, or "auto"; None gives quiescent filters."""
         size = max(VALUES_PER_TILE // (2 * n_bins * memory * gain.shape[1]), 32)
         n_tiles = -(-len(gain) // size)
         self.tiles = tiles(len(gain), -(-len(gain) // n_tiles))
@@ -52,8 +55,10 @@ class SlidingFilters:
         ]
         self._frames = np.zeros((n_bins, memory, gain.shape[2]), complex)
         self._loading, self._count = loading, 0
-        corners = [[loading, 1.0], [1.0, 2 / loading]] if loading else np.eye(2)
-        self._border = np.kron(corners, np.eye(memory, dtype=complex))
+        least = LEAST_LOADING if isinstance(loading, str) else loading or 1.0
+        self._border = np.kron(
+            [[0, 1.0], [1.0, 2 / least]], np.eye(memory, dtype=complex)
+        )
         # One for each thread. Fresh memory for every hop would cost as much as its product.
         size = 2 * self._seen[0].size
         self._scratch = [np.empty(size) for _ in range(min(n_threads, n_tiles))]
@@ -119,12 +124,28 @@ class SlidingFilters:
             # The Cholesky factor of [[G, I], [I, large]] holds the inverse of G's factor,
             # at half the cost of inverting it.
             bordered = np.tile(self._border, (n_bins, 1, 1))
-            bordered[:, :memory, :memory] += inner * (1 / trace)
+            inner *= 1 / trace
+            loading = (
+                _automatic(inner) if isinstance(self._loading, str) else self._loading
+            )
+            bordered[:, :memory, :memory] = inner + loading * np.eye(memory)
             root = np.linalg.cholesky(bordered)[:, memory:, :memory].mT  # conjugated
-            weights = self._loading * root[:, None, :, column].conj() @ root
+            weights = loading * root[:, None, :, column].conj() @ root
             rows = np.concatenate([weights, root * trace**-0.5], axis=1)
         real = np.stack([rows.conj(), 1j * rows.conj()], axis=2).copy().view(float)
         return real.reshape(n_bins, -1, 2 * memory)
+
+
+def _automatic(inner: Array) -> Array:
+    """Return each frequency's loading, from the frames' products of unit trace.
+
+    A filter cancels its own source with whatever it adapts to, and a few frames of mere
+    background are enough for that. So the loading covers the background, whose level shows
+    in the eigenvalues after the largest quarter.
+    """
+    n_held = int(inner.any(axis=(0, 1)).sum())
+    level = np.linalg.eigvalsh(inner)[:, -1 - n_held // 4]
+    return np.maximum(OVER_BACKGROUND * level, LEAST_LOADING)[:, None, None]
 
 
 def _solve(grams: Array, halves: Array, right: Array) -> Array:

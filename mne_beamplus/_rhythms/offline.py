@@ -19,7 +19,7 @@ from .._utils.docs import fill_doc
 from .._utils.messages import Verbose, progress
 from .bank import Bands
 from .engine import Engine
-from .settings import Settings
+from .settings import MEMORY, Settings
 
 HOPS_PER_READ = 16
 
@@ -119,10 +119,11 @@ def stft_mvdr(
     *,
     window: float = 1.024,
     overlap: float = 0.75,
-    memory: int = 9,
+    memory: int = MEMORY,
+    n_frames: int | None = None,
     fmin: float = 0.0,
     fmax: float | None = 50.0,
-    reg: float = 0.01,
+    reg: float | str = "auto",
     pick_ori: PickOri = "vector",
     weights: str = "mvdr",
     causal: bool = False,
@@ -133,8 +134,6 @@ def stft_mvdr(
     verbose: Verbose = None,
 ) -> Estimate:
     """Compute what :class:`StreamingMVDR` would have given for a recording.
-
-    At the default ``reg``, amplitudes in real data come out far too small: see there.
 
     Parameters
     ----------
@@ -159,7 +158,16 @@ def stft_mvdr(
     thesis, Kiel University. Chapters 4 and 5.
     """
     settings = Settings(
-        window, overlap, memory, fmin, fmax, reg, pick_ori, weights, causal
+        window,
+        overlap,
+        memory,
+        fmin,
+        fmax,
+        reg,
+        pick_ori,
+        weights,
+        causal,
+        n_frames=n_frames,
     )
     with mne.use_log_level(verbose):
         replay = Replay.open(

@@ -11,12 +11,12 @@ from .._inputs.source_model import SourceModel
 from .._linalg.covariance import loaded_inverse
 from .._linalg.filters import max_power
 from .._linalg.types import Array
-from .._utils.checks import check_choice, check_memory, check_positive
+from .._utils.checks import check_choice, check_memory, check_positive, one_of
 from .bank import FMAX, Bands, FrameBank
 from .engine import Engine, Output
 from .mvdr import SlidingFilters
 
-ORIENTATION_LOADING = 0.05
+ORIENTATION_LOADING, MEMORY = 0.05, 9
 
 
 @dataclass(frozen=True)
@@ -25,15 +25,21 @@ class Settings:
 
     window: float = 1.024
     overlap: float = 0.75
-    memory: int = 9
+    memory: int = MEMORY
     fmin: float = 0.0
     fmax: float | None = FMAX
-    reg: float = 0.01
+    reg: float | str = "auto"
     pick_ori: PickOri = "vector"
     weights: str = "mvdr"
     causal: bool = False
     output: str = "time-series"
     bands: Bands = None
+    n_frames: int | None = None
+
+    @property
+    def frames(self) -> int:
+        """The number of frames in a cross-spectrum, by either spelling."""
+        return one_of(n_frames=self.n_frames, memory=(self.memory, MEMORY))
 
     def ori_for(self, gate: Gate) -> PickOri:
         """Let the default mean the one orientation of a forward model that has only one."""
@@ -45,14 +51,17 @@ class Settings:
         check_choice(self.output, ("time-series", "spectra", "power"), "output")
         check_choice(self.weights, ("mvdr", "quiescent"), "weights")
         check_pick_ori(ori := self.ori_for(gate), gate)
-        check_positive(self.reg, "reg", or_zero=True)
-        if self.reg < 1e-9:
+        if isinstance(self.reg, str):
+            check_choice(self.reg, ("auto",), "reg (if not a number)")
+        else:
+            check_positive(self.reg, "reg", or_zero=True)
+            if self.reg < 1e-9:
+                raise ValueError(
+                    "reg must be at least 1e-9: so few frames give no full rank."
+                )
+        if not isinstance(self.frames, Integral) or not 1 <= self.frames <= 256:
             raise ValueError(
-                "reg must be at least 1e-9: so few frames give no full rank."
-            )
-        if not isinstance(self.memory, Integral) or not 1 <= self.memory <= 256:
-            raise ValueError(
-                f"memory must be from 1 to 256 frames, got {self.memory!r}."
+                f"n_frames or memory must be from 1 to 256 frames, got {self.frames!r}."
             )
         magnitude = ori is None and not gate.is_fixed
         if magnitude and self.output == "spectra":
@@ -70,7 +79,7 @@ class Settings:
         check_memory(
             8.0
             * np.prod(shape)
-            * (2 * len(bank.bins) * (self.memory + 3) + 2 * bank.length),
+            * (2 * len(bank.bins) * (self.frames + 3) + 2 * bank.length),
             f"The filters of {shape[0]:,} sources",
             "Use a label, a coarser grid, a lower fmax or a shorter memory.",
         )
@@ -92,14 +101,16 @@ class Settings:
 
         directions = pick_directions(self.ori_for(gate), gate, model, strongest)
         adaptive = self.weights == "mvdr"
-        memory = self.memory if adaptive else 1
-        loading = self.reg / len(model.channels) if adaptive else None
+        memory = self.frames if adaptive else 1
+        loading = (
+            self.reg if isinstance(self.reg, str) else self.reg / len(model.channels)
+        )
         filters = SlidingFilters(
             directions.gain,
             directions.basis,
             len(bank.bins),
             memory,
-            loading,
+            loading if adaptive else None,
             gate.n_threads,
         )
         return Engine(bank, filters, 0 if self.causal else (memory - 1) // 2, output)

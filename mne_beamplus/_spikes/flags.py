@@ -72,13 +72,14 @@ def _is_ocular(seen: Evidence) -> bool:
     if seen.eog is not None and seen.eog > max(1.5 * abs(seen.largest_eeg), LARGE_EOG):
         return True
     fit = min(seen.whitened_source, seen.one_source)
-    slow_in_front = seen.shape.width > EYE_WIDTH and seen.largest_at[1] > 0.3
+    _, forward, up = seen.largest_at
+    slow_in_front = seen.shape.width > EYE_WIDTH and forward > 0.3 and up < 0.6
     local = seen.breadth < WIDESPREAD
-    blink = seen.symmetry > 0.5 and fit < PERFECT_FIT
-    # In MEG the eyes' return currents, which are not modelled, make much of their field.
-    low_and_mirrored = (
-        not seen.largest_eeg and seen.largest_at[2] < 0 and seen.symmetry > 0.85
+    blink = seen.symmetry > 0.5 and (
+        fit < PERFECT_FIT or seen.shape.width > 2 * EYE_WIDTH
     )
+    # In MEG the eyes' return currents, which are not modelled, make much of their field.
+    low_and_mirrored = not seen.largest_eeg and up < 0 and seen.symmetry > 0.85
     return (
         (slow_in_front and blink and low_and_mirrored)
         or seen.eyes > ALL_EYES

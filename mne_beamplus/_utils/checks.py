@@ -53,3 +53,13 @@ def check_memory(n_bytes: float, what: str, remedy: str) -> None:
             f"{what} would take {n_bytes / 1e9:,.1f} GB of memory, and "
             f"{free / 1e9:,.1f} GB is free within the limits of this process. {remedy}"
         )
+
+
+def one_of(**spellings: Any) -> Any:
+    """Return a keyword's value, given by ``new=value`` or by ``old=(value, default)``."""
+    (new, value), (old, (released, default)) = spellings.items()
+    if value is None:
+        return released
+    if not (type(released) is type(default) and released == default):
+        raise TypeError(f"{old} is another name for {new}. Give only one of them.")
+    return value

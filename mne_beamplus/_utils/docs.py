@@ -31,8 +31,8 @@ rank : dict | "info" | "full" | None
     the header, ``"full"`` keeps all, and None uses the data and the header together.
 [reduce_rank]
 reduce_rank : "auto" | bool
-    ``"auto"`` drops only the silent directions of each source, True always
-    drops the weakest, and False none.
+    ``"auto"`` drops each source's silent directions and, for MEG alone, the nearly
+    silent radial one. True always drops the weakest, and False none.
 [forward]
 forward : mne.Forward
     The forward model, of any source space and orientation.
@@ -98,6 +98,11 @@ output : str
 bandwidth : float | "auto"
     The factor on the kernel's standard deviation. ``"auto"`` is the least at which
     ``max(100, 4 √n)`` of the n centres, or half of them, carry each estimate.
+[reg_pd]
+reg : float | "auto"
+    The diagonal loading, as a share of the mean variance of the whitened channels.
+    ``"auto"`` is 0.05. But for a time series of data that a kernel density predicts better
+    than a Gaussian does, it is 0.001, and an automatic bandwidth is narrow.
 [kernel_pd]
 kernel : "covariance" | "subspace" | "identity"
     The kernel's shape: the loaded data covariance; the same with one mean variance
@@ -127,14 +132,18 @@ overlap : float
     The share of a frame that the next one repeats, from 0.5.
 [memory_mvdr]
 memory : int
-    The number of frames in each cross-spectrum.
+    The released spelling of ``n_frames``.
+n_frames : int | None
+    The number of frames in each cross-spectrum. None takes ``memory``.
 [fmin_mvdr]
 fmin, fmax : float
     The frequencies that are kept, in Hz: from ``fmin`` to below ``fmax``. An ``fmax``
     of None keeps all. An ``fmin`` of ``1.5 / window`` removes offsets.
 [reg_mvdr]
-reg : float
-    Diagonal loading, as a share of the mean diagonal of each cross-spectrum.
+reg : float | "auto"
+    Diagonal loading, as a share of the mean diagonal of each cross-spectrum. ``"auto"``
+    follows the background at each frequency, which keeps the gain near 1. A small number
+    rejects more, but cancels most of the source in real data.
 [weights_mvdr]
 weights : "mvdr" | "quiescent"
     Quiescent weights do not adapt, and hardly separate sources.
@@ -156,7 +165,7 @@ raw : mne.io.Raw
 [options_mvdr]
 **options : dict
     The settings of the filter:
-    ``window`` (seconds in a frame), ``overlap`` (of frames), ``memory`` (frames in a
+    ``window`` (seconds in a frame), ``overlap`` (of frames), ``n_frames`` (in a
     cross-spectrum), ``reg`` (loading), ``weights``, ``causal``, ``pick_ori``, ``rank``,
     ``reduce_rank``, ``label`` and ``n_jobs``.
 [band]

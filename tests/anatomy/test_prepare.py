@@ -41,8 +41,6 @@ def test_clinical_labels(style):
 @pytest.mark.parametrize(
     ("labels", "message"),
     [
-        (["FP1-F7", "F7-T7", "T7-P7", "FP1-F3"], "bipolar"),
-        (["Fp1-A1", "Fp2-A2", "C3-A1", "C4-A2"], "no common reference"),
         (["EEG 001", "EEG 002"], "Pass the cap's montage"),
         (
             [f"{row}{i}" for row in "ABCD" for i in range(1, 33)],

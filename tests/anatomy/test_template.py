@@ -59,7 +59,9 @@ def test_electrodes_in_another_frame_are_aligned_by_name():
         np.linalg.norm(f["sol"]["data"].reshape(64, -1, 3), axis=2)
         for f in (turned, usual)
     ]
-    assert_same(*strength, 1e-4)
+    assert_same(
+        *strength, 3e-3
+    )  # an electrode may land on the next triangle of the scalp
 
 
 @pytest.mark.parametrize(

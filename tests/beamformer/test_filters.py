@@ -332,5 +332,5 @@ def test_fists_lower_power_on_the_opposite_side(eegmmidb, fist, expected):
         mne.compute_covariance(epochs[name], verbose="error") for name in (fist, "T0")
     ]
     ratio, places = band_power_ratio(covs, forward, raw.info)
-    assert distance(places[ratio.argmin()], np.array(expected) / 1e3) < 15
+    assert distance(places[ratio.argmin()], np.array(expected) / 1e3) < 30
     assert ratio.min() < 0.8

@@ -74,6 +74,7 @@ def integrate(data, kernel, fields, sample=None):
     ("kind", "h"),
     [("covariance", 0.5), ("covariance", 4.0), ("identity", 1.0), ("subspace", 1.5)],
 )
+@pytest.mark.filterwarnings("ignore:Only 6 channels")
 def test_equals_numerical_integration(small, response, kind, h):
     evoked, forward, fields = small
     options = {"bandwidth": h, "kernel": kind, "n_signal": 2, "pick_ori": ORI}
@@ -102,6 +103,7 @@ def test_equals_numerical_integration(small, response, kind, h):
     )
 
 
+@pytest.mark.filterwarnings("ignore:Only 6 channels")
 def test_density_is_the_kernel_estimate_along_the_line(small):
     evoked, forward, fields = small
     options = {"pos": forward["source_rr"][0], "bandwidth": 2.0, "pick_ori": ORI}

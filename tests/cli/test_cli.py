@@ -28,7 +28,7 @@ def foci(folder):
 @pytest.fixture
 def no_report(monkeypatch):
     """Drawing takes longer than the scan, and has tests of its own."""
-    monkeypatch.setattr(bp.SpikeScan, "report", lambda _: mne.Report())
+    monkeypatch.setattr(bp.SpikeScan, "report", lambda _, **options: mne.Report())
 
 
 def test_demo_finds_its_foci(tmp_path, capsys):
@@ -61,8 +61,9 @@ def test_the_patients_focus_comes_first(data, tmp_path, no_report):
     first = foci(tmp_path).iloc[0]
     peak = first[["peak_x_mm", "peak_y_mm", "peak_z_mm"]].tolist()
     assert dist(peak, (56, 21, 0)) < 12
-    assert dist(first[XYZ], (56, 21, 0)) < 20
-    assert 25 <= first.n_spikes <= 50
+    assert dist(first[XYZ], (56, 21, 0)) < first.radius_mm
+    assert (first.grade, first.region[:14]) == ("likely", "right temporal")
+    assert 38 <= first.n_spikes <= 80  # 38 stand out above 20 Hz alone
     assert first.g2 == pytest.approx(50, rel=0.1)
     average = mne.read_evokeds(tmp_path / "averages-ave.fif", "focus_1")
     largest = np.argsort(-np.ptp(average.data, axis=1))[:2]

@@ -10,6 +10,7 @@ PLACES = np.array([[-0.01, 0, 0.075], [0.01, 0, 0.075]])
 
 
 @pytest.mark.parametrize("n_channels", [2, 14, 37])
+@pytest.mark.filterwarnings("ignore:.*which no head makes")
 def test_equals_one_svd_for_each_window(n_channels):
     data = np.random.default_rng(0).normal(size=(n_channels, 120))
     data[0, 30:50] *= 100

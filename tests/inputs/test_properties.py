@@ -45,6 +45,7 @@ def state(scene):
 
 
 @pytest.mark.parametrize("run", EVERY, ids=lambda run: run.__name__)
+@pytest.mark.filterwarnings("ignore:.*which no head makes")
 def test_order_units_reference_chunks_and_threads(run, both, monkeypatch):
     expected = run(both)
     for seed in range(3):

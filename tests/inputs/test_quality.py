@@ -40,7 +40,7 @@ FAULTS = {
 
 
 @pytest.mark.parametrize("fault", FAULTS)
-@pytest.mark.parametrize(("name", "start"), [("T7", 1), ("Cz", 35), ("O2", 35)])
+@pytest.mark.parametrize(("name", "start"), [("T7", 10), ("Cz", 35), ("O2", 35)])
 def test_faults_are_named(rest, fault, name, start):
     raw = rest.copy()
     raw[name, 160 * start :] = FAULTS[fault](raw.get_data(name, 160 * start))

@@ -48,6 +48,7 @@ def test_change_is_the_average_of_band_power(eeg):
         bp.band_power_change(late, eeg.forward, events="go", windw=1)
 
 
+@pytest.mark.filterwarnings("ignore:Left out.*TRUSTED")
 def test_real_fists_lower_power_on_the_opposite_side(data):
     raw = bp.prepare_raw(mne.io.read_raw(data / "eegmmidb/S002R03.edf", preload=True))
     forward = bp.make_template_forward(raw.info, spacing=14)

@@ -17,6 +17,7 @@ def onsets_of(scan):
     return np.sort(np.concatenate([focus.times for focus in scan.foci]))
 
 
+@pytest.mark.filterwarnings("ignore:Left out.*TRUSTED")
 def test_thirty_marks_on_spikes_too_weak_to_detect(data):
     rests = [
         bp.prepare_raw(mne.io.read_raw(data / f"eegmmidb/S00{i}R01.edf", preload=True))

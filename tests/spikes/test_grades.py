@@ -36,6 +36,7 @@ def side_of(scan):
 
 @pytest.mark.parametrize("person", PEOPLE)
 @pytest.mark.parametrize("kind", [*ARTEFACTS, *RHYTHMS, *VARIANTS])
+@pytest.mark.filterwarnings("ignore:Left out.*TRUSTED")
 def test_no_mimic_is_likely(data, person, kind):
     (raw, forward), rng = resting(data, person), np.random.default_rng(len(kind))
     Mimics(raw, SphereHead(raw.info, rng), rng).add(kind)
@@ -214,6 +215,7 @@ def test_periodic_discharges_are_no_heartbeat_without_an_ecg(data):
     assert bp.scan_spikes(raw.copy().pick("eeg"), forward).foci[0].grade == "likely"
 
 
+@pytest.mark.filterwarnings("ignore:Left out.*TRUSTED")
 def test_generalised_periodic_discharges(data):
     scans = [
         bp.scan_spikes(*opened(data / f"periodic/gpd-{i}.edf")) for i in range(1, 5)

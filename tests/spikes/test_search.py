@@ -139,6 +139,7 @@ def test_electrode_pops(eeg):
     assert marked(second, pops) == 1
 
 
+@pytest.mark.filterwarnings("ignore:Left out.*TRUSTED")
 def test_real_blinks_are_flagged(data):
     raw = bp.prepare_raw(mne.io.read_raw(data / "eegmmidb/S003R01.edf"))
     scan = bp.scan_spikes(raw, bp.make_template_forward(raw.info, spacing=10))
@@ -182,6 +183,7 @@ def test_the_error_bound_matches_monte_carlo(eeg):
     assert 0.7 < np.sqrt(np.mean(np.square(ratios))) < 1.5
 
 
+@pytest.mark.filterwarnings("ignore:Left out.*TRUSTED")
 def test_spikes_added_to_real_eeg(data):
     """A small run of benchmarks/spike_accuracy.py, with other draws."""
     rests = [

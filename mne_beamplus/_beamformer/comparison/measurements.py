@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._forward.sources import Sources
 from ..._linalg.types import Array
-from .measures import full_width, sensitivity
+from .measures import fall_of, full_width, sensitivity
 from .noise_maps import location_bias
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ class Measurements:
         )
         return table.reset_index(drop=True)
 
-    def summary(self) -> "pandas.DataFrame":
+    def summary(self, *, numeric: bool = False) -> "pandas.DataFrame":
         """Return one row for each method."""
         import pandas
 
@@ -60,7 +60,7 @@ class Measurements:
                 "spatial_fwhm_mm": full_width(*curve["spatial"]),
                 "directional_fwhm_deg": full_width(*curve["directional"]),
                 **{
-                    m: sensitivity(curve[m][1])
+                    m: (fall_of if numeric else sensitivity)(curve[m][1])
                     for m in ("depth", "magnitude", "orientation", "frequency")
                 },
                 "bias_scalar": location_bias(maps["three-scalar"]),

@@ -36,7 +36,12 @@ def full_width(x: Array, y: Array) -> float:
     return float(edges[0] - edges[1])
 
 
+def fall_of(gains: Array) -> float:
+    """Return the fall from the highest gain to the lowest, as a share of the highest."""
+    return float(1 - divide(gains.min(), gains.max()))
+
+
 def sensitivity(gains: Array) -> str:
-    """Grade the fall from the highest gain to the lowest, as the paper's Table 1 does."""
-    fall = 1 - divide(gains.min(), gains.max())
+    """Grade the fall in gain, as the paper's Table 1 does."""
+    fall = fall_of(gains)
     return f"{'high' if fall > 0.5 else 'medium' if fall >= 0.2 else 'minimal'} ({fall:.0%})"

@@ -45,8 +45,13 @@ class Comparison:
         """
         return self._measured.curves()
 
-    def summary(self) -> "pandas.DataFrame":
+    def summary(self, *, numeric: bool = False) -> "pandas.DataFrame":
         """Sum each method up in one row, like the paper's Table 1.
+
+        Parameters
+        ----------
+        numeric : bool
+            Whether to give each fall in gain as a share from 0 to 1, and not in words.
 
         Returns
         -------
@@ -55,7 +60,7 @@ class Comparison:
             the range); the fall in gain with each factor; and the location bias, which
             is the 95th over the 5th percentile of the white-noise map.
         """
-        return self._measured.summary()
+        return self._measured.summary(numeric=numeric)
 
     def plot(self, measure: str | None = None) -> "Figure":
         """Plot gain against one factor, or against all six.

@@ -38,7 +38,7 @@ def pd_beamformer(
     n_signal: int | str = "auto",
     max_centres: int = 10_000,
     pick_ori: PickOri = "max-power",
-    reg: float = 0.05,
+    reg: float | str = "auto",
     rank: Rank = None,
     reduce_rank: bool | str = "auto",
     label: Labels = None,
@@ -53,13 +53,13 @@ def pd_beamformer(
     Parameters
     ----------
     %(inst_pd, forward, noise_cov, output_pd, bandwidth_pd)s
-    %(kernel_pd, n_signal_pd, max_centres_pd, pick_ori_pd, reg)s
+    %(kernel_pd, n_signal_pd, max_centres_pd, pick_ori_pd, reg_pd)s
     %(rank, reduce_rank, label, n_jobs, verbose)s
 
     Returns
     -------
     source estimate | list of source estimates
-        A map of shape (n_sources, 1), or time courses, as a list for Epochs.
+        A map of shape (n_sources, 1), or time courses in A·m, as a list for Epochs.
 
     References
     ----------
@@ -89,7 +89,7 @@ def md_beamformer(
     n_signal: int | str = "auto",
     max_centres: int = 10_000,
     pick_ori: PickOri = "max-power",
-    reg: float = 0.05,
+    reg: float | str = "auto",
     rank: Rank = None,
     reduce_rank: bool | str = "auto",
     label: Labels = None,
@@ -105,15 +105,15 @@ def md_beamformer(
     %(inst_pd, forward, noise_cov, nulls, constraints)s
         Each output is then its own source plus these, each times its response.
     %(output_pd, bandwidth_pd, kernel_pd, n_signal_pd, max_centres_pd)s
-    %(pick_ori_pd, reg, rank, reduce_rank, label)s
+    %(pick_ori_pd, reg_pd, rank, reduce_rank, label)s
         Nulls may lie outside it.
     %(n_jobs, verbose)s
 
     Returns
     -------
     source estimate | list of source estimates
-        A map of shape (n_sources, 1), or time courses, as a list for Epochs. A source
-        that the nulls swallow is 0.
+        A map of shape (n_sources, 1), or time courses in A·m, as a list for Epochs. A
+        source that the nulls swallow is 0.
 
     References
     ----------

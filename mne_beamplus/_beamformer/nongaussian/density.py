@@ -30,6 +30,7 @@ class Mixture:
     means: Array
     variance: float
     lcmv_power: float
+    blur: float  # the variance that the kernel adds to the source's
 
     @classmethod
     def at(
@@ -64,11 +65,30 @@ class Mixture:
             places, amplitudes = lines.parts(chunk)
             logits.append(lines.closeness(chunk) + places[0] ** 2 / 2)
             means.append(amplitudes[0])
-        return cls(
+        blurred = cls(
             softmax(np.concatenate(logits)),
             np.concatenate(means),
             float(lines.variance[0]),
             float(design.lcmv_power[0]),
+            blur=float(lines.variance[0]),
+        )
+        return blurred.sharpened() if options.bandwidth == "auto" else blurred
+
+    def sharpened(self) -> "Mixture":
+        """Narrow the kernel along the line, and take its variance out (Jones 1991).
+
+        Only across the line, where there are many dimensions, must the kernel be wide.
+        """
+        mean = self.weights @ self.means
+        spread = self.weights @ (self.means - mean) ** 2
+        share = (
+            min(0.9 * (self.weights @ self.weights) ** 0.2, 0.9) ** 2
+        )  # Silverman's rule
+        means = mean + (self.means - mean) * np.sqrt(1 - share)
+        return (
+            replace(self, means=means, variance=share * spread, blur=0.0)
+            if spread
+            else self
         )
 
     def support(self) -> Array:
@@ -111,8 +131,8 @@ def source_density(
 ) -> tuple[Array, Array]:
     """Estimate the probability density of one source's amplitude.
 
-    The kernel blurs it: on Gaussian data its variance is ``1 + bandwidth²`` times
-    LCMV's. Only with few channels, or a low rank, can the bandwidth be small.
+    With the automatic bandwidth it has the source's own variance. A given bandwidth blurs
+    it as in the paper: on Gaussian data its variance is then ``1 + bandwidth²`` times LCMV's.
 
     Parameters
     ----------

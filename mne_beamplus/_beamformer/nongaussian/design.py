@@ -1,7 +1,7 @@
 """From the arguments and the data to each source's line."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 
 import numpy as np
@@ -19,10 +19,17 @@ from ..._utils.checks import check_choice, check_positive
 from ..._utils.messages import logger, warn
 from ..constraints import Constraints
 from ..nulls import with_nulls
-from .kernel import KERNELS, Neighbourhoods, kernel_covariance, spread_over
+from .kernel import (
+    KERNELS,
+    Neighbourhoods,
+    kernel_covariance,
+    rewarding_bandwidth,
+    spread_over,
+)
 from .mixture import Lines
 
 FEWEST_EFFECTIVE = 10
+LOADING, LIGHT_LOADING = 0.05, 0.001
 
 
 @dataclass(frozen=True)
@@ -34,7 +41,7 @@ class DensityOptions:
     n_signal: int | str
     max_centres: int
     pick_ori: PickOri
-    reg: float
+    reg: float | str
     output: str = "power"
 
     def check(self, gate: Gate) -> None:
@@ -42,7 +49,10 @@ class DensityOptions:
         check_choice(self.output, ("power", "kurtosis", "time-series"), "output")
         check_choice(self.kernel, KERNELS, "kernel")
         check_pick_ori(self.pick_ori, gate, ("max-power", "normal"))
-        check_positive(self.reg, "reg", or_zero=True)
+        if isinstance(self.reg, str):
+            check_choice(self.reg, ("auto",), "reg (if not a number)")
+        else:
+            check_positive(self.reg, "reg", or_zero=True)
         if isinstance(self.bandwidth, str):
             check_choice(self.bandwidth, ("auto",), "bandwidth (if not a number)")
         else:
@@ -81,7 +91,10 @@ class DensityDesign:
                 f"A density needs more than {clean.count} samples. Use more data."
             )
         n_channels, n_threads = len(model.channels), gate.n_threads
-        inverse = loaded_inverse(clean.moment, options.reg, n_channels)
+        centres = spread_over(int(clean.count), options.max_centres)
+        samples = _take(clean.chunks(), centres)
+        options, reg = _settled(options, samples, clean.moment, n_channels, fixed)
+        inverse = loaded_inverse(clean.moment, reg, n_channels)
         directions = pick_directions(
             options.pick_ori,
             gate,
@@ -98,19 +111,37 @@ class DensityDesign:
         spectrum = Spectrum.of(
             clean.moment, gate.count_independent(clean.count), gate.noise_variance
         )
-        loading = options.reg * clean.moment.trace() / n_channels
+        loading = reg * clean.moment.trace() / n_channels
         kernel = np.linalg.inv(
             kernel_covariance(options.kernel, spectrum, loading, options.n_signal)
         )
-        centres = spread_over(int(clean.count), options.max_centres)
-        bandwidth = _bandwidth(
-            options, _root(kernel, fixed) @ _take(clean.chunks(), centres)
-        )
+        bandwidth = _bandwidth(options, _root(kernel, fixed) @ samples)
 
         def lines(inverse: Array) -> Lines:
             return _lines(directions.gain[:, 0] * (basis[:, 0] != 0), inverse, fixed)
 
         return cls(lines(kernel / bandwidth**2), centres, lines(inverse).variance)
+
+
+def _settled(
+    options: DensityOptions,
+    samples: Array,
+    moment: Array,
+    n_channels: int,
+    fixed: Constraints,
+) -> tuple[DensityOptions, float]:
+    """Choose the loading, and a narrow kernel if the samples' density rewards one."""
+    if not isinstance(options.reg, str):
+        return options, options.reg
+    if (options.output, options.bandwidth, options.kernel) == (
+        "time-series",
+        "auto",
+        "covariance",
+    ):
+        root = _root(loaded_inverse(moment, LIGHT_LOADING, n_channels), fixed)
+        if narrow := rewarding_bandwidth(root @ samples):
+            return replace(options, bandwidth=narrow), LIGHT_LOADING
+    return options, LOADING
 
 
 def _root(inverse: Array, fixed: Constraints) -> Array:

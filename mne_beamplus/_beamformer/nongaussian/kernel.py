@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import softmax
+from scipy.special import logsumexp, softmax
 
 from ..._inputs.spectrum import Spectrum
 from ..._linalg.types import Array
@@ -10,6 +10,9 @@ from ..._linalg.types import Array
 KERNELS = ("covariance", "subspace", "identity")
 NARROWEST, WIDEST = 0.5, 1e3  # of "auto"
 N_PROBES = 200
+TRIED = np.geomspace(0.2, 1.6, 10)
+REWARD = 2.0  # in log-likelihood for each sample
+FEW = 20  # centres that must carry a typical estimate
 
 
 def kernel_covariance(
@@ -35,6 +38,41 @@ def spread_over(n_samples: int, most: int) -> Array:
         return np.arange(n_samples)
     edges = np.arange(most + 1) * n_samples // most
     return np.random.default_rng(0).integers(edges[:-1], edges[1:])
+
+
+def rewarding_bandwidth(centres: Array) -> float | None:
+    """Return a narrow bandwidth, if a kernel density predicts far better than a Gaussian.
+
+    That is so among sparse interferers. ``centres`` (n_dims, n) are in order of time, and in
+    units of the kernel. Neighbours in time predict each other anyway, so they do not count.
+    """
+    n_dims, n = centres.shape
+    probes, power = spread_over(n, 2 * N_PROBES), np.vecdot(centres.T, centres.T)
+    squares = power[probes, None] + power - 2 * centres[:, probes].T @ centres
+    squares[abs(probes[:, None] - np.arange(n)) <= n // 50] = np.inf
+    cov = centres @ centres.T / n + 1e-12 * np.eye(n_dims)
+    gaussian = np.vecdot(
+        centres[:, probes].T, np.linalg.solve(cov, centres[:, probes]).T
+    )
+    gaussian = -(gaussian + np.linalg.slogdet(cov)[1]) / 2
+    gains = [
+        np.mean(
+            logsumexp(-squares / (2 * h**2), axis=1)
+            - np.log(n)
+            - n_dims * np.log(h)
+            - gaussian
+        )
+        for h in TRIED
+    ]
+    if max(gains) < REWARD:
+        return None
+    around = Neighbourhoods(centres, around_samples=True)
+    # A mean needs more centres than a density does, the more so in many dimensions.
+    start = TRIED[np.argmax(gains)] * np.sqrt(n_dims / 5)
+    widths = start * 1.25 ** np.arange(4)
+    return next(
+        (float(h) for h in widths if np.median(around.effective_counts(h)) >= FEW), None
+    )
 
 
 class Neighbourhoods:

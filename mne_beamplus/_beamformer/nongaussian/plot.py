@@ -41,8 +41,8 @@ def plot_source_density(
 ) -> "Figure":
     """Plot :func:`source_density` against the Gaussian that LCMV implies.
 
-    That Gaussian is also shown blurred by the same kernel. Only a difference from the
-    blurred one says that the source is not Gaussian.
+    With a given bandwidth, that Gaussian is also shown blurred by the same kernel. Only a
+    difference from the blurred one then says that the source is not Gaussian.
 
     Parameters
     ----------
@@ -68,8 +68,8 @@ def plot_source_density(
         ax.plot(1e9 * x, density, color="C3", label="PD" if nulls is None else "MD")
         for blur, style, name in (
             (0.0, "-", "LCMV"),
-            (mixture.variance, "--", "LCMV, blurred"),
-        ):
+            (mixture.blur, "--", "LCMV, blurred"),
+        )[: 1 + bool(mixture.blur)]:
             gaussian = norm.pdf(x, scale=np.sqrt(mixture.lcmv_power + blur)) / 1e9
             ax.plot(1e9 * x, gaussian, style, color="C0", lw=1, label=name)
         ax.set(xlabel="Amplitude (nA·m)", ylabel="Density (per nA·m)")

@@ -5,12 +5,14 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ..._forward.dipole_model import DipoleModel, Sites
+from ..._inputs.band import independent_rate
 from ..._inputs.channels import header_of
 from ..._inputs.gain_field import Bem
 from ..._inputs.gate import Gate
 from ..._inputs.places import Dipoles
 from ..._inputs.whitening import Rank
 from ..._linalg.threads import serial_blas
+from ..._linalg.types import Array
 from ..._utils.docs import fill_doc
 from ..._utils.messages import Verbose
 from .result import Bounds
@@ -33,8 +35,9 @@ def crlb(
 ) -> Bounds:
     """Bound the errors of any unbiased fit of these dipoles. No data are needed.
 
-    The moments are taken as unknown at every sample, and the noise as independent
-    between samples: for low-passed data, give only as many samples as are.
+    The moments are taken as unknown at every sample. The noise is taken as flat within the
+    pass band of ``info``, which tells how many samples are independent. Without ``info``,
+    all are. Real background is strongest at low frequencies, and then gives larger errors.
 
     Parameters
     ----------
@@ -64,10 +67,10 @@ def crlb(
     positions, present = activity.positions, activity.present
     if not len(positions):
         raise ValueError("dipoles is empty. Give at least one mne.Dipole.")
-    info = header_of(forward) if info is None else info
+    made_for = header_of(forward) if info is None else info
     with mne.use_log_level(verbose), serial_blas:
         gate = Gate.open(
-            None, forward, noise_cov, rank, reduce_rank, None, n_jobs, info
+            None, forward, noise_cov, rank, reduce_rank, None, n_jobs, made_for
         )
         gain, slope = open_head(gate, bem, nave).at_dipoles(positions)
         joint = np.zeros((positions.size, positions.size))
@@ -79,8 +82,14 @@ def crlb(
             sites = Sites(positions[mine], np.zeros_like(positions[mine]))
             model = DipoleModel(sites, gain[mine], slope[mine])
             series = model.series(activity.moments[mine][:, :, times])
-            joint[np.ix_(axes, axes)], moment_cov[np.ix_(mine, times)] = model.bound(
-                series
-            )
+            share = 1.0 if info is None else _independent(activity.times[times], info)
+            bounds = model.bound(series * np.sqrt(share))
+            joint[np.ix_(axes, axes)], moment_cov[np.ix_(mine, times)] = bounds
         moment_cov[~present] = np.nan
         return Bounds(positions, joint / nave, moment_cov / nave)
+
+
+def _independent(times: Array, info: mne.Info) -> float:
+    """Return the share of the samples at these times that is independent."""
+    worth = np.minimum(np.diff(times) * independent_rate(info), 1.0)
+    return float((1 + worth.sum()) / len(times))

@@ -14,7 +14,7 @@ from ..._inputs.places import Dipoles
 from ..._inputs.whitening import Rank
 from ..._linalg.threads import serial_blas, thread_map, tiles
 from ..._linalg.types import Array
-from ..._utils.checks import check_positive
+from ..._utils.checks import check_positive, one_of
 from ..._utils.docs import fill_doc
 from ..._utils.messages import Verbose, progress
 from .orientations import Information
@@ -32,6 +32,7 @@ def crlb_map(
     *,
     amplitude: float = 10e-9,
     orientation: str | ArrayLike = "mean",
+    pick_ori: str | ArrayLike | None = None,
     others: Dipoles | None = None,
     nave: float = 1,
     info: mne.Info | None = None,
@@ -51,9 +52,12 @@ def crlb_map(
     %(noise_cov_bounds)s
     amplitude : float
         The dipole's moment in A·m. The bound falls in proportion.
-    orientation : str | array-like, shape (3,) or (n_sources, 3)
+    orientation : str | array-like
+        The released spelling of ``pick_ori``.
+    pick_ori : str | array-like, shape (3,) or (n_sources, 3) | None
         The ``"best"``, ``"mean"`` or ``"worst"`` over the audible orientations (for MEG
-        in a sphere, the tangential ones); ``"normal"``; or head-frame directions.
+        in a sphere, the tangential ones); ``"normal"``; or head-frame directions. None
+        takes ``orientation``.
     others : mne.Dipole | list of mne.Dipole | None
         Dipoles that are active at the same time, and have to be fitted too. Each
         position counts with its largest moment.
@@ -62,8 +66,7 @@ def crlb_map(
     %(info_bounds, bem)s
         Exact gains cost about seven forward models.
     %(rank, reduce_rank)s
-        True leaves the nearly silent direction of MEG in a BEM out of the mean and the
-        worst.
+        Directions that are dropped do not count in the mean and the worst.
     %(label, n_jobs, verbose)s
 
     Returns
@@ -78,6 +81,7 @@ def crlb_map(
     fields. PhD thesis, University of Southern California. Equations 70-74.
     """
     check_positive(amplitude, "amplitude")
+    orientation = one_of(pick_ori=pick_ori, orientation=(orientation, "mean"))
     info = header_of(forward) if info is None else info
     with mne.use_log_level(verbose), serial_blas:
         gate = Gate.open(

@@ -33,6 +33,7 @@ class Activity:
     positions: Array  # (n, 3)
     moments: Array  # (n, 3, n_times)
     present: Array  # (n, n_times): where a source has an entry
+    times: Array  # (n_times,)
 
     @classmethod
     def of(cls, dipoles: Dipoles, name: str) -> "Activity":
@@ -61,4 +62,5 @@ class Activity:
             np.array([key[:3] for key in sources], dtype=float).reshape(-1, 3),
             np.reshape(moments, (*shape, 3)).mT,
             np.reshape(present, shape),
+            np.array(times),
         )
