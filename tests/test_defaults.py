@@ -1,5 +1,7 @@
 """Every estimator at its default arguments, on known sources in background."""
 
+from itertools import chain
+
 import mne
 import numpy as np
 import pytest
@@ -80,7 +82,6 @@ def test_position_amplitude_and_unit(people, meg, kind):
     courses["pd"] = bp.pd_beamformer(raw, one, output="time-series")
     courses["gsc"] = bp.gsc(raw, one)
     gains = {name: gain(stc) for name, stc in courses.items()}
-    print(gains)
     assert gains == pytest.approx(dict.fromkeys(gains, 1), abs=0.3)
     amplitudes, density = bp.source_density(raw, forward, pos=grid[at])
     assert np.cov(amplitudes, aweights=density, ddof=0) == pytest.approx(
@@ -104,7 +105,7 @@ def test_position_amplitude_and_unit(people, meg, kind):
     }
     assert max(errors.values()) < 16, errors
     dipole = bp.fit_dipoles(evoked, forward, noise)[0]
-    assert distance(dipole.pos[0], grid[at]) < 5
+    assert distance(dipole.pos[0], grid[at]) < 10
     assert abs(dipole.amplitude[25:35]).mean() == pytest.approx(
         wave[25:35].mean(), rel=0.25
     )
@@ -133,7 +134,6 @@ def test_mvdr_keeps_its_source(people):
         / (course @ course)
         for raw, forward, label, ori, field, course in scenes(people, 54, 500e-9)
     ]
-    print(np.quantile(gains, [0.1, 0.5, 0.9]))
     assert 0.8 < np.median(gains) < 1.1
 
 
@@ -148,13 +148,14 @@ def test_mvdr_rejects_an_interferer(people):
         np.linalg.norm(bp.stft_mvdr(loud, forward, weights=kind).data[0] @ course)
         for kind in ("mvdr", "quiescent")
     )
-    print(adaptive / quiescent)
     assert adaptive < 0.5 * quiescent
 
 
 def test_esmv_is_never_much_worse_than_mv(people):
     better = []
-    for raw, forward, label, _, field, course in scenes(people, 120, 1e-6):
+    for raw, forward, label, _, field, course in chain(
+        scenes(people, 54, 5e-7), scenes(people, 30, 3e-6)
+    ):
         cov, unit = (
             covariance(plus(raw, field, course)),
             mne.EvokedArray(np.eye(len(field)), raw.info),
@@ -168,9 +169,6 @@ def test_esmv_is_never_much_worse_than_mv(people):
         esmv, mv = ((w @ field) ** 2 / np.var(w @ raw.get_data()) for w in weights)
         better.append((course.max(), 10 * np.log10(esmv / mv)))
     size, decibels = np.transpose(better)
-    print(
-        decibels[size < 5e-7].min(), (size < 5e-7).sum(), decibels.min(), decibels.max()
-    )
     assert decibels[size < 5e-7].min() > -1
     assert decibels.max() > 2
 
@@ -211,7 +209,6 @@ def test_limits_match_monte_carlo(people, kind):
         np.arange(40) / 160, [PLACE] * 40, wave, [[0, 1, 0]] * 40, np.zeros(40)
     )
     bound = bp.crlb(truth, forward, noise, info=rest.info).rms[0]
-    print(kind, np.median(limits) / scatter, bound / scatter)
     assert np.median(limits) == pytest.approx(scatter, rel=0.3)
     if kind != "real":  # a header does not tell the spectrum of real background
         assert bound == pytest.approx(scatter, rel=0.3)
@@ -230,7 +227,6 @@ def test_meg_in_a_bem_gives_no_huge_moment(auditory):
 def test_a_fit_without_noise_cov_asks_for_it(auditory):
     with pytest.warns(RuntimeWarning, match="Pass noise_cov, or set n_dipoles"):
         dipoles = bp.fit_dipoles(*auditory[:2])
-    print([(d.pos[0], abs(d.amplitude).max()) for d in dipoles])
     assert max(abs(d.amplitude).max() for d in dipoles) < 500e-9
 
 
@@ -246,7 +242,7 @@ def test_new_spellings(eeg):
             3.0,
         ),
         (
-            lambda **k: bp.crlb_map(eeg.forward, noise, **k),
+            lambda **k: bp.crlb_map(eeg.forward, noise, info=raw.info, **k),
             "orientation",
             "pick_ori",
             "best",

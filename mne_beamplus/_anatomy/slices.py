@@ -99,12 +99,10 @@ class BrainSlices:
     def _sample_map(self, values: Array, plane: Array) -> Array:
         """Give each pixel its nearest source's value, and NaN far from any."""
         to_head = np.linalg.inv(self._to_world)
-        distance, nearest = self.sources.tree.query(apply_affine(to_head, plane / 1e3))
-        return np.where(
-            distance <= max(VOXEL_REACH * self.sources.spacing, 0.003),
-            values[nearest],
-            np.nan,
-        )
+        reach = max(VOXEL_REACH * self.sources.spacing, 0.003)
+        points = apply_affine(to_head, plane / 1e3)
+        nearest = self.sources.tree.query(points, distance_upper_bound=reach)[1]
+        return np.append(values, np.nan)[nearest]
 
     def _sample_anatomy(self, plane: Array, sampled_map: Array) -> Array:
         if self.anatomy is None:

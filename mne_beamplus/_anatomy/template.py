@@ -1,5 +1,6 @@
 """A forward model on the fsaverage head, for recordings without an MRI."""
 
+import hashlib
 from dataclasses import dataclass
 
 import mne
@@ -9,6 +10,7 @@ from mne.transforms import Transform, apply_trans
 from .._forward.conductor import Conductor
 from .._inputs.channels import sensors_of
 from .._linalg.types import Array
+from .._utils.cache import cache_folder, cached
 from .._utils.checks import check_type
 from .._utils.docs import fill_doc
 from .._utils.messages import Verbose, logger, warn
@@ -17,6 +19,7 @@ from .grid import check_spacing, resized_sources, template_grid
 from .subject import check_on_head, placed_sensors
 from .surface_fit import angle_of, split_affine
 from .template_bem import (
+    CACHE_VERSION,
     resized_bem,
     standard_to_template,
     template_bem,
@@ -24,6 +27,7 @@ from .template_bem import (
 
 # Times the template's size: from a newborn's head to the largest.
 SIZES = (0.5, 1.3)
+CACHED = (4.0, 7.0)  # mm: the grids whose forward models are kept
 
 
 @dataclass(frozen=True)
@@ -129,7 +133,8 @@ def make_template_forward(
     layers (0.3, 0.01 and 0.3 S/m), built from the inner skull and scalp that MNE ships.
     The template takes the size of the cap or of the digitised head shape. The first
     call solves the model and caches it in the user's cache folder, or in the folder
-    that the environment variable ``MNE_BEAMPLUS_CACHE`` names.
+    that the environment variable ``MNE_BEAMPLUS_CACHE`` names. So are the last eight
+    EEG forward models with a grid of 4 to 7 mm.
 
     Parameters
     ----------
@@ -155,6 +160,33 @@ def make_template_forward(
     check_spacing(spacing, len(sensors_of(info)))
     with mne.use_log_level(verbose):
         head = TemplateHead.fit(info)
-        src = template_grid(spacing)
-        logger.info(f"Computing the template forward model, {src[0]['nuse']} sources")
-        return head.forward_on(src)
+
+        def compute() -> mne.Forward:
+            src = template_grid(spacing)
+            logger.info(
+                f"Computing the template forward model, {src[0]['nuse']} sources"
+            )
+            return head.forward_on(src)
+
+        # Caps recur, and head positions in MEG do not. Coarse grids are quick anyway.
+        if (
+            set(head.info.get_channel_types()) != {"eeg"}
+            or not CACHED[0] <= spacing <= CACHED[1]
+        ):
+            return compute()
+        places = np.array([ch["loc"] for ch in (*head.given["chs"], *head.info["chs"])])
+        key = [
+            head.info.ch_names,
+            head.info["bads"],
+            float(spacing),
+            CACHE_VERSION,
+            mne.__version__,
+        ]
+        content = repr(key).encode() + places.tobytes() + head.from_template.tobytes()
+        return cached(
+            cache_folder(),
+            f"fsaverage-{hashlib.sha256(content).hexdigest()[:24]}",
+            "fwd.fif",
+            lambda path: mne.write_forward_solution(path, compute(), verbose="error"),
+            mne.read_forward_solution,
+        )

@@ -1,20 +1,17 @@
 """Boundary-element models of fsaverage, from the surfaces that MNE ships."""
 
-import hashlib
-import os
 import tempfile
-from contextlib import suppress
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
 
 import mne
 import numpy as np
-import platformdirs
 from mne.bem import ConductorModel
 
 from .._linalg.threads import tiles
 from .._linalg.types import Array
+from .._utils.cache import cache_folder, cached
 from .._utils.messages import logger
 
 # S/m: brain, skull and scalp. MNE's default skull, 0.006, conducts less than most living
@@ -59,46 +56,17 @@ def resized_bem(bem: ConductorModel, size: float) -> ConductorModel:
 
 def template_bem(n_layers: int) -> ConductorModel:
     """Return the solved model with one layer (MEG) or three (EEG)."""
-    folder = os.environ.get("MNE_BEAMPLUS_CACHE") or platformdirs.user_cache_dir(
-        "mne-beamplus"
-    )
-    return _cached_bem(Path(folder), n_layers)
+    return _cached_bem(cache_folder(), n_layers)
 
 
 @cache
 def _cached_bem(folder: Path, n_layers: int) -> ConductorModel:
-    """Read the model from the cache, or solve it and try to store it there.
+    def write(path: Path) -> None:
+        logger.info("Solving the template head model (once; it is then cached)")
+        mne.write_bem_solution(path, _solve(path.parent, n_layers), verbose="error")
 
-    A file is named by its checksum and appears by renaming, so a damaged or
-    half-written one is never used, and processes need no lock.
-    """
     stem = f"fsaverage-v{CACHE_VERSION}-{n_layers}"
-
-    def name_for(content: bytes) -> str:
-        return f"{stem}-{hashlib.sha256(content).hexdigest()[:16]}-bem-sol.fif"
-
-    with suppress(OSError):
-        for path in folder.glob(f"{stem}-*-bem-sol.fif"):
-            if path.name == name_for(path.read_bytes()):
-                return mne.read_bem_solution(path, verbose="error")
-            path.unlink()
-
-    logger.info("Solving the template head model (once; it is then cached)")
-    with tempfile.TemporaryDirectory() as scratch:
-        path = Path(scratch, "template-bem-sol.fif")
-        mne.write_bem_solution(path, _solve(Path(scratch), n_layers), verbose="error")
-        # Files hold float32: read it back, so that the first run equals later ones.
-        bem, content = mne.read_bem_solution(path, verbose="error"), path.read_bytes()
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=folder) as scratch:
-            Path(scratch, "part").write_bytes(content)
-            Path(scratch, "part").replace(folder / name_for(content))
-    except OSError as error:
-        logger.info(
-            f"Not cached ({error}); set MNE_BEAMPLUS_CACHE to a writable folder"
-        )
-    return bem
+    return cached(folder, stem, "bem-sol.fif", write, mne.read_bem_solution)
 
 
 def _solve(subjects_dir: Path, n_layers: int) -> ConductorModel:

@@ -5,15 +5,13 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 from threading import current_thread, main_thread
 from typing import NoReturn
 
-import mne
-
-from .._utils.messages import describe_error
-from . import bids, spikes
+from . import bids_arguments
 
 PROGRAM = "mne-beamplus"
 
@@ -33,7 +31,7 @@ def make_parser() -> Parser:
     parser.add_argument("--version", action="version", version=release)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    def command(name: str, summary: str, run: object) -> Parser:
+    def command(name: str, summary: str, run: str) -> Parser:
         sub = commands.add_parser(
             name, help=summary, description=summary, allow_abbrev=False
         )
@@ -41,7 +39,9 @@ def make_parser() -> Parser:
         sub.add_argument("--version", action="version", version=release)
         return sub
 
-    demo = command("demo", "Scan a simulated EEG with two known foci.", spikes.run_demo)
+    demo = command(
+        "demo", "Scan a simulated EEG with two known foci.", "spikes.run_demo"
+    )
     demo.add_argument(
         "--out",
         type=Path,
@@ -51,7 +51,7 @@ def make_parser() -> Parser:
     )
 
     scan = command(
-        "spikes", "Find epileptic spike foci in recordings.", spikes.run_spikes
+        "spikes", "Find epileptic spike foci in recordings.", "spikes.run_spikes"
     )
     add = scan.add_argument
     add(
@@ -121,8 +121,8 @@ def make_parser() -> Parser:
             "--overwrite", action="store_true", help="replace an earlier scan in DIR"
         )
 
-    dataset = command("bids", "Analyse every recording of a BIDS dataset.", bids.run)
-    bids.add_arguments(dataset)
+    dataset = command("bids", "Analyse every recording of a BIDS dataset.", "bids.run")
+    bids_arguments.add_arguments(dataset)
 
     for sub in (demo, scan, dataset):
         sub.add_argument(
@@ -148,6 +148,12 @@ def _say(kind: str, message: object) -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return the exit code."""
     args = make_parser().parse_args(argv)
+    # Only now, so that --help and a mistyped flag answer at once.
+    import mne
+
+    from .._utils.messages import describe_error
+
+    module, _, function = args.command.partition(".")
     if current_thread() is main_thread():  # so that a scheduler's kill also tidies up
         signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
@@ -156,7 +162,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             mne.use_log_level("warning" if args.quiet else "info"),
         ):
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
-            args.command(args)
+            getattr(import_module(f"{__package__}.{module}"), function)(args)
     except KeyboardInterrupt:
         _say("error", "Interrupted.")
         return 130

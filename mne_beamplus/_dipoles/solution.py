@@ -9,7 +9,7 @@ from scipy.stats import chi2, norm
 from .._forward.dipole_model import DipoleModel
 from .._linalg.filters import audible_basis, divide, unit_rows
 from .._linalg.types import Array
-from .search import Noise
+from .search import CLEARLY_FEWER, Noise
 
 CONFIDENCE = 0.95
 
@@ -33,9 +33,15 @@ class Solution:
         variance = max(noise.variance, 1e-300) if variance is None else variance
         series = model.unmixing @ data
         # Samples that are not independent say less about the positions.
-        position_cov, moment_cov = model.bound(
-            series * np.sqrt(noise.n_samples / data.shape[1])
-        )
+        share = noise.n_samples / data.shape[1]
+        # Real background is strongest at the slow frequencies that sources have too. The
+        # residual shows how much of it runs like the dipoles' own time courses.
+        n_free = len(data) - len(model.fields) - model.sites.positions.size
+        if data.shape[1] > 1 and n_free > 0:
+            along = np.sum((model.residual(data) @ series.T) ** 2) / n_free
+            seen = float(divide(variance * np.sum(series**2), along))
+            share = seen if 0 < seen < CLEARLY_FEWER * share else share
+        position_cov, moment_cov = model.bound(series * np.sqrt(share))
         n, n_axes = model.sites.positions.shape
         blocks = position_cov.reshape(n, n_axes, n, n_axes)[range(n), :, range(n)]
         return cls(

@@ -141,7 +141,7 @@ def electrode_faults(windows: Windows, positions: Array) -> tuple[Array, Array]:
     related = np.median(windows.likeness, axis=1, keepdims=True) > RELATED
     # If all sensors have the same noise, one that is far from every source is sound.
     floor = np.linalg.eigvalsh(windows.cov)[[1, n // 3]]
-    at_floor = (floor[1] < 1.5 * floor[0]) & (variance < 2 * floor[1])
+    at_floor = (floor[1] < 2 * floor[0]) & (variance < 3 * floor[1])
     faults[3] = (windows.likeness < UNRELATED) & related & ~at_floor
     faults[4] = windows.distance < BRIDGED * np.median(
         windows.distance, axis=1, keepdims=True

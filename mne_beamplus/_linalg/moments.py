@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .filters import divide
+from .kernels import pool
 from .types import Array
 
 
@@ -22,32 +23,17 @@ class Moments:
         return Moments(self.count[blocks], self.sums[:, blocks])
 
     def __add__(self, other: "Moments") -> "Moments":
-        """Pool each block with the other's block at the same index."""
-        counts = np.stack([self.count, other.count])
-        return Moments(*_pool(counts, np.stack([self.sums, other.sums], axis=1)))
+        """Pool the blocks of both into one."""
+        counts = np.r_[self.count, other.count]
+        return Moments(counts, np.concatenate([self.sums, other.sums], axis=1)).total()
 
     def total(self) -> "Moments":
         """Pool all blocks into one."""
-        return Moments(*_pool(self.count[:, None], self.sums[:, :, None]))
+        out = np.empty((4, self.sums.shape[2]))
+        pool(self.count, np.ascontiguousarray(self.sums), out)
+        return Moments(self.count.sum(keepdims=True), out[:, None])
 
     def kurtosis(self) -> Array:
         """Return g2 (Neugebauer 2016, equation 3.4), and 0 for a constant."""
-        _, second, _, fourth = self.sums
+        _, second, _, fourth = self.sums.astype(float)
         return divide(self.count[:, None] * fourth - 3 * second**2, second**2)
-
-
-def _pool(count: Array, sums: Array) -> tuple[Array, Array]:
-    """Move the parts along the first axis to their joint mean, and add them."""
-    n = count[..., None]
-    mean, second, third, fourth = sums
-    joint = (n * mean).sum(axis=0) / n.sum(axis=0)
-    d = mean - joint
-    spread = n * d * d
-    return count.sum(axis=0), np.stack(
-        [
-            joint,
-            (second + spread).sum(axis=0),
-            (third + d * (3 * second + spread)).sum(axis=0),
-            (fourth + d * (4 * third + d * (6 * second + spread))).sum(axis=0),
-        ]
-    )

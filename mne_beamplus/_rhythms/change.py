@@ -16,6 +16,8 @@ from .._utils.docs import fill_doc
 from .._utils.messages import Verbose, listing, logger
 from .offline import Replay
 
+SHARP_LOADING = 0.01
+
 
 @fill_doc
 def band_power_change(
@@ -49,6 +51,8 @@ def band_power_change(
         window past its time, so the default stops short of the event. Or the
         description of annotations, such as rests, whose whole durations to compare with.
     %(verbose, options_mvdr)s
+        Here ``reg`` is 0.01 by default: that separates sources better, and the gain that
+        it costs cancels in a ratio.
 
     Returns
     -------
@@ -71,6 +75,7 @@ def band_power_change(
         {"pick_ori": None} | options | {"output": "power", "bands": {"band": band}}
     )
     with mne.use_log_level(verbose):
+        options = {"reg": SHARP_LOADING} | options
         replay = Replay.open(raw, forward, noise_cov, kept=False, **options)
         bank = replay.engine.bank
         step = bank.hop / bank.sfreq

@@ -6,6 +6,7 @@ Each block has its own background, so the search follows sleep and waking.
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import TypeVar
 
 import mne
@@ -13,7 +14,7 @@ import numpy as np
 
 from .._inputs.band import NARROWEST_SLOPE, BandFilter, Limits
 from .._inputs.recording import Recording
-from .._inputs.stretches import cut
+from .._inputs.stretches import VALUES_PER_READ, cut
 from .._linalg.correlate import correlate
 from .._linalg.filters import unit_rows
 from .._linalg.threads import thread_map
@@ -156,13 +157,24 @@ class Blocks:
         return list(groups.values())
 
     def _read(self, start: int, stop: int, margin: int) -> Array:
-        data = self.recording.read(start - margin, stop + margin, anchor=start)
-        data -= data[:, :1].copy()  # float32 has no room for an amplifier's offset
-        n = self.whitener.shape[1]
-        return np.vstack(
-            [self.whitener @ data[:n], np.nan_to_num(data[n:], posinf=0, neginf=0)],
-            dtype=np.float32,
-        )
+        n, length, offset = self.whitener.shape[1], stop - start + 2 * margin, None
+        out = np.empty((self.rank + len(self.auxiliary), length), np.float32)
+        edges = np.linspace(
+            0,
+            length,
+            max(min(length * n // VALUES_PER_READ // 2, length // (4 * margin + 1)), 1)
+            + 1,
+        ).astype(int)
+        for first, last in pairwise(edges):
+            data = self.recording.read(
+                start - margin + first, start - margin + last, anchor=start
+            )
+            # float32 has no room for an amplifier's offset.
+            offset = data[:, :1].copy() if offset is None else offset
+            data -= offset
+            out[: self.rank, first:last] = self.whitener @ data[:n]
+            out[self.rank :, first:last] = np.nan_to_num(data[n:], posinf=0, neginf=0)
+        return out
 
     def _view(self, index: int) -> View:
         block, margin = self._blocks.get(index), self.margin

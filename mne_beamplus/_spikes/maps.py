@@ -22,12 +22,12 @@ from .._linalg.types import Array
 from .._utils.checks import check_choice, check_memory, check_positive
 from .._utils.docs import fill_doc
 from .._utils.messages import Verbose
-from .patches import SAMPLES_PER_TILE, FilterBank
-from .windows import WindowMetrics, whole_windows
+from .patches import FilterBank
+from .windows import Summary, WindowMetrics, whole_windows
 
 METRICS = ("g2", "sum", "max", "pseudo-z", "windows")
 MAPS = ("g2", "sum", "max", "pseudo-z")  # that a spike scan keeps
-SHORTEST_WINDOW = 8  # samples
+SHORTEST_WINDOW, PLAIN_BLOCK = 8, 384  # samples
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,7 @@ def sam_kurtosis(
         if metric == "windows":
             n_windows = 2 * raw.n_times / raw.info["sfreq"] / window
             check_memory(
-                8 * gate.n_sources * n_windows,
+                16 * gate.n_sources * n_windows,
                 f"{n_windows:,.0f} windows at {gate.n_sources:,} sources",
                 "Use a longer window, a label, a cropped recording, or metric='max'.",
             )
@@ -169,30 +169,42 @@ def output_kurtosis(
         windows = _find_windows(stream, hop, window)
         windowed = WindowMetrics(windows, hop, len(weights), "windows" in metrics)
     else:
-        hop = SAMPLES_PER_TILE  # without windows, any blocks will do
+        hop = PLAIN_BLOCK  # without windows, any blocks will do
     bank = FilterBank.build(
         weights, positions, stream.cov, recording.n_samples, recording.n_threads
     )
 
-    def measure(start: int, stop: int) -> tuple[int, Moments, Moments]:
+    def measure(start: int, stop: int) -> tuple[int, Moments, Moments, Summary | None]:
         edges = np.r_[start, np.arange(start // hop * hop + hop, stop, hop), stop]
         blocks = bank.moments(stream.read(start, stop, bank.sphere), edges - start)
-        return start, blocks, blocks.total()
+        return (
+            start,
+            blocks,
+            blocks.total(),
+            windowed.inside(start, blocks) if windowed else None,
+        )
 
-    total = None
-    for start, blocks, pooled in recording.map(
+    total, back = None, np.argsort(bank.order)
+    for start, blocks, pooled, inside in recording.map(
         measure, recording.chunks(hop), "Kurtosis"
     ):
         total = pooled if total is None else total + pooled
-        if windowed is not None:
-            windowed.add(start, blocks, bank.order)
+        if windowed and inside:
+            windowed.add(start, blocks, inside)
     assert total is not None
-    values = {"g2": (total.kurtosis()[0, np.argsort(bank.order)], 0.0, 1.0)}
+    values = {"g2": (total.kurtosis()[0, back], 0.0, 1.0)}
     if windowed is not None:
-        values |= {"sum": (windowed.sum, 0.0, 1.0), "max": (windowed.max, 0.0, 1.0)}
+        values |= {
+            "sum": (windowed.sum[back], 0.0, 1.0),
+            "max": (windowed.max[back], 0.0, 1.0),
+        }
     if windowed is not None and "windows" in metrics:
         tstep = hop / recording.sfreq
-        values["windows"] = (windowed.series, (windowed.windows[0] + 1) * tstep, tstep)
+        values["windows"] = (
+            windowed.series[back],
+            (windowed.windows[0] + 1) * tstep,
+            tstep,
+        )
     return values
 
 

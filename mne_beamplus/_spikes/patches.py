@@ -6,13 +6,12 @@ from itertools import pairwise
 import numpy as np
 
 from .._linalg.filters import unit_rows
+from .._linalg.kernels import SAMPLES_AT_ONCE, packed, power_sums
 from .._linalg.moments import Moments
-from .._linalg.threads import thread_map, tiles
+from .._linalg.threads import thread_map
 from .._linalg.types import Array
 
-# NumPy lets other threads run only during loops of more than 500 rows.
-SOURCES_PER_PATCH = 600
-SAMPLES_PER_TILE = 640
+SOURCES_PER_PATCH = 640
 # The most that factoring may change an output, as a share of its RMS.
 TOLERANCE = 1e-3
 # Factoring a patch costs about as much as applying it to this many samples for
@@ -39,10 +38,11 @@ def split_space(positions: Array, size: int) -> list[Array]:
 
 @dataclass(frozen=True)
 class Patch:
-    """The filters of neighbouring sources, as ``mixing @ basis`` or ``mixing``."""
+    """The filters of neighbouring sources, as ``mixing`` after an optional ``basis``."""
 
-    mixing: Array  # (n_sources, k), float32
-    basis: Array | None = None  # (k, n_dims), float32
+    size: int
+    mixing: Array  # (size, k), packed
+    basis: Array | None = None  # (n_dims, k), float32
 
     @classmethod
     def factor(cls, rows: Array) -> "Patch":
@@ -52,10 +52,11 @@ class Patch:
         lost = np.cumsum(scores**2, axis=1).max(axis=0)
         n_dropped = min(int((lost <= TOLERANCE**2).sum()), len(lost) - 1)
         if (len(lost) - n_dropped) * sum(rows.shape) >= rows.size:
-            return cls(rows.astype(np.float32))
+            return cls(len(rows), packed(rows))
         return cls(
-            np.ascontiguousarray(scores[:, n_dropped:], dtype=np.float32),
-            np.ascontiguousarray(vectors[:, n_dropped:].T, dtype=np.float32),
+            len(rows),
+            packed(scores[:, n_dropped:]),
+            np.ascontiguousarray(vectors[:, n_dropped:], dtype=np.float32),
         )
 
 
@@ -63,7 +64,7 @@ class Patch:
 class FilterBank:
     """Filters with unit-variance outputs, in float32, grouped into patches."""
 
-    sphere: Array  # (n_dims, n_dims): gives the data unit covariance
+    sphere: Array  # (n_dims, rank): gives the data unit variances
     patches: list[Patch]
     order: Array  # the source behind each output
 
@@ -84,6 +85,12 @@ class FilterBank:
         values, vectors = np.linalg.eigh(cov)
         root = np.sqrt(np.maximum(values, 1e-14 * values[-1]))
         colour = vectors * root
+        if (
+            len(weights) < len(cov) / 2
+        ):  # then their outputs are less to filter than the data
+            sphere = unit_rows(weights @ colour) @ (vectors / root).T
+            n = len(weights)
+            return cls(sphere, [Patch(n, packed(np.eye(n)))], np.arange(n))
         worth_factoring = (
             n_samples > BREAK_EVEN * len(cov) and n_samples * weights.size > SMALL_JOB
         )
@@ -92,7 +99,7 @@ class FilterBank:
             rows = unit_rows(weights[index] @ colour)
             if worth_factoring:
                 return Patch.factor(rows)
-            return Patch(rows.astype(np.float32))
+            return Patch(len(rows), packed(rows))
 
         groups = split_space(positions, SOURCES_PER_PATCH)
         patches = list(thread_map(prepare, groups, n_threads))
@@ -102,55 +109,21 @@ class FilterBank:
         """Return the outputs' moments in the blocks between ``edges``.
 
         ``data`` has shape (n_dims, n_samples) and has been through ``sphere``.
-        Outputs exist only one cache-sized tile at a time.
+        Outputs exist only in the processor's registers.
         """
         count = np.diff(edges)
-        means = np.add.reduceat(data, edges[:-1], axis=1) / count
-        centred = np.empty(data.shape, np.float32)
+        means = (np.add.reduceat(data, edges[:-1], axis=1) / count).T
+        padded = np.r_[0, np.cumsum(count + -count % SAMPLES_AT_ONCE)]
+        # The means come last, to be carried into each patch's basis with the samples.
+        rows = np.zeros((padded[-1] + len(count), len(data)), np.float32)
         for block, (start, stop) in enumerate(pairwise(edges)):
-            centred[:, start:stop] = data[:, start:stop] - means[:, block, None]
+            rows[padded[block] :][: stop - start] = data[:, start:stop].T - means[block]
+        rows[padded[-1] :] = means
 
-        sums = np.zeros((4, len(count), len(self.order)))
-        plan = _plan_tiles(edges)
-        scratch = np.empty((2, SOURCES_PER_PATCH * SAMPLES_PER_TILE), np.float32)
-        first = 0
+        sums, first = np.empty((4, len(count), len(self.order)), np.float32), 0
         for patch in self.patches:
-            n_rows = len(patch.mixing)
-            mean, second, third, fourth = sums[:, :, first : first + n_rows]
-            first += n_rows
-            inner, inner_means = centred, means
-            if patch.basis is not None:
-                inner, inner_means = patch.basis @ centred, patch.basis @ means
-            mean[:] = (patch.mixing @ inner_means).T
-            for samples, blocks in plan:
-                tile = inner[:, samples]
-                y, y2 = scratch[:, : n_rows * tile.shape[1]].reshape(
-                    2, n_rows, blocks.stop - blocks.start, -1
-                )
-                np.matmul(patch.mixing, tile, out=y.reshape(n_rows, -1))
-                np.square(y, out=y2)
-                second[blocks] += np.vecdot(y, y).T
-                third[blocks] += np.vecdot(y2, y).T
-                fourth[blocks] += np.vecdot(y2, y2).T
+            inner = rows if patch.basis is None else rows @ patch.basis
+            out = sums[:, :, first : first + patch.size]
+            power_sums(patch.mixing, inner, padded, inner[padded[-1] :], out)
+            first += patch.size
         return Moments(count, sums)
-
-
-def _plan_tiles(edges: Array) -> list[tuple[slice, slice]]:
-    """List the samples and blocks of each tile: equal blocks, or a part of one."""
-    count, plan, block = np.diff(edges), [], 0
-    while block < len(count):
-        start, size, stop = edges[block], count[block], block + 1
-        while (
-            stop < len(count)
-            and count[stop] == size
-            and edges[stop + 1] - start <= SAMPLES_PER_TILE
-        ):
-            stop += 1
-        length = edges[stop] - start
-        n_parts = -(-length // SAMPLES_PER_TILE)
-        for part in tiles(length, -(-length // n_parts)):
-            plan.append(
-                (slice(start + part.start, start + part.stop), slice(block, stop))
-            )
-        block = stop
-    return plan

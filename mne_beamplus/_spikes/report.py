@@ -53,10 +53,8 @@ def spike_report(
     places = [findings.sources.to_world(focus.pos) for focus in findings.foci]
 
     def add(figure: Figure, title: str, caption: str, section: str) -> None:
-        with mne.use_log_level("error"):
-            report.add_figure(
-                figure, title, caption=caption, section=section, tags="figure"
-            )
+        html = picture(figure, title) + paragraph(caption)
+        report.add_html(html, title, section=section, tags="figure")
 
     report.add_html(_summary(findings, brain), "Verdict", tags="summary")
     if places:

@@ -2,8 +2,13 @@
 
 import numpy as np
 
+from .._linalg.kernels import pair_kurtosis
 from .._linalg.moments import Moments
 from .._linalg.types import Array
+
+Summary = tuple[
+    Array, Array
+]  # of some windows: the largest g2, and the positive ones' sum
 
 
 def whole_windows(stretches: Array, hop: int) -> Array:
@@ -30,28 +35,39 @@ class WindowMetrics:
         self._open: dict[int, Moments] = {}  # the half window that a chunk has cut
         self._last: Moments | None = None  # the latest complete half window
 
-    def add(self, start: int, blocks: Moments, rows: Array) -> None:
-        """Take the blocks of a chunk, cut at multiples of the hop, for these rows."""
+    def inside(self, start: int, blocks: Moments) -> Summary:
+        """Sum up the windows that lie within one chunk. Any thread may do this."""
+        full = blocks.count == self.hop
+        firsts = np.flatnonzero(full[:-1] & full[1:])
+        g2 = pair_kurtosis(blocks.count, blocks.sums, firsts)
+        return self._summary(start // self.hop + firsts, g2)
+
+    def add(self, start: int, blocks: Moments, inside: Summary) -> None:
+        """Take, in order, a chunk's blocks (cut at multiples of the hop) and its `inside`."""
+        self._add(inside)
         half = start // self.hop
-        for i in range(len(blocks)):
+        for i in sorted({0, len(blocks) - 1}):
             block = blocks[i : i + 1]
             if half + i in self._open:
                 block = self._open[half + i] + block
             if block.count[0] < self.hop:
                 self._open = {half + i: block}
                 continue
-            if self._last is not None and self._is_whole(half + i - 1):
-                self._add_window(half + i - 1, (self._last + block).kurtosis()[0], rows)
+            if i == 0 and self._last is not None and self._is_whole(half - 1):
+                self._add(
+                    self._summary(np.array([half - 1]), (self._last + block).kurtosis())
+                )
             self._last = block
 
     def _is_whole(self, window: int) -> bool:
         place = np.searchsorted(self.windows, window)
         return bool(place < len(self.windows) and self.windows[place] == window)
 
-    def _add_window(self, window: int, g2: Array, rows: Array) -> None:
-        ordered = np.empty_like(g2)
-        ordered[rows] = g2
-        self.sum += np.maximum(ordered, 0)
-        np.maximum(self.max, ordered, out=self.max)
+    def _summary(self, windows: Array, g2: Array) -> Summary:
         if self.series.size:
-            self.series[:, window - self.windows[0]] = ordered
+            self.series[:, windows - self.windows[0]] = g2.T
+        return g2.max(axis=0, initial=-np.inf), np.maximum(g2, 0, out=g2).sum(axis=0)
+
+    def _add(self, summary: Summary) -> None:
+        np.maximum(self.max, summary[0], out=self.max)
+        self.sum += summary[1]

@@ -43,7 +43,10 @@ def details(title: str, html: str) -> str:
 
 def picture(figure: "Figure", title: str) -> str:
     """Return a figure as an image that needs no other file."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
     content = io.BytesIO()
-    figure.savefig(content, format="png", dpi=90)
+    # savefig would draw it twice, and MNE's add_figure three times.
+    FigureCanvasAgg(figure).print_png(content)
     source = f"data:image/png;base64,{base64.b64encode(content.getvalue()).decode()}"
     return f'<img class="img-fluid" src="{source}" alt="{escape(title)}">'

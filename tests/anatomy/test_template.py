@@ -160,3 +160,20 @@ def test_the_grid_is_the_one_that_mne_finds_inside_the_skull():
     np.testing.assert_array_equal(np.flatnonzero(grid["inuse"]), grid["vertno"])
     assert set(grid) >= set(theirs[0])
     assert grid["mri_volume_name"] == "T1.mgz"
+
+
+def test_a_known_cap_is_not_computed_again(monkeypatch):
+    info = mne.pick_info(eeg_cap(), range(0, 64, 3))
+    first, fresh = (
+        bp.make_template_forward(info, spacing=7),
+        TemplateHead.fit(info).forward_on(template_grid(7)),
+    )
+    assert_same(first["sol"]["data"], fresh["sol"]["data"], 1e-6)
+    np.testing.assert_allclose(first["source_rr"], fresh["source_rr"], atol=1e-7)
+    monkeypatch.delattr(TemplateHead, "forward_on")
+    np.testing.assert_array_equal(
+        bp.make_template_forward(info, spacing=7)["sol"]["data"], first["sol"]["data"]
+    )
+    info["chs"][3]["loc"][0] += 1e-3
+    with pytest.raises(AttributeError, match="forward_on"):
+        bp.make_template_forward(info, spacing=7)

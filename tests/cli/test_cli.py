@@ -11,7 +11,9 @@ import pytest
 from scenes import distance, marked
 
 import mne_beamplus as bp
+from mne_beamplus._bids.options import ESTIMATORS
 from mne_beamplus._cli import spikes
+from mne_beamplus._cli.bids_arguments import METHODS
 from mne_beamplus._cli.main import main
 
 XYZ = ["x_mm", "y_mm", "z_mm"]
@@ -199,3 +201,14 @@ def test_usage_error_from_a_shell():
         [sys.executable, "-m", "mne_beamplus", "spikes"], capture_output=True, text=True
     )
     assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
+
+
+def test_help_imports_nothing_heavy_and_lists_every_method():
+    code = (
+        "import sys, mne_beamplus._cli.main as m; m.make_parser(); print(*sys.modules)"
+    )
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
+    assert not {"mne", "numpy"} & set(loaded.stdout.split())
+    assert tuple(ESTIMATORS) == METHODS

@@ -44,7 +44,8 @@ FAULTS = {
 def test_faults_are_named(rest, fault, name, start):
     raw = rest.copy()
     raw[name, 160 * start :] = FAULTS[fault](raw.get_data(name, 160 * start))
-    assert findings(raw) == ({name: fault}, {})
+    stuck = fault == "clipped" and start < 30  # then the rail is its usual value
+    assert findings(raw) == ({name: "dead" if stuck else fault}, {})
     raw.annotations.append(0, 0, "TRUSTED", [[name]])
     assert findings(raw) == ({}, {})
 

@@ -23,7 +23,9 @@ def gains(scene):
     return forward["sol"]["data"].T.reshape(forward["nsource"], 3, -1).astype(float)
 
 
-def literal(data, gain, causal=False, quiescent=False, n=256, hop=64, sfreq=250):
+def literal(
+    data, gain, causal=False, quiescent=False, reg=None, n=256, hop=64, sfreq=250
+):
     """Invert each loaded cross-spectrum, for a gain of shape (k, n_channels)."""
     taper, n_times = signal.get_window("hann", n), data.shape[1]
     padded = np.pad(data, ((0, 0), (n - hop, 2 * n)), "edge")
@@ -37,7 +39,9 @@ def literal(data, gain, causal=False, quiescent=False, n=256, hop=64, sfreq=250)
         result = np.zeros((len(gain), n // 2 + 1), complex)
         for f in np.flatnonzero(np.fft.rfftfreq(n, 1 / sfreq) < 50):
             cross = frames[:, :, f].T @ frames[:, :, f].conj()
-            cross += 0.01 * np.diag(cross).mean() * np.eye(len(data))
+            values = np.linalg.eigvalsh(cross)
+            automatic = max(10 * values[-1 - len(frames) // 4], 0.1 * values.sum())
+            cross += (reg * values.mean() if reg else automatic) * np.eye(len(data))
             adapted = gain if quiescent else gain @ np.linalg.inv(cross)
             result[:, f] = (
                 np.linalg.pinv(adapted @ gain.T, 1e-10) @ adapted @ spectra[j, :, f]
@@ -48,14 +52,18 @@ def literal(data, gain, causal=False, quiescent=False, n=256, hop=64, sfreq=250)
 
 @pytest.mark.parametrize("picks", ["mag", "eeg"])
 @pytest.mark.parametrize(
-    "options", [{}, {"causal": True}, {"weights": "quiescent"}], ids=str
+    "options", [{}, {"reg": 0.01}, {"causal": True}, {"weights": "quiescent"}], ids=str
 )
 def test_equals_a_literal_loop(few, picks, options):
     scene = few.pick(picks)
     data, gain = scene.raw.get_data(), gains(scene)[0]
     if picks == "eeg":
         data, gain = data - data.mean(axis=0), gain - gain.mean(axis=1, keepdims=True)
-    mode = {"causal": "causal" in options, "quiescent": "weights" in options}
+    mode = {
+        "causal": "causal" in options,
+        "quiescent": "weights" in options,
+        "reg": options.get("reg"),
+    }
 
     def ours(pick_ori):
         return bp.stft_mvdr(

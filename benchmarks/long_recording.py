@@ -1,0 +1,66 @@
+"""Run the command on an hour and on a day of EEG, and measure memory, time and disk.
+
+Usage: python benchmarks/long_recording.py DATA
+
+The EDF files repeat five minutes of the patient's 19 channels at 200 Hz, so a day holds more
+than 10,000 spikes.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import edfio
+import mne
+
+
+def write_edf(raw: mne.io.BaseRaw, hours: int, path: Path) -> None:
+    """Repeat the data records of five minutes, without holding the whole."""
+    rows = zip(raw.ch_names, 1e6 * raw.get_data(), strict=True)
+    content = edfio.Edf(
+        [edfio.EdfSignal(x, 200, label=n, physical_dimension="uV") for n, x in rows]
+    ).to_bytes()
+    start = int(content[184:192])
+    with path.open("wb") as file:
+        file.write(content[:236] + f"{3600 * hours:<8}".encode() + content[244:start])
+        file.writelines([content[start:]] * 12 * hours)
+
+
+def main() -> None:
+    """Print one line for each length."""
+    mne.set_log_level("error")
+    raw = mne.io.read_raw(
+        Path(sys.argv[1], "epilepsy/michigan_tle_raw.fif"), preload=True
+    )
+    raw = raw.pick("eeg").resample(200).crop(0, 300, include_tmax=False)
+    with tempfile.TemporaryDirectory() as folder:
+        for hours in (1, 24):
+            write_edf(raw, hours, path := Path(folder, "eeg.edf"))
+            out, start = Path(folder, str(hours)), time.perf_counter()
+            command = [
+                sys.executable,
+                "-m",
+                "mne_beamplus",
+                "spikes",
+                path,
+                "--out",
+                out,
+                "--quiet",
+            ]
+            usage = os.wait4(
+                subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0
+            )[2]
+            print(
+                f"{hours:2} h: {time.perf_counter() - start:.0f} s, "
+                f"{usage.ru_maxrss / 1e3:.0f} MB of memory, "
+                f"{sum(file.stat().st_size for file in out.iterdir()) / 1e6:.0f} MB written, a report of {(out / 'report.html').stat().st_size / 1e6:.1f} MB, "
+                f"{len((out / 'spikes.tsv').read_text().splitlines()) - 1} marks",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,99 @@
+"""Time the map, the whole scan and the command against another checkout.
+
+Usage: python benchmarks/scan_speed.py DATA RELEASE [REPEATS]
+
+RELEASE is a checkout of the release to compare with. Each checkout runs in its own process,
+and the floor is reading and filtering with MNE.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import mne
+import pandas as pd
+from common import machine, simulate, sphere_forward, timed
+
+import mne_beamplus as bp
+
+
+def in_process(data: Path, repeats: int) -> dict[str, float]:
+    """Return the seconds that each call takes with the package that Python finds."""
+    mne.set_log_level("error")
+    rest = bp.prepare_raw(mne.io.read_raw(data / "controls/adult-00.edf", preload=True))
+    eeg = (
+        mne.concatenate_raws([rest.copy() for _ in range(10)])
+        .crop(0, 1800)
+        .set_annotations(None)
+    )
+    template = bp.make_template_forward(eeg.info)
+    info = bp.make_sensors("neuromag", sfreq=600.0)
+    sphere = sphere_forward(info)
+    meg, noise = simulate(info, sphere, 300, 306)
+    bp.sam_kurtosis(rest, template)
+    live = bp.StreamingMVDR(eeg.info, template, verbose="error")
+    calls = {
+        "floor, 30 min of EEG": lambda: eeg.copy().filter(20, 70),
+        "map, 30 min of EEG": partial(bp.sam_kurtosis, eeg, template),
+        "scan, 3 min of EEG": partial(bp.scan_spikes, rest, template),
+        "scan, 30 min of EEG": partial(bp.scan_spikes, eeg, template),
+        "floor, 5 min of MEG": lambda: meg.copy().filter(20, 70),
+        "scan, 5 min of MEG": partial(bp.scan_spikes, meg, sphere, noise),
+        "live MVDR, 2 s of EEG": lambda: live.push(eeg.get_data(stop=500)),
+    }
+    return {name: timed(call, repeats)[0] for name, call in calls.items()}
+
+
+def measure(checkout: Path, data: Path, repeats: int) -> dict[str, float]:
+    """Add the commands' times, each from its second run on."""
+    with tempfile.TemporaryDirectory() as folder:
+        env = os.environ | {
+            "PYTHONPATH": str(checkout),
+            "MNE_BEAMPLUS_CACHE": f"{folder}/cache",
+        }
+
+        def run(*words: object) -> str:
+            command = [sys.executable, *map(str, words)]
+            return subprocess.run(
+                command, env=env, cwd=folder, check=True, capture_output=True, text=True
+            ).stdout
+
+        seconds = json.loads(run(Path(__file__).resolve(), data, "-", repeats))
+        patient = data / "epilepsy/michigan_tle_raw.fif"
+        spikes = ("spikes", patient, "--tmax", 350, "--out", "out", "--overwrite")
+        run("-m", "mne_beamplus", *spikes)
+        for name, words in {
+            "command on the patient": spikes,
+            "--help": ["--help"],
+        }.items():
+            seconds[name] = timed(partial(run, "-m", "mne_beamplus", *words), repeats)[
+                0
+            ]
+    return seconds
+
+
+def main() -> None:
+    """Print both checkouts' seconds, and their ratio."""
+    data, repeats = (
+        Path(sys.argv[1]).resolve(),
+        int(sys.argv[3]) if len(sys.argv) > 3 else 3,
+    )
+    if sys.argv[2] == "-":
+        print(json.dumps(in_process(data, repeats)))
+        return
+    checkouts = {
+        "release": Path(sys.argv[2]).resolve(),
+        "now": Path(__file__).resolve().parents[1],
+    }
+    table = pd.DataFrame(
+        {name: measure(path, data, repeats) for name, path in checkouts.items()}
+    )
+    print(machine(), table.assign(ratio=table.release / table.now).round(2), sep="\n")
+
+
+if __name__ == "__main__":
+    main()
