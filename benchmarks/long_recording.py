@@ -53,11 +53,15 @@ def main() -> None:
             usage = os.wait4(
                 subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0
             )[2]
+            seconds, marks = (
+                time.perf_counter() - start,
+                (out / "spikes.tsv").read_text(),
+            )
+            sizes = {file.name: file.stat().st_size / 1e6 for file in out.iterdir()}
             print(
-                f"{hours:2} h: {time.perf_counter() - start:.0f} s, "
-                f"{usage.ru_maxrss / 1e3:.0f} MB of memory, "
-                f"{sum(file.stat().st_size for file in out.iterdir()) / 1e6:.0f} MB written, a report of {(out / 'report.html').stat().st_size / 1e6:.1f} MB, "
-                f"{len((out / 'spikes.tsv').read_text().splitlines()) - 1} marks",
+                f"{hours:2} h: {seconds:.0f} s, {usage.ru_maxrss / 1e3:.0f} MB of memory, "
+                f"{sum(sizes.values()):.0f} MB written, a report of "
+                f"{sizes['report.html']:.1f} MB, {len(marks.splitlines()) - 1} marks",
                 flush=True,
             )
 

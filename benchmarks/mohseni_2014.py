@@ -20,7 +20,7 @@ from mne_beamplus._spikes.detect import local_maxima
 
 N_SAMPLES, N_TRIALS, MOMENT = 400, 30, 1e-8
 # The paper loads with 1 % of the trace, which is reg = 1.02 at 102 channels.
-LOADINGS = {"LCMV, paper": 1.02, "LCMV": 0.01}
+LOADINGS = {"LCMV, paper": 1.02, "LCMV, 0.01": 0.01, "LCMV, 0.05": 0.05}
 ORI = np.array([0.0, 1.0, 0.0])
 
 
@@ -79,7 +79,7 @@ def kernels(raw: mne.io.BaseRaw) -> dict[str, dict]:
     """Return PD's settings. The paper's kernel is white, with the data's peak as its SD."""
     data = raw.get_data()
     paper = {"kernel": "identity", "bandwidth": abs(data).max() / data.std()}
-    return {"PD, paper": paper, "PD, h=1": {"bandwidth": 1.0}, "PD": {}}
+    return {"PD, paper": paper | {"reg": 1.02}, "PD, 0.01": {"reg": 0.01}, "PD": {}}
 
 
 def density_errors(

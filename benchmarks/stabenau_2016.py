@@ -49,6 +49,7 @@ def power_at(
     raw: mne.io.BaseRaw, points: Array, freq: float, **options: object
 ) -> Array:
     """Return each point's power at a frequency, (n_points, n_frames), without the ends."""
+    options = {"reg": 0.01, "n_frames": 9} | options  # those of the thesis
     spectra = bp.source_spectra(raw, forward_at(points), pick_ori=UP, **options)
     return abs(spectra[min(spectra, key=lambda f: abs(f - freq))].data[:, 3:-3]) ** 2
 
@@ -64,7 +65,7 @@ def main() -> None:
     rng, pos = np.random.default_rng(0), np.array([-0.04, 0.04, 0.0])
     raw = with_noise(field(pos, sine(10)), rng.standard_normal((30, len(TIMES))), 1000)
 
-    def gains(raw: mne.io.BaseRaw, points: Array, reg: float) -> Array:
+    def gains(raw: mne.io.BaseRaw, points: Array, reg: float | str) -> Array:
         found = bp.stft_mvdr(raw, forward_at(points), pick_ori=UP, reg=reg).data
         return found @ sine(10) / (MOMENT * sine(10) @ sine(10))
 
@@ -106,7 +107,7 @@ def main() -> None:
 
     missed = pos + np.outer(OFFSETS[:5] / 1e3, [1, 0, 0])
     table = pd.DataFrame(
-        {reg: gains(raw, missed, reg) for reg in (0.01, 0.1, 1.0)}, OFFSETS[:5]
+        {reg: gains(raw, missed, reg) for reg in (0.01, 0.1, 1.0, "auto")}, OFFSETS[:5]
     ).T
     print(
         f"\nGain by reg and by position error in mm, at an SNR of 1000\n{table.round(2)}"
@@ -118,7 +119,7 @@ def main() -> None:
     }
     rows = {
         reg: [gains(raw, pos, reg)[0] for raw in noisy.values()]
-        for reg in (0.01, 0.1, 1, 10)
+        for reg in (0.01, 0.1, 1, 10, "auto")
     }
     print("\nGain by reg and by SNR, with the exact gain")
     print(pd.DataFrame(rows, list(noisy)).T.round(2))

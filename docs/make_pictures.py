@@ -175,7 +175,7 @@ def rhythms() -> Figure:
     data = rest.get_data() + np.outer(upward_field(forward, source), rhythm)
     figure, ax = make_figure()
     ax.plot(rest.times, 1e18 * amplitude**2 / 2, color="0.8", lw=5, label="Truth")
-    for reg in (0.01, 30):
+    for reg in (0.01, "auto"):
         stc = bp.band_power(
             mne.io.RawArray(data, rest.info),
             forward,

@@ -66,11 +66,10 @@ for ax, (title, scan) in zip(
 # %%
 # The joint fit
 # -------------
-# It finds the number of dipoles, and that neither rotates. ``reduce_rank=True`` keeps
-# noise out of the radial direction, which MEG hardly sees.
+# It finds the number of dipoles, and that neither rotates.
 
-dipoles = bp.fit_dipoles(evoked, forward, noise_cov, reduce_rank=True)
-bounds = bp.crlb(dipoles, forward, noise_cov, nave=nave)
+dipoles = bp.fit_dipoles(evoked, forward, noise_cov)
+bounds = bp.crlb(dipoles, forward, noise_cov, nave=nave, info=evoked.info)
 figure, ax = plt.subplots(figsize=(6, 3), layout="constrained")
 for dipole, bound in zip(dipoles, bounds.rms, strict=True):
     side = "Right" if dipole.pos[0, 0] > 0 else "Left"

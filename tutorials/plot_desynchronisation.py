@@ -77,7 +77,7 @@ figure.colorbar(image, ax=axes, label="Alpha power (µV²)")
 # The result is a vector estimate, whose ``plot_3d`` draws arrows. Two of its sources
 # become channels, which ``sensors.plot()`` would open in MNE's browser.
 
-stc = bp.stft_mvdr(raw.copy().crop(0, 40), forward, fmin=2, fmax=30, reg=10.0)
+stc = bp.stft_mvdr(raw.copy().crop(0, 40), forward, fmin=2, fmax=30)
 sensors = bp.virtual_sensors(stc, forward, places)
 bp.plot_rhythms(
     sensors, ["left", "right"], bands={"alpha": (8, 13), "beta": (13, 30)}, fmax=30

@@ -35,7 +35,6 @@ stream = bp.StreamingMVDR(
     output="power",
     bands={"alpha": (8, 13)},
     causal=True,
-    reg=30.0,
 )
 print(stream)
 

@@ -51,11 +51,13 @@ for ax, metric in zip(axes, ["g2", "sum"], strict=True):
 # %%
 # From maps to foci
 # -----------------
-# A map's peak is a poor position, and may be an artefact. The scan marks each
-# peak's events, fits a dipole to them, and ranks dipolar, repeating events first.
+# A map's peak is a poor position, and may be an artefact. The scan marks
+# events of every width, fits a dipole to each kind, and grades it.
 
 scan = bp.scan_spikes(raw, forward)
-print(scan.to_data_frame().iloc[:, :10].round(1).to_string())
+print(scan.verdict)
+print(scan.to_data_frame()[["grade", "region", "n_spikes", "radius_mm", "flags"]].round())
+print(*scan.foci[0].reasons, sep="\n")
 for focus in scan.foci[:2]:
     fitted, peak = (
         1e3 * np.linalg.norm(truth.pos - p, axis=1).min()

@@ -17,6 +17,9 @@ from .layout import VERSION, VERSION_KEY, check_version, write_json
 from .sidecars import read_json
 
 SPIKE_COLUMNS = {
+    "onset": {
+        "Description": "Seconds of stored data from the first sample, without pauses."
+    },
     "focus": {"Description": "The rank of the focus that marked the event."},
     "height_sd": {
         "Description": "Its height in standard deviations of the background."

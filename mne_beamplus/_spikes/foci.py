@@ -159,7 +159,7 @@ def _focus(
         reasons=reasons(seen, verdict),
         width=seen.shape.width,
         pattern="periodic"
-        if seen.periodic or _recurs(seen, search.blocks)
+        if (seen.periodic and seen.count > 2) or _recurs(seen, search.blocks)
         else "sporadic",
         generalised=is_generalised(seen, found),
         radius=reach,

@@ -11,6 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import distributed
+import pandas as pd
 import psutil
 import pytest
 from datasets import assert_same_output, cli, one, record, run, snapshot, write
@@ -213,3 +214,15 @@ def test_version_1_still_opens():
         (4, 4),
     )
     assert sources.estimate(values).data.max() > 0
+
+
+def test_each_participant_gets_a_summary(study):
+    table = pd.read_csv(
+        study / "expected/sub-00/sub-00_model-kurtosis_summary.tsv", sep="\t"
+    )
+    marked = [
+        pd.read_csv(path, sep="\t")
+        for path in (study / "expected").glob("sub-00/*/*events.tsv")
+    ]
+    assert len(marked) == 2
+    assert table.n_spikes[0] == sum((marks.focus == 1).sum() for marks in marked)

@@ -1,6 +1,6 @@
 """Time the map, the whole scan and the command against another checkout.
 
-Usage: python benchmarks/scan_speed.py DATA RELEASE [REPEATS]
+Usage: python benchmarks/against_release.py DATA RELEASE [REPEATS]
 
 RELEASE is a checkout of the release to compare with. Each checkout runs in its own process,
 and the floor is reading and filtering with MNE.
