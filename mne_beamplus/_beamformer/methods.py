@@ -6,7 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from .._linalg.covariance import loaded_inverse
-from .._linalg.filters import divide, max_power, minimum_variance, unit_rows
+from .._linalg.filters import (
+    divide,
+    max_power,
+    minimum_variance,
+    stacked_matmul,
+    unit_rows,
+)
 from .._linalg.order import description_length_order
 from .._linalg.types import Array
 from .nulls import with_nulls
@@ -102,12 +108,15 @@ class FilterDesign:
         vectors = self._spectrum[1]
         # With the nulls first in the basis, no cut can undo them.
         vectors = np.linalg.qr(np.hstack([self.nulls.T, vectors]))[0]
-        scores = weights @ vectors
+        scores = stacked_matmul(weights, vectors)
         if self.n_signal == "auto":
-            sizes = self._automatic_sizes(scores, gain @ vectors, vectors)
+            sizes = self._automatic_sizes(
+                scores, stacked_matmul(gain, vectors), vectors
+            )
         else:
             sizes = np.full(len(weights), int(self.n_signal) + len(self.nulls))
-        return (scores * (np.arange(len(vectors)) < sizes[:, None, None])) @ vectors.T
+        scores *= np.arange(len(vectors)) < sizes[:, None, None]
+        return stacked_matmul(scores, vectors.T)
 
     def _automatic_sizes(self, weights: Array, gain: Array, vectors: Array) -> Array:
         """Size the subspace for each source, from its filter and gain in that basis.

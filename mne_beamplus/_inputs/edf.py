@@ -15,7 +15,7 @@ import numpy as np
 from .._linalg.types import Array
 from .labels import Derivation
 
-# Bytes of a signal's fields, which the header lists field by field (Kemp et al. 1992).
+# Bytes of a signal's fields, which the header lists field by field.
 FIELDS = {"label": 16, "units": 120, "filters": 80, "samples": 8}
 NEW_EPOCH = 1  # BioSemi's bit 16, in the third byte of a Status sample
 
@@ -109,7 +109,7 @@ def _corner(text: str, key: str) -> float:
 
 
 def _skips(records: Iterator[bytes], record: float, sample: float) -> Array:
-    """Return where a record does not start at the end of the last (Kemp and Olivan 2003)."""
+    """Return where a record does not start at the end of the last."""
     stamps = (re.match(rb"[+-]\d+\.?\d*", content) for content in records)
     onsets = np.array([float(stamp[0]) if stamp else np.nan for stamp in stamps])
     # Writers round the stamps, often to a millisecond.

@@ -61,7 +61,7 @@ class Gate(SensorGate):
         """Lift the label, for methods in which all sources shape each filter."""
         return replace(self, keep=np.ones_like(self.keep))
 
-    def model(self, space: SensorSpace) -> SourceModel:
+    def model(self, space: SensorSpace, *, keep_radial: bool = False) -> SourceModel:
         """Carry the forward model into a whitened space."""
         return SourceModel.build(
             self.forward,
@@ -70,6 +70,7 @@ class Gate(SensorGate):
             space,
             self.reduce_rank,
             self.n_threads,
+            keep_radial=keep_radial,
         )
 
     def from_covariance(self, *, inverted: bool) -> tuple[SourceModel, Array | None]:

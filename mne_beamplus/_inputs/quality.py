@@ -22,11 +22,10 @@ LONG = (
 FEWEST, N_NEIGHBOURS = 8, 5  # electrodes
 # Times the size of the neighbours.
 TOO_SMALL, TOO_LARGE = 1 / 8, 6.0
-# The best correlation with another electrode (Bigdely-Shamlo et al. 2015), and what the
+# The best correlation with another electrode, and what the
 # typical electrode must reach for that to mean anything.
 UNRELATED, RELATED = 0.4, 0.7
-# The variance of the difference to another electrode, as a share of the typical least one
-# (Alschuler et al. 2014).
+# The variance of the difference to another electrode, as a share of the typical least one.
 BRIDGED = 0.005
 # Real EEG has many sources: its fourth component is this many times the weakest quarter's.
 RICH = 4.0
@@ -147,7 +146,10 @@ def electrode_faults(windows: Windows, positions: Array) -> tuple[Array, Array]:
         windows.distance, axis=1, keepdims=True
     )
     # A bridge does not come and go, and two quiet neighbours may pass for one now and then.
-    faults[4] &= faults[4].mean(axis=0) > 0.4
+    # So may two that see a huge discharge alike.
+    spread = np.median(windows.distance, axis=1)
+    quiet = spread <= np.quantile(spread, 0.15)
+    faults[4] &= np.minimum(faults[4].mean(axis=0), faults[4][quiet].mean(axis=0)) > 0.4
     if len(size) < LASTING // 2:
         faults[:] = False
     share = ndimage.uniform_filter1d(faults, LASTING, axis=1, output=np.float32)

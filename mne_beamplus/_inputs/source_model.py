@@ -38,6 +38,8 @@ class SourceModel(SensorSpace):
         space: SensorSpace,
         reduce_rank: bool | str,
         n_threads: int,
+        *,
+        keep_radial: bool = False,
     ) -> "SourceModel":
         """Whiten the gain of the sources where the mask ``keep`` is set."""
         check_choice(reduce_rank, ("auto", True, False), "reduce_rank")
@@ -55,7 +57,11 @@ class SourceModel(SensorSpace):
         drop_weakest = bool(reduce_rank)
         if reduce_rank == "auto":
             probes = lead[:: max(len(lead) // 64, 1)][:, :, rows]
-            drop_weakest = "eeg" not in channels.types and _nearly_silent(probes, space)
+            drop_weakest = (
+                not keep_radial
+                and "eeg" not in channels.types
+                and _nearly_silent(probes, space)
+            )
         index = np.flatnonzero(keep)
         gain = np.empty((len(index), n_orient, len(whitening.matrix)))
         basis = np.empty((len(index), n_orient, n_orient))

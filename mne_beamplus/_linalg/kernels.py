@@ -1,13 +1,29 @@
-"""The compiled loops behind the kurtosis maps."""
+"""The loop behind the kurtosis maps, compiled for this processor's vector instructions.
 
+It multiplies filters and samples and sums the outputs' powers, without ever storing an output.
+llvmlite compiles it in milliseconds, once in each process. numba is avoided because MNE
+switches to it wherever it is installed, and then fails for a source at the centre of a sphere.
+"""
+
+import ctypes
+from collections.abc import Callable
+from functools import cache
+from threading import Lock
 from typing import Any
 
 import numpy as np
+from llvmlite import binding, ir
 
 from .types import Array
-from .vectors import LANES, compiled, fma, load, splat, store
 
 SAMPLES_AT_ONCE = 6
+# Two registers' worth. LLVM splits a vector into whatever registers there are.
+LANES = 32 if binding.get_host_cpu_features().get("avx512f") else 16
+
+_INDEX, _FLOATS = ir.IntType(64), ir.FloatType().as_pointer()
+_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+_ZERO = ir.Constant(_VECTOR, None)
+_COMPILING = Lock()
 
 
 def packed(filters: Array) -> Array:
@@ -16,91 +32,147 @@ def packed(filters: Array) -> Array:
     return np.ascontiguousarray(padded.reshape(-1, LANES, filters.shape[1]).mT)
 
 
-@compiled
-def _add_powers(y: Any, sums: Any) -> Any:
-    square = fma(y, y, splat(0.0))
-    return fma(y, y, sums[0]), fma(square, y, sums[1]), fma(square, square, sums[2])
+def power_sums(filters: Array, samples: Array, edges: Array) -> Array:
+    """Return Σy², Σy³ and Σy⁴ of `packed` filters' outputs, as (n_blocks, 3, n_padded).
 
-
-@compiled
-def power_sums(
-    filters: Array, samples: Array, edges: Array, means: Array, out: Array
-) -> None:
-    """Fill ``out`` (4, n_blocks, n) with the filters' means, and Σy², Σy³ and Σy⁴ about them.
-
-    ``filters`` are `packed`. ``samples`` (n_samples, k) are centred in each block, and padded
-    with zeros so that the ``edges`` are multiples of `SAMPLES_AT_ONCE`. ``means`` (n_blocks, k)
-    are what was taken from them. All three are contiguous float32.
+    ``samples`` is (n_samples, k). The blocks' ``edges`` rise in multiples of `SAMPLES_AT_ONCE`.
     """
-    k, w = np.uint64(samples.shape[1]), filters.reshape(-1)
-    zero, found = splat(0.0), np.empty(4 * LANES, np.float32)
-    for block in range(len(edges) - 1):
-        for group in range(len(filters)):
-            first, sums, mean = (
-                group * samples.shape[1] * LANES,
-                (zero, zero, zero),
-                zero,
-            )
-            for i in range(k):
-                mean = fma(
-                    load(w, first + np.int64(i) * LANES), splat(means[block, i]), mean
+    n_groups, k, _ = filters.shape
+    filters, samples = (np.ascontiguousarray(x, np.float32) for x in (filters, samples))
+    edges = np.ascontiguousarray(edges, np.int64)
+    # Compiled code checks no bounds.
+    assert (k, filters.shape[2], edges[0]) == (samples.shape[1], LANES, 0)
+    assert edges[-1] <= len(samples)
+    assert (np.diff(edges) > 0).all()
+    assert not (edges % SAMPLES_AT_ONCE).any()
+    out = np.empty((len(edges) - 1, 3, n_groups * LANES), np.float32)
+    with _COMPILING:
+        function = _compiled()[0]
+    if out.size and k:
+        function(
+            *(x.ctypes.data for x in (filters, samples, out, edges)),
+            len(out),
+            n_groups,
+            k,
+        )
+    return out
+
+
+@cache
+def _compiled() -> tuple[Callable, Any]:
+    """Return the function, which lets other threads run, and the owner of its code."""
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    machine = binding.Target.from_triple(
+        binding.get_process_triple()
+    ).create_target_machine(
+        binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten(), jit=True
+    )
+    engine = binding.create_mcjit_compiler(
+        binding.parse_assembly(str(_module())), machine
+    )
+    engine.finalize_object()
+    signature = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4, *[ctypes.c_int64] * 3)
+    return signature(engine.get_function_address("power_sums")), engine
+
+
+def _module() -> ir.Module:
+    """Write the loops over blocks, groups of filters, samples and dimensions."""
+    module = ir.Module()
+    kinds = [_FLOATS] * 3 + [_INDEX.as_pointer()] + [_INDEX] * 3
+    function = ir.Function(module, ir.FunctionType(ir.VoidType(), kinds), "power_sums")
+    filters, samples, out, edges, n_blocks, n_groups, k = function.args
+    code = _Code(function.append_basic_block())
+
+    def block(b: Any) -> None:
+        start, stop = (
+            code.load(code.gep(edges, [code.add(b, _INDEX(i))])) for i in (0, 1)
+        )
+
+        def group(g: Any) -> None:
+            def some_samples(t: Any, *sums: Any) -> tuple:
+                rows = [
+                    code.gep(samples, [code.flat(code.add(t, _INDEX(j)), k, _INDEX(0))])
+                    for j in range(SAMPLES_AT_ONCE)
+                ]
+
+                def dimension(i: Any, *outputs: Any) -> list:
+                    weights = code.load(
+                        code.vector_at(filters, code.flat(g, k, i)), align=4
+                    )
+                    values = [code.splat(code.load(code.gep(row, [i]))) for row in rows]
+                    return [
+                        code.fma(weights, x, y)
+                        for x, y in zip(values, outputs, strict=True)
+                    ]
+
+                for y in code.loop(_INDEX(0), k, 1, dimension, SAMPLES_AT_ONCE):
+                    square = code.fmul(y, y)
+                    sums = (
+                        code.fadd(square, sums[0]),
+                        code.fma(square, y, sums[1]),
+                        code.fma(square, square, sums[2]),
+                    )
+                return sums
+
+            for power, total in enumerate(
+                code.loop(start, stop, SAMPLES_AT_ONCE, some_samples, 3)
+            ):
+                row = code.flat(b, _INDEX(3), _INDEX(power))
+                code.store(
+                    total, code.vector_at(out, code.flat(row, n_groups, g)), align=4
                 )
-            for t in range(edges[block], edges[block + 1], SAMPLES_AT_ONCE):
-                x = samples[t : t + SAMPLES_AT_ONCE]
-                a = b = c = d = e = f = zero
-                for i in range(k):
-                    row = load(w, first + np.int64(i) * LANES)
-                    a, b = fma(row, splat(x[0, i]), a), fma(row, splat(x[1, i]), b)
-                    c, d = fma(row, splat(x[2, i]), c), fma(row, splat(x[3, i]), d)
-                    e, f = fma(row, splat(x[4, i]), e), fma(row, splat(x[5, i]), f)
-                sums = _add_powers(c, _add_powers(b, _add_powers(a, sums)))
-                sums = _add_powers(f, _add_powers(e, _add_powers(d, sums)))
-            store(found, 0, mean)
-            for power in range(3):
-                store(found, (power + 1) * LANES, sums[power])
-            for power in range(4):
-                target = out[power, block, group * LANES : (group + 1) * LANES]
-                source = found[power * LANES :]
-                for lane in range(len(target)):
-                    target[lane] = source[lane]
+
+        code.loop(_INDEX(0), n_groups, 1, group, 0)
+
+    code.loop(_INDEX(0), n_blocks, 1, block, 0)
+    code.ret_void()
+    return module
 
 
-@compiled
-def pool(count: Array, sums: Array, out: Array) -> None:
-    """Move the blocks of `Moments` to their joint mean, and add them up in ``out`` (4, n)."""
-    out[:] = 0.0
-    joint, second, third, fourth = out[0], out[1], out[2], out[3]
-    total = count.sum()
-    for block in range(len(count)):
-        share, mean = count[block] / total, sums[0, block]
-        for i in range(len(joint)):
-            joint[i] += share * mean[i]
-    for block in range(len(count)):
-        n, mean = float(count[block]), sums[0, block]
-        m2, m3, m4 = sums[1, block], sums[2, block], sums[3, block]
-        for i in range(len(joint)):
-            d = mean[i] - joint[i]
-            spread = n * d * d
-            second[i] += m2[i] + spread
-            third[i] += m3[i] + d * (3 * m2[i] + spread)
-            fourth[i] += m4[i] + d * (4 * m3[i] + d * (6 * m2[i] + spread))
+class _Code(ir.IRBuilder):
+    """Writes loops and vector arithmetic."""
 
+    def loop(
+        self, start: Any, stop: Any, step: int, body: Callable, n_sums: int
+    ) -> list:
+        """Run ``body(index, *sums)`` at least once; it returns the sums, which start at 0."""
+        before, inside = self.block, self.append_basic_block()
+        self.branch(inside)
+        self.position_at_end(inside)
+        index, sums = self.phi(_INDEX), [self.phi(_VECTOR) for _ in range(n_sums)]
+        results, following = (
+            list(body(index, *sums) or ()),
+            self.add(index, _INDEX(step)),
+        )
+        for phi, first, later in zip(
+            [index, *sums],
+            [start, *[_ZERO] * n_sums],
+            [following, *results],
+            strict=True,
+        ):
+            phi.add_incoming(first, before)
+            phi.add_incoming(later, self.block)
+        after = self.append_basic_block()
+        self.cbranch(self.icmp_signed("<", following, stop), inside, after)
+        self.position_at_end(after)
+        return results
 
-@compiled
-def pair_kurtosis(count: Array, sums: Array, firsts: Array) -> Array:
-    """Return g2 of each of the ``firsts`` with the next block, which is as long."""
-    g2 = np.empty((len(firsts), sums.shape[2]))
-    for row, block in enumerate(firsts):
-        n, out, other = float(count[block]), g2[row], block + 1
-        a1, a2, a3, a4 = sums[0, block], sums[1, block], sums[2, block], sums[3, block]
-        b1, b2, b3, b4 = sums[0, other], sums[1, other], sums[2, other], sums[3, other]
-        for i in range(len(out)):
-            d, own = (a1[i] - b1[i]) / 2, np.float64(a2[i]) + b2[i]
-            second = own + 2 * n * d * d
-            fourth = (
-                a4[i]
-                + b4[i]
-                + d * (4 * (a3[i] - b3[i]) + d * (6 * own + 2 * n * d * d))
-            )
-            out[i] = 2 * n * fourth / (second * second) - 3 if second else 0.0
-    return g2
+    def flat(self, row: Any, width: Any, column: Any) -> Any:
+        """Return ``row * width + column``."""
+        return self.add(self.mul(row, width), column)
+
+    def vector_at(self, floats: Any, index: Any) -> Any:
+        """Point at the vector with this index."""
+        return self.gep(self.bitcast(floats, _VECTOR.as_pointer()), [index])
+
+    def splat(self, value: Any) -> Any:
+        """Return a vector that is full of one value."""
+        first = self.insert_element(_ZERO, value, _INDEX(0))
+        return self.shuffle_vector(
+            first, first, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None)
+        )
+
+    def fma(self, a: Any, b: Any, c: Any) -> Any:
+        """Return ``a * b + c``, in one instruction where there is one."""
+        return self.fadd(self.fmul(a, b, flags=["contract"]), c, flags=["contract"])

@@ -47,11 +47,15 @@ class SlidingFilters:
         power = grams.trace(axis1=1, axis2=2)[:, None, None]
         # Silent directions get any positive power, and then an output of 0.
         grams += np.where(power > 0, power, 1.0) * (np.eye(gain.shape[1]) - audible)
+        # A light loading leaves small differences of large numbers, and the automatic one not.
+        self._type = np.float32 if loading == "auto" else np.float64
+        fields, grams = fields.astype(self._type), grams.astype(self._type)
         # Sources come last, so that the small algebra runs along long rows.
         self._fields = [fields[tile].transpose(1, 2, 0).copy() for tile in self.tiles]
         self._grams = [np.moveaxis(grams[tile], 0, -1).copy() for tile in self.tiles]
         self._seen = [
-            np.zeros((len(f), n_bins, memory, 2, f.shape[2])) for f in self._fields
+            np.zeros((len(f), n_bins, memory, 2, f.shape[2]), self._type)
+            for f in self._fields
         ]
         self._frames = np.zeros((n_bins, memory, gain.shape[2]), complex)
         self._loading, self._count = loading, 0
@@ -61,7 +65,9 @@ class SlidingFilters:
         )
         # One for each thread. Fresh memory for every hop would cost as much as its product.
         size = 2 * self._seen[0].size
-        self._scratch = [np.empty(size) for _ in range(min(n_threads, n_tiles))]
+        self._scratch = [
+            np.empty(size, self._type) for _ in range(min(n_threads, n_tiles))
+        ]
 
     def clear(self) -> None:
         """Forget all frames."""
@@ -80,7 +86,9 @@ class SlidingFilters:
         n_bins, memory, rank = self._frames.shape
         slot = self._count % memory
         self._frames[:, slot], self._count = spectrum, self._count + 1
-        parts = np.stack([spectrum.real, spectrum.imag], axis=1).reshape(-1, rank)
+        parts = np.stack(
+            [spectrum.real, spectrum.imag], axis=1, dtype=self._type
+        ).reshape(-1, rank)
         mixing = None if back is None else self._mixing((slot - back) % memory)
 
         def solve(lane: int) -> None:
@@ -133,7 +141,7 @@ class SlidingFilters:
             weights = loading * root[:, None, :, column].conj() @ root
             rows = np.concatenate([weights, root * trace**-0.5], axis=1)
         real = np.stack([rows.conj(), 1j * rows.conj()], axis=2).copy().view(float)
-        return real.reshape(n_bins, -1, 2 * memory)
+        return real.reshape(n_bins, -1, 2 * memory).astype(self._type, copy=False)
 
 
 def _automatic(inner: Array) -> Array:
@@ -156,7 +164,7 @@ def _solve(grams: Array, halves: Array, right: Array) -> Array:
         return np.einsum("kfn,kfn->fn", a, b)
 
     def entry(i: int, j: int) -> Array:
-        out = np.empty(flat.shape[2:], complex)
+        out = np.empty(flat.shape[2:], np.result_type(flat, np.complex64))
         out.real = grams[i, j] - dot(flat[i], flat[j])
         out.imag = dot(halves[i, :, 0], halves[j, :, 1]) - dot(
             halves[i, :, 1], halves[j, :, 0]

@@ -30,7 +30,7 @@ def detect(
 ) -> tuple[Search, list[Evidence]]:
     """Search from the loudest instants, and from fields (n, rank) of the maps' peaks."""
     blocks = Blocks(stream, band)
-    locator = Locator(stream.model, blocks.basis)
+    locator = Locator(stream.model_for_fits, blocks.basis)
     seeds, cov = find_seeds(blocks, locator)
     sharpest = np.eye(len(SCALES))[0]
     seeds += [
@@ -60,7 +60,7 @@ def localise(
     cov = sum(blocks.map(lambda view: view.cov, "Background"), np.zeros(())) / len(
         blocks.pieces
     )
-    search = Search(blocks, Locator(stream.model, blocks.basis), cov)
+    search = Search(blocks, Locator(stream.model_for_fits, blocks.basis), cov)
     if not len(index):
         return search, [], unused
     examine = Examiner(

@@ -34,13 +34,23 @@ SHORTEST_WINDOW, PLAIN_BLOCK = 8, 384  # samples
 class SourceStream(Stream):
     """A stream with the forward model in its whitened space."""
 
-    model: SourceModel
+    model: SourceModel  # for the maps, which have no unit that a faint direction could inflate
+    gate: Gate
+
+    @property
+    def model_for_fits(self) -> SourceModel:
+        """The same without the nearly silent direction of MEG."""
+        model = self.model
+        in_meg = "eeg" not in model.channels.types and model.basis[:, :, 0].any()
+        return self.gate.model(self.space) if in_meg and not model.is_fixed else model
 
     @classmethod
     def through(cls, gate: Gate, **keywords: Any) -> "SourceStream":
         """Open a stream with the keywords of `Stream.open`."""
         stream = Stream.open(gate, **keywords)
-        return cls(**vars(stream), model=gate.model(stream.space))
+        return cls(
+            **vars(stream), model=gate.model(stream.space, keep_radial=True), gate=gate
+        )
 
 
 @fill_doc

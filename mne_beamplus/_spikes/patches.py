@@ -114,16 +114,24 @@ class FilterBank:
         count = np.diff(edges)
         means = (np.add.reduceat(data, edges[:-1], axis=1) / count).T
         padded = np.r_[0, np.cumsum(count + -count % SAMPLES_AT_ONCE)]
-        # The means come last, to be carried into each patch's basis with the samples.
-        rows = np.zeros((padded[-1] + len(count), len(data)), np.float32)
+        rows = np.zeros((padded[-1], len(data)), np.float32)
         for block, (start, stop) in enumerate(pairwise(edges)):
             rows[padded[block] :][: stop - start] = data[:, start:stop].T - means[block]
-        rows[padded[-1] :] = means
+        means = means.astype(np.float32)
 
         sums, first = np.empty((4, len(count), len(self.order)), np.float32), 0
         for patch in self.patches:
-            inner = rows if patch.basis is None else rows @ patch.basis
+            inner, centres = (
+                x if patch.basis is None else x @ patch.basis for x in (rows, means)
+            )
             out = sums[:, :, first : first + patch.size]
-            power_sums(patch.mixing, inner, padded, inner[padded[-1] :], out)
+            out[0] = (
+                (centres @ patch.mixing)
+                .swapaxes(0, 1)
+                .reshape(len(count), -1)[:, : patch.size]
+            )
+            out[1:] = power_sums(patch.mixing, inner, padded).swapaxes(0, 1)[
+                ..., : patch.size
+            ]
             first += patch.size
         return Moments(count, sums)

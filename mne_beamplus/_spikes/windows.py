@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from .._linalg.kernels import pair_kurtosis
 from .._linalg.moments import Moments
 from .._linalg.types import Array
 
@@ -39,7 +38,7 @@ class WindowMetrics:
         """Sum up the windows that lie within one chunk. Any thread may do this."""
         full = blocks.count == self.hop
         firsts = np.flatnonzero(full[:-1] & full[1:])
-        g2 = pair_kurtosis(blocks.count, blocks.sums, firsts)
+        g2 = blocks.pair_kurtosis()[firsts]
         return self._summary(start // self.hop + firsts, g2)
 
     def add(self, start: int, blocks: Moments, inside: Summary) -> None:

@@ -32,7 +32,8 @@ rank : dict | "info" | "full" | None
 [reduce_rank]
 reduce_rank : "auto" | bool
     ``"auto"`` drops each source's silent directions and, for MEG alone, the nearly
-    silent radial one. True always drops the weakest, and False none.
+    silent radial one (but not in kurtosis maps). True always drops the weakest,
+    and False none.
 [forward]
 forward : mne.Forward
     The forward model, of any source space and orientation.

@@ -216,13 +216,17 @@ def test_version_1_still_opens():
     assert sources.estimate(values).data.max() > 0
 
 
-def test_each_participant_gets_a_summary(study):
-    table = pd.read_csv(
-        study / "expected/sub-00/sub-00_model-kurtosis_summary.tsv", sep="\t"
+def test_each_participant_gets_a_summary(study, tmp_path):
+    run(
+        study / "bids",
+        tmp_path,
+        forward=study / "a-fwd.fif",
+        method="kurtosis",
+        participant_label="00",
     )
+    table = pd.read_csv(tmp_path / "sub-00/sub-00_model-kurtosis_summary.tsv", sep="\t")
     marked = [
-        pd.read_csv(path, sep="\t")
-        for path in (study / "expected").glob("sub-00/*/*events.tsv")
+        pd.read_csv(path, sep="\t") for path in tmp_path.glob("sub-00/*/*events.tsv")
     ]
     assert len(marked) == 2
     assert table.n_spikes[0] == sum((marks.focus == 1).sum() for marks in marked)

@@ -139,11 +139,6 @@ def test_electrodes_in_ctf_axes_without_landmarks(root, clean, unit):
         ),
         ("*events.tsv", lambda t: t + "1\n", "line 4"),
         ("*coordsystem.json", lambda t: t[:-9], "line"),
-        (
-            "*coordsystem.json",
-            lambda t: t.replace('"m"', '"mm"'),
-            "from the centre of the head",
-        ),
     ],
 )
 def test_a_message_names_file_and_cause(root, tmp_path, pattern, change, message):

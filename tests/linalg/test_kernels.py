@@ -1,10 +1,9 @@
-"""The compiled loops against NumPy and SciPy."""
+"""The compiled loop against SciPy."""
 
 import numpy as np
 import pytest
 from scipy.stats import kurtosis
 
-from mne_beamplus._linalg.kernels import pair_kurtosis
 from mne_beamplus._spikes.patches import FilterBank
 
 
@@ -25,5 +24,5 @@ def test_moments_of_any_shape(n_filters, n_dims):
     np.testing.assert_allclose(
         blocks.total().kurtosis()[0], kurtosis(outputs, axis=1), atol=1e-3
     )
-    pair = pair_kurtosis(blocks.count, blocks.sums, np.array([1]))[0]
+    pair = blocks.pair_kurtosis()[1]
     np.testing.assert_allclose(pair, kurtosis(outputs[:, 1:195], axis=1), atol=1e-3)

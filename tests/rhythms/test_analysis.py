@@ -33,9 +33,9 @@ def test_change_is_the_average_of_band_power(eeg):
         )
     )
     label = mne.Label([5, 50], hemi="lh")
-    power = bp.band_power(late, eeg.forward, bands={"b": (8, 30)}, label=label)[
-        "b"
-    ].data
+    power = bp.band_power(
+        late, eeg.forward, bands={"b": (8, 30)}, label=label, reg=0.01
+    )["b"].data
     mean = (power[:, 32:57] + power[:, 72:97]) / 2
     events = mne.events_from_annotations(late)[0]
     for given in ("go", events):

@@ -143,7 +143,7 @@ def test_electrode_pops(eeg):
 def test_real_blinks_are_flagged(data):
     raw = bp.prepare_raw(mne.io.read_raw(data / "eegmmidb/S003R01.edf"))
     scan = bp.scan_spikes(raw, bp.make_template_forward(raw.info, spacing=10))
-    blinks = max(scan.foci, key=lambda focus: len(focus.times))
+    blinks = max(scan.foci, key=lambda focus: abs(focus.heights).sum())
     assert blinks.flags == ("ocular",)
 
 

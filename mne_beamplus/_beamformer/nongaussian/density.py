@@ -75,7 +75,7 @@ class Mixture:
         return blurred.sharpened() if options.bandwidth == "auto" else blurred
 
     def sharpened(self) -> "Mixture":
-        """Narrow the kernel along the line, and take its variance out (Jones 1991).
+        """Narrow the kernel along the line, and take its variance out.
 
         Only across the line, where there are many dimensions, must the kernel be wide.
         """
