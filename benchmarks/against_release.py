@@ -8,17 +8,24 @@ and the floor is reading and filtering with MNE.
 
 import json
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
+import timeit
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import mne
 import pandas as pd
-from common import machine, simulate, sphere_forward, timed
 
 import mne_beamplus as bp
+
+
+def timed(call: Callable, repeats: int) -> float:
+    """Return the median seconds. common.py needs private names that a release may lack."""
+    return statistics.median(timeit.repeat(call, number=1, repeat=repeats))
 
 
 def in_process(data: Path, repeats: int) -> dict[str, float]:
@@ -32,8 +39,10 @@ def in_process(data: Path, repeats: int) -> dict[str, float]:
     )
     template = bp.make_template_forward(eeg.info)
     info = bp.make_sensors("neuromag", sfreq=600.0)
-    sphere = sphere_forward(info)
-    meg, noise = simulate(info, sphere, 300, 306)
+    meg, helmet = (
+        bp.simulate_spikes(info, duration=300, seed=0).raw,
+        bp.make_template_forward(info),
+    )
     bp.sam_kurtosis(rest, template)
     live = bp.StreamingMVDR(eeg.info, template, verbose="error")
     calls = {
@@ -42,10 +51,10 @@ def in_process(data: Path, repeats: int) -> dict[str, float]:
         "scan, 3 min of EEG": partial(bp.scan_spikes, rest, template),
         "scan, 30 min of EEG": partial(bp.scan_spikes, eeg, template),
         "floor, 5 min of MEG": lambda: meg.copy().filter(20, 70),
-        "scan, 5 min of MEG": partial(bp.scan_spikes, meg, sphere, noise),
+        "scan, 5 min of MEG": partial(bp.scan_spikes, meg, helmet),
         "live MVDR, 2 s of EEG": lambda: live.push(eeg.get_data(stop=500)),
     }
-    return {name: timed(call, repeats)[0] for name, call in calls.items()}
+    return {name: timed(call, repeats) for name, call in calls.items()}
 
 
 def measure(checkout: Path, data: Path, repeats: int) -> dict[str, float]:
@@ -70,9 +79,7 @@ def measure(checkout: Path, data: Path, repeats: int) -> dict[str, float]:
             "command on the patient": spikes,
             "--help": ["--help"],
         }.items():
-            seconds[name] = timed(partial(run, "-m", "mne_beamplus", *words), repeats)[
-                0
-            ]
+            seconds[name] = timed(partial(run, "-m", "mne_beamplus", *words), repeats)
     return seconds
 
 
@@ -92,7 +99,7 @@ def main() -> None:
     table = pd.DataFrame(
         {name: measure(path, data, repeats) for name, path in checkouts.items()}
     )
-    print(machine(), table.assign(ratio=table.release / table.now).round(2), sep="\n")
+    print(table.assign(ratio=table.release / table.now).round(2))
 
 
 if __name__ == "__main__":
