@@ -168,7 +168,7 @@ def draw(curve: pd.DataFrame, path: str) -> None:
         ylim=(0, 100),
         xlim=(-0.01, None),
     )
-    ax.legend(frameon=False, loc="lower right")
+    ax.legend(frameon=False, loc="center")
     figure.savefig(path, dpi=110)
 
 

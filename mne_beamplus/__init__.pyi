@@ -1,5 +1,6 @@
 from ._anatomy.nifti import to_nifti as to_nifti
 from ._anatomy.prepare import prepare_raw as prepare_raw
+from ._anatomy.subject import make_subject_forward as make_subject_forward
 from ._anatomy.template import make_template_forward as make_template_forward
 from ._beamformer.agmn import agmn_rug as agmn_rug
 from ._beamformer.apply import apply_beamformer as apply_beamformer
@@ -45,7 +46,6 @@ from ._spikes.maps import sam_kurtosis as sam_kurtosis
 from ._spikes.result import SpikeScan as SpikeScan
 from ._spikes.result import read_spike_scan as read_spike_scan
 from ._spikes.scan import scan_spikes as scan_spikes
-from ._anatomy.subject import make_subject_forward as make_subject_forward
 from ._spikes.summary import CombinedFocus as CombinedFocus
 from ._spikes.summary import SpikeSummary as SpikeSummary
 from ._spikes.summary import combine_scans as combine_scans

@@ -56,7 +56,9 @@ for ax, metric in zip(axes, ["g2", "sum"], strict=True):
 
 scan = bp.scan_spikes(raw, forward)
 print(scan.verdict)
-print(scan.to_data_frame()[["grade", "region", "n_spikes", "radius_mm", "flags"]].round())
+print(
+    scan.to_data_frame()[["grade", "region", "n_spikes", "radius_mm", "flags"]].round()
+)
 print(*scan.foci[0].reasons, sep="\n")
 for focus in scan.foci[:2]:
     fitted, peak = (
