@@ -33,7 +33,7 @@ def gain_at(info, points):
         .astype(float)
         .T.reshape(len(points), 3, -1)
     )
-    return gain - gain.mean(axis=2, keepdims=True) * ("eeg" in info)
+    return gain - gain.mean(axis=2, keepdims=True) * ("eeg" in info.get_channel_types())
 
 
 def plus(raw, field, course):

@@ -80,7 +80,9 @@ def make_subject_forward(
         )
     with mne.use_log_level(verbose):
         info, trans = placed_sensors(info), head_to_mri(trans)
-        bem = _solved(folder, find_bem(folder, 3 if "eeg" in info else 1))
+        bem = _solved(
+            folder, find_bem(folder, 3 if "eeg" in info.get_channel_types() else 1)
+        )
         check_on_head(info, trans, bem)
         src = mne.setup_volume_source_space(
             subject,

@@ -53,7 +53,7 @@ class HeadSource:
                 [ch["ch_name"], int(ch["coil_type"]), ch["loc"].round(7).tolist()]
                 for ch in info["chs"]
             ]
-            meg = "mag" in info or "grad" in info
+            meg = {"mag", "grad"} & set(info.get_channel_types())
             place = info["dev_head_t"]["trans"].round(7).tolist() if meg else None
             key = [
                 self.kind,
@@ -107,7 +107,7 @@ def choose_head(path: BIDSPath, info: mne.Info, options: Options) -> HeadSource:
     trans_file = _fill(options.trans, path, "trans") if options.trans else None
     t1 = None if subject is None or trans_file else _t1_with_landmarks(path, info)
     if subject is not None and (trans_file or t1):
-        if bem := find_bem(subject, 3 if "eeg" in info else 1):
+        if bem := find_bem(subject, 3 if "eeg" in info.get_channel_types() else 1):
             return _individual(subject, bem, trans_file, t1, talairach)
         cause = no_bem(subject)
         if trans_file:

@@ -109,3 +109,15 @@ def test_spikes_from_the_command_line(own, data, tmp_path):
         distance(focus.pos, forward["source_rr"][source]) < 2 < 1e3 * focus.radius < 15
     )
     assert "Slices show the MRI of sample" in (tmp_path / "out/report.html").read_text()
+
+
+def test_eeg_gets_three_layers_where_one_is_at_hand_too(own):
+    info, trans, root = picked(own[0], eeg=True), *own[1:]
+    ours = bp.make_subject_forward(
+        info, "sample", trans=trans, subjects_dir=root, spacing=25
+    )
+    bem = root / "sample/bem/sample-320-320-320-bem-sol.fif"
+    theirs = mne.make_forward_solution(
+        info, trans, mne.setup_volume_source_space(pos=25.0, bem=bem), bem
+    )
+    assert_same(ours["sol"]["data"], theirs["sol"]["data"])

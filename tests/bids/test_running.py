@@ -16,6 +16,7 @@ import psutil
 import pytest
 from datasets import assert_same_output, cli, one, record, run, snapshot, write
 
+from mne_beamplus._bids.head import HeadSource
 from mne_beamplus._bids.records import Record
 
 
@@ -230,3 +231,14 @@ def test_each_participant_gets_a_summary(study, tmp_path):
     ]
     assert len(marked) == 2
     assert table.n_spikes[0] == sum((marks.focus == 1).sum() for marks in marked)
+
+
+def test_another_head_position_gets_another_forward_model(meg, tmp_path):
+    head = HeadSource("test", [], None, make=lambda info, spacing: meg.forward)
+    moved = meg.raw.info.copy()
+    moved["dev_head_t"]["trans"][2, 3] += 0.01
+    files = [
+        head.forward(info, 10, tmp_path)[1]
+        for info in (meg.raw.info, meg.raw.info.copy(), moved)
+    ]
+    assert files[0] == files[1] != files[2]

@@ -188,7 +188,7 @@ def test_a_refused_chunk_leaves_the_stream_usable(few):
             stream.push(chunk)
     pieces += [stream.push(data[:, 700:]), stream.flush()]
     assert_same(
-        np.concatenate(pieces, axis=-1), bp.stft_mvdr(few.raw, few.forward), 1e-8
+        np.concatenate(pieces, axis=-1), bp.stft_mvdr(few.raw, few.forward), FLOAT32
     )
 
 
