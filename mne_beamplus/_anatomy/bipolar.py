@@ -1,5 +1,8 @@
 """Turn a bipolar recording into one of electrodes, with what it lacks projected out."""
 
+import tempfile
+from collections.abc import Iterable
+
 import mne
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -9,13 +12,13 @@ from .._inputs.labels import EARS, SYNONYMS
 from .._inputs.reader import Reader
 from .._inputs.stretches import VALUES_PER_READ, annotate, cut
 from .._linalg.types import Array
-from .._utils.checks import check_memory
 from .._utils.messages import listing, logger, warn
 
 N_PROBES = 30  # seconds from all over the recording, on which the pairs are judged
 DEAD = 0.03  # of the typical pair's size
 # Pairs that form a loop must add up to less than this share of the typical pair.
 OPEN_LOOP = 0.2
+MOST_IN_MEMORY = 2**24  # values
 
 
 def unpaired(raw: mne.io.BaseRaw, pairs: dict[str, tuple[str, str]]) -> mne.io.BaseRaw:
@@ -55,22 +58,20 @@ def unpaired(raw: mne.io.BaseRaw, pairs: dict[str, tuple[str, str]]) -> mne.io.B
         name for name in raw.ch_names if name not in pairs and name.upper() not in names
     ]
     picks = np.array([raw.ch_names.index(name) for name in (*good, *others)])
-    n_channels = len(names) + len(others)
-    check_memory(
-        8.0 * n_channels * raw.n_times,
-        "The electrodes of this bipolar recording",
-        "Crop it.",
-    )
-    data = np.empty((n_channels, raw.n_times))
-    for start, stop in cut(reader.span(), VALUES_PER_READ // len(picks)):
-        piece = reader.read(picks, start, stop)
-        data[:, start:stop] = np.vstack(
-            [inverse @ piece[: len(good)], piece[len(good) :]]
-        )
-
     kinds = [mne.channel_type(raw.info, i) for i in picks[len(good) :]]
     if {"mag", "grad"} & set(kinds):
         raise ValueError("Bipolar EEG cannot be used with MEG. Pick one of the two.")
+    pieces = (
+        reader.read(picks, *span)
+        for span in cut(reader.span(), VALUES_PER_READ // len(picks))
+    )
+    data = _gathered(
+        (
+            np.vstack([inverse @ piece[: len(good)], piece[len(good) :]])
+            for piece in pieces
+        ),
+        (len(names) + len(others), reader.n_times),
+    )
     types = ["eeg"] * len(names) + ["misc" if kind == "eeg" else kind for kind in kinds]
     header = mne.create_info([*names, *others], reader.sfreq, types)
     kept = {
@@ -87,10 +88,10 @@ def unpaired(raw: mne.io.BaseRaw, pairs: dict[str, tuple[str, str]]) -> mne.io.B
         *zip(
             notes.onset - raw.first_time, notes.duration, notes.description, strict=True
         ),
-        *(
+        *(  # the result keeps the name of the first file alone
             (time, 0.0, "EDGE boundary")
             for time in edf_joins(raw)
-            if 0 < time < raw.duration
+            if 0 < time < raw.duration and len(raw.filenames) > 1
         ),
     ]
     result.set_annotations(annotate(raw.info["meas_date"], raw.first_time, times))
@@ -99,6 +100,23 @@ def unpaired(raw: mne.io.BaseRaw, pairs: dict[str, tuple[str, str]]) -> mne.io.B
         f"{len(good)} pairs give {len(names)} electrodes in {len(chains)} chain(s)"
     )
     return result.add_proj([_level_of(members) for members in chains], verbose="error")
+
+
+def _gathered(pieces: Iterable[Array], shape: tuple[int, int]) -> Array:
+    """Lay pieces end to end. A long result is backed by a file that goes when it does."""
+    if shape[0] * shape[1] <= MOST_IN_MEMORY:
+        return np.hstack(list(pieces))
+    try:
+        with tempfile.TemporaryFile() as file:
+            for piece in pieces:
+                file.write(piece.tobytes("F"))
+            file.flush()
+            return np.asarray(np.memmap(file, float, "r+", shape=shape, order="F"))
+    except OSError as error:
+        raise OSError(
+            f"The electrodes of this bipolar recording need {8e-9 * shape[0] * shape[1]:.1f} "
+            f"GB in {tempfile.gettempdir()} ({error}). Crop it, or set TMPDIR to a larger disk."
+        ) from error
 
 
 def _probes(reader: Reader, picks: Array) -> Array:

@@ -31,7 +31,8 @@ def prepare_raw(
     and the rest, such as ear lobes, ``DC1`` and ``Photic``, become ``misc``.
     No channel is removed and no sample is read or changed, unless the EEG is bipolar.
 
-    Pairs such as ``FP1-F7`` are loaded and replaced by their electrodes. Pairs say nothing of
+    Pairs such as ``FP1-F7`` are read and replaced by their electrodes, which a temporary
+    file holds if the recording is long. Pairs say nothing of
     the potential between chains that are not connected, so each chain gets a projector,
     which the estimators apply to the gain as well.
 
@@ -67,10 +68,10 @@ def prepare_raw(
     check_raw(raw)
     with mne.use_log_level(verbose):
         raw = raw.copy()
-        _set_types(raw, {name: signal_type(name) for name in _eeg_names(raw)})
-        if pairs := electrode_pairs(_eeg_names(raw)):
+        _set_types(raw, {name: signal_type(name) for name in eeg_names(raw)})
+        if pairs := electrode_pairs(eeg_names(raw)):
             raw = unpaired(raw, pairs)
-        labels = _eeg_names(raw)
+        labels = eeg_names(raw)
         if not labels:
             return raw
         positions = sensor_positions(raw.info)[[raw.ch_names.index(n) for n in labels]]
@@ -102,7 +103,8 @@ def _to_metres(raw: mne.io.BaseRaw, scale: float) -> None:
             point["r"] = scale * point["r"]
 
 
-def _eeg_names(raw: mne.io.BaseRaw) -> list[str]:
+def eeg_names(raw: mne.io.BaseRaw) -> list[str]:
+    """List the channels that are typed as EEG, bad ones too."""
     return [raw.ch_names[i] for i in mne.pick_types(raw.info, eeg=True, exclude=())]
 
 

@@ -143,7 +143,7 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
     outcome.status = "up to date" if not records else "to do" if job.dry_run else "done"
     if job.dry_run:
         if records:
-            _foresee(options, raw, head)
+            _foresee(options, opened, raw, head)
         return
 
     clear_stages(job.folder, f"{stem_of(job.path)}_model-*")
@@ -176,10 +176,12 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
     )
 
 
-def _foresee(options: Options, raw: mne.io.BaseRaw, head: HeadSource) -> None:
+def _foresee(
+    options: Options, opened: Opened, raw: mne.io.BaseRaw, head: HeadSource
+) -> None:
     """Raise what the header and sidecars alone show to be wrong."""
     if head.given is None:
-        raw = prepare_raw(raw, montage=options.montage)
+        raw = prepare_raw(raw, montage=options.montage or opened.unplaced)
         info = placed_sensors(raw.info)
         if head.subject is None and not head.files:
             TemplateHead.fit(info)
@@ -209,13 +211,13 @@ def _set_up(
         if given is not None and not options.montage and fits_forward(raw, given):
             electrodes = "the forward model's"
         else:
-            if options.montage or np.isnan(placed).all():
+            if options.montage or (np.isnan(placed).all() and not opened.unplaced):
                 electrodes = (
                     f"the montage {options.montage}"
                     if options.montage
                     else "standard positions, by name"
                 )
-            raw = prepare_raw(raw, montage=options.montage)
+            raw = prepare_raw(raw, montage=options.montage or opened.unplaced)
     forward, file = head.forward(raw.info, options.spacing, job.output)
     name = (
         f"bids::{file.relative_to(job.output).as_posix()}"

@@ -6,9 +6,11 @@ from pathlib import Path
 
 import mne
 import numpy as np
+from mne.channels import DigMontage
 from mne_bids import BIDSPath
 
 from .._anatomy.montage import FIDUCIALS, FRAMES, in_head_frame
+from .._anatomy.prepare import eeg_names
 from .._inputs.labels import electrode_pairs
 from .._inputs.reader import JOINS, TRUSTED
 from .._linalg.types import Array
@@ -45,6 +47,7 @@ class Opened:
     raw: mne.io.BaseRaw
     files: list[Path]
     electrodes: Path | None  # the table that placed them
+    unplaced: DigMontage | None  # its positions, while the channels are still pairs
 
     @classmethod
     def read(cls, path: BIDSPath) -> "Opened":
@@ -70,6 +73,7 @@ class Opened:
         electrodes, coordsystem = (
             find_electrodes(path) if path.datatype == "eeg" else (None, [])
         )
+        unplaced = None
         if electrodes is not None:
             if not coordsystem:
                 raise FileNotFoundError(
@@ -77,10 +81,14 @@ class Opened:
                     "known. Add one, or remove the table to use standard positions."
                 )
             files += [electrodes, *coordsystem]
-            electrodes = (
-                electrodes if _set_electrodes(raw, electrodes, coordsystem) else None
-            )
-        return cls(path, raw, files, electrodes)
+            montage = _read_electrodes(raw, electrodes, coordsystem)
+            if montage is None:
+                electrodes = None
+            elif electrode_pairs(eeg_names(raw)):
+                unplaced = montage
+            else:
+                raw.set_montage(montage, on_missing="ignore", verbose="error")
+        return cls(path, raw, files, electrodes, unplaced)
 
 
 def _set_channels(raw: mne.io.BaseRaw, path: Path) -> None:
@@ -175,31 +183,35 @@ def _set_events(raw: mne.io.BaseRaw, path: Path) -> None:
     )
 
 
-def _set_electrodes(raw: mne.io.BaseRaw, path: Path, coordsystem: list[Path]) -> bool:
-    """Place the electrodes; False if the table gives no position."""
+def _read_electrodes(
+    raw: mne.io.BaseRaw, path: Path, coordsystem: list[Path]
+) -> DigMontage | None:
+    """Return positions under the channels' names, or if those are pairs, under the table's."""
     table, system = read_tsv(path, ("name", "x", "y", "z")), read_inherited(coordsystem)
-    eeg = [raw.ch_names[i] for i in mne.pick_types(raw.info, eeg=True, exclude=())]
+    eeg = eeg_names(raw)
     with reading(path):
         positions = np.column_stack(
             [parse_numbers(table[axis], axis) for axis in "xyz"]
         )
         known = np.isfinite(positions).all(axis=1)
-        pairs = zip(match_names(table["name"], eeg), positions, known, strict=True)
+        names = match_names(table["name"], eeg)
+        if electrode_pairs(eeg):  # a row that names a pair gives no electrode's place
+            names = [
+                None if pair else own
+                for own, pair in zip(table["name"], names, strict=True)
+            ]
+        pairs = zip(names, positions, known, strict=True)
         places = {name: pos for name, pos, ok in pairs if name is not None and ok}
         if known.any() and not places and not electrode_pairs(eeg):
             raise ValueError("none of its names is an EEG channel of the recording")
     if not places:
         if known.any():
             warn(
-                f"{path.name} is not used, as the EEG is bipolar. Give it as the montage."
+                f"{path.name} is not used, as it places pairs and not their electrodes."
             )
-        return False
+        return None
     with reading(coordsystem[-1]):
-        montage = in_head_frame(
-            {"ch_pos": places} | _landmarks(system), _frame_of(system)
-        )
-    raw.set_montage(montage, on_missing="ignore", verbose="error")
-    return True
+        return in_head_frame({"ch_pos": places} | _landmarks(system), _frame_of(system))
 
 
 def _frame_of(system: dict) -> str:

@@ -6,6 +6,7 @@ import mne
 import numpy as np
 
 from .._inputs.band import BandLike, band_limits
+from .._inputs.edf import annotations_of
 from .._inputs.reader import JOINS, Reader
 from .._inputs.sensor_gate import SensorGate
 from .._inputs.stream import Stream
@@ -72,7 +73,7 @@ class Trials:
         active: list[float],
     ) -> "Trials":
         """Take the events whose whole span is clean. ``a`` also takes ``a/left``."""
-        sfreq, notes = raw.info["sfreq"], raw.annotations
+        sfreq, notes = raw.info["sfreq"], annotations_of(raw)
         onsets = notes.onset[
             np.isin(notes.description.tolist(), descriptions_of(raw, condition))
         ]
@@ -125,7 +126,7 @@ class Trials:
 
 def descriptions_of(raw: mne.io.BaseRaw, condition: str) -> list[str]:
     """Return the annotations' descriptions that belong to a condition, or raise."""
-    held = sorted(set(raw.annotations.description.tolist()))
+    held = sorted(set(annotations_of(raw).description.tolist()))
     found = [
         text for text in held if text == condition or text.startswith(f"{condition}/")
     ]

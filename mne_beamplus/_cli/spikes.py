@@ -10,6 +10,7 @@ from .._anatomy.prepare import fits_forward, prepare_raw
 from .._anatomy.subject import make_subject_forward
 from .._anatomy.template import make_template_forward
 from .._inputs.band import band_limits
+from .._inputs.labels import electrode_pairs
 from .._inputs.reader import Reader
 from .._simulation.spikes import simulate_spikes
 from .._spikes.result import SpikeScan
@@ -99,7 +100,8 @@ def _scan(path: Path, args: Namespace) -> SpikeScan:
         if forward is None or args.montage or not fits_forward(raw, forward):
             labels = raw.ch_names
             raw = prepare_raw(raw, montage=args.montage)
-            if noise_cov is not None:  # it may have been computed under the old labels
+            # It may have been computed under the old labels. Pairs have no new ones.
+            if noise_cov is not None and not electrode_pairs(labels):
                 renamed = dict(zip(labels, raw.ch_names, strict=True))
                 for key in ("names", "bads"):
                     noise_cov[key] = [

@@ -14,6 +14,7 @@ import numpy as np
 
 from .._linalg.types import Array
 from .labels import Derivation
+from .pauses import Pauses
 
 # Bytes of a signal's fields, which the header lists field by field.
 FIELDS = {"label": 16, "units": 120, "filters": 80, "samples": 8}
@@ -30,7 +31,7 @@ class EdfHeader:
     record: float  # seconds
     seconds: float
     joins: Array  # seconds of stored data before each pause
-    skips_time: bool  # whether annotations run on a clock that includes the pauses
+    pauses: Pauses | None  # if annotations run on a clock that includes them
 
     def signals_of(self, names: list[str]) -> Array:
         """Return a mask of the signals behind these channels, which may have been renamed."""
@@ -82,10 +83,12 @@ def _read_header(path: Path, changed: int, size: int) -> EdfHeader:
         notes = np.array(
             [label in ("EDF Annotations", "BDF Annotations") for label in labels]
         )
-        skips = new_epochs = np.zeros(0)
+        pauses, new_epochs = None, np.zeros(0)
         if head[192:197] in ("EDF+D", "BDF+D") and notes.any():
-            skips = _skips(
-                in_each_record(int(notes.argmax())), record, record / counts.max()
+            pauses = Pauses.read(
+                [in_each_record(i) for i in np.flatnonzero(notes).tolist()],
+                record,
+                record / counts.max(),
             )
         if width == 3 and "Status" in labels:
             new_epochs = record * _new_epochs(in_each_record(labels.index("Status")))
@@ -98,23 +101,14 @@ def _read_header(path: Path, changed: int, size: int) -> EdfHeader:
         np.array(passbands)[~notes],
         record,
         record * len(records),
-        np.r_[skips, new_epochs],
-        bool(len(skips)),
+        np.r_[pauses.stored if pauses else [], new_epochs],
+        pauses,
     )
 
 
 def _corner(text: str, key: str) -> float:
     found = re.search(rf"{key}:?\s*(\d+[.,]?\d*)", text)
     return float(found[1].replace(",", ".")) if found else np.nan
-
-
-def _skips(records: Iterator[bytes], record: float, sample: float) -> Array:
-    """Return where a record does not start at the end of the last."""
-    stamps = (re.match(rb"[+-]\d+\.?\d*", content) for content in records)
-    onsets = np.array([float(stamp[0]) if stamp else np.nan for stamp in stamps])
-    # Writers round the stamps, often to a millisecond.
-    late = abs(np.diff(onsets) - record) > max(sample, 0.002)
-    return record * (np.flatnonzero(late) + 1.0)
 
 
 def _new_epochs(records: Iterator[bytes]) -> Array:
@@ -140,6 +134,13 @@ def edf_joins(raw: mne.io.BaseRaw) -> Array:
         start + header.joins for start, header in zip(starts, headers, strict=False)
     ]
     return np.concatenate([np.zeros(0), *joins]) - raw.first_time
+
+
+def annotations_of(raw: mne.io.BaseRaw) -> mne.Annotations:
+    """Return a recording's annotations, all on the clock of its samples."""
+    headers = edf_headers(raw)
+    pauses = headers[0].pauses if len(headers) == 1 else None
+    return pauses.move(raw) if pauses else raw.annotations
 
 
 def scanned_info(raw: mne.io.BaseRaw) -> mne.Info:

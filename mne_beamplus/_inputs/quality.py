@@ -13,6 +13,7 @@ from scipy.spatial.distance import cdist
 from .._linalg.filters import divide, unit_rows
 from .._linalg.types import Array
 from .._utils.messages import warn
+from .stretches import runs_of
 
 WINDOW, SLOW_RATE = 2.0, 40.0  # seconds, and Hz
 LASTING = 9  # a fault is one that fills most of so many windows in a row
@@ -107,11 +108,6 @@ def clipped_runs(data: Array, low: Array, high: Array, sfreq: float) -> Array:
             if rail != 0 and rail != np.median(data[row]):
                 runs.append(np.c_[np.full(len(spans), row), spans])
     return np.vstack(runs)
-
-
-def runs_of(mask: Array) -> Array:
-    """Return ``(start, stop)`` of each run of True."""
-    return np.flatnonzero(np.diff(np.r_[False, mask, False])).reshape(-1, 2)
 
 
 def electrode_faults(windows: Windows, positions: Array) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ import numpy as np
 from .._linalg.types import Array
 from .._utils.checks import check_memory, check_type
 from .._utils.messages import logger, warn
-from .edf import edf_headers, edf_joins, scanned_info
+from .edf import annotations_of, edf_headers, edf_joins, scanned_info
 
 # How MNE, EEGLAB, BrainVision and Nihon Kohden mark a break in a recording.
 JOINS = (
@@ -84,7 +84,7 @@ class Reader:
 
     def trusted(self, names: tuple[str, ...]) -> tuple[Array, Array]:
         """Return a mask of the channels, and the spans, that the user vouches for."""
-        notes, channels, spans = self._raw.annotations, set(), []
+        notes, channels, spans = annotations_of(self._raw), set(), []
         for note in notes:
             if note["description"].lower().startswith(TRUSTED):
                 start = note["onset"] - self._raw.first_time
@@ -97,12 +97,17 @@ class Reader:
 
     def warn_of_other_clock(self) -> None:
         """Say so if the file's annotations count the time of its pauses."""
-        if any(header.skips_time for header in edf_headers(self._raw)):
+        headers = edf_headers(self._raw)
+        if any(header.pauses for header in headers):
             warn(
                 f"{self.name} has pauses (EDF+D). Times here count stored samples, as "
-                "raw.times does. The file's own annotations, BAD spans too, count the pauses "
-                "as well, so those after the first pause lie too late, and times of day too "
-                "early. Move such annotations, or export each part by itself."
+                "raw.times does, so times of day after a pause are too early. The file's own "
+                "annotations count the pauses as well, and "
+                + (
+                    "are moved onto their samples."
+                    if len(headers) == 1
+                    else "lie too late in joined files. Move them, or scan each file by itself."
+                )
             )
 
     def read(self, picks: Array, start: int, stop: int) -> Array:
@@ -138,7 +143,7 @@ class Reader:
 
 def annotated_gaps(raw: mne.io.BaseRaw) -> Array:
     """Return the BAD spans, and the joins as spans of no length."""
-    gaps, notes = [(time, time) for time in edf_joins(raw)], raw.annotations
+    gaps, notes = [(time, time) for time in edf_joins(raw)], annotations_of(raw)
     for onset, duration, text in zip(
         notes.onset - raw.first_time, notes.duration, notes.description, strict=True
     ):

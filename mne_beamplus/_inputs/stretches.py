@@ -30,6 +30,18 @@ def subtract(stretches: Array, gaps: Array) -> Array:
     return np.array(kept, dtype=np.int64).reshape(-1, 2)
 
 
+def within(spans: Array, stretches: Array) -> Array:
+    """Return the parts of ``spans`` that lie in the stretches."""
+    edges = np.r_[np.iinfo(np.int64).min, stretches.ravel(), np.iinfo(np.int64).max]
+    between = edges.reshape(-1, 2)
+    return subtract(spans, between[between[:, 1] > between[:, 0]])
+
+
+def runs_of(mask: Array) -> Array:
+    """Return ``(start, stop)`` of each run of True."""
+    return np.flatnonzero(np.diff(np.r_[False, mask, False])).reshape(-1, 2)
+
+
 def merged(spans: Array) -> Array:
     """Merge the spans that touch or overlap."""
     if not len(spans):

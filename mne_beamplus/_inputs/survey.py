@@ -16,11 +16,18 @@ from .quality import (
     Windows,
     clipped_runs,
     electrode_faults,
-    runs_of,
     warn_of_amplitudes,
 )
 from .reader import Reader
-from .stretches import VALUES_PER_READ, cut, merged, refuse_non_finite, subtract
+from .stretches import (
+    VALUES_PER_READ,
+    cut,
+    merged,
+    refuse_non_finite,
+    runs_of,
+    subtract,
+    within,
+)
 
 # Seconds. No live amplifier holds every channel still for this long.
 SHORTEST_FLAT = 0.05
@@ -121,7 +128,7 @@ def _judge(
     clipped = np.vstack([seen.clipped for seen in looks])
     recovery = round(RECOVERY * reader.sfreq) * np.array([-1, 1])
     for row in np.unique(clipped[:, 0]):
-        runs = _within(clipped[clipped[:, 0] == row, 1:], alive)
+        runs = within(clipped[clipped[:, 0] == row, 1:], alive)
         own[FAULTS[0], row] = merged(runs + recovery)
     if parts := [seen.windows for seen in looks if seen.windows is not None]:
         windows, rows = Windows.join(parts), np.flatnonzero(channels.types == "eeg")
@@ -137,10 +144,10 @@ def _judge(
             own[FAULTS[fault], rows[column]] = spans[lasting]
         # A window that is only partly silent does not show it.
         around = windows.spans[ndimage.binary_dilation(silent)]
-        all_flat = len(_within(merged(windows.spans[silent]), alive)) == 0
+        all_flat = len(within(merged(windows.spans[silent]), alive)) == 0
         shared["the EEG is all but silent"] = merged(around[: 0 if all_flat else None])
     own = {
-        key: subtract(_within(spans, alive), trusted)
+        key: subtract(within(spans, alive), trusted)
         for key, spans in own.items()
         if judged[key[1]]
     }
@@ -163,16 +170,9 @@ def _judge(
                 np.vstack(list(brief.values()))
             )
     return faulty, {
-        reason: subtract(_within(spans, alive), trusted)
+        reason: subtract(within(spans, alive), trusted)
         for reason, spans in shared.items()
     }
-
-
-def _within(spans: Array, stretches: Array) -> Array:
-    """Return the parts of ``spans`` that lie in the stretches."""
-    edges = np.r_[np.iinfo(np.int64).min, stretches.ravel(), np.iinfo(np.int64).max]
-    between = edges.reshape(-1, 2)
-    return subtract(spans, between[between[:, 1] > between[:, 0]])
 
 
 def _crowded(each: list[Array], many: int) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._forward.sources import Estimate
+from .._inputs.edf import annotations_of
 from .._inputs.reader import check_raw
 from .._linalg.filters import divide
 from .._linalg.types import Array
@@ -112,7 +113,8 @@ def _baseline(
     every = np.arange(bank.n_centres(int(raw.n_times)))
     if isinstance(baseline, str):
         onsets = _onsets(raw, baseline)
-        durations = raw.annotations.duration[raw.annotations.description == baseline]
+        notes = annotations_of(raw)
+        durations = notes.duration[notes.description == baseline]
         spans = np.round(np.c_[onsets, onsets + durations] * bank.sfreq)
         clean = replay.stream.recording.stretches
         chosen = every[
@@ -138,13 +140,14 @@ def _onsets(raw: mne.io.BaseRaw, events: Any) -> Array:
     given = np.atleast_1d(events)
     if given.dtype.kind in "iu" and given.shape[1:] == (3,):
         return (given[:, 0] - raw.first_samp) / raw.info["sfreq"]
-    texts = np.array(raw.annotations.description.tolist(), dtype=str)
+    notes = annotations_of(raw)
+    texts = np.array(notes.description.tolist(), dtype=str)
     if given.dtype.kind not in "UT" or not set(given.tolist()) <= set(texts):
         raise ValueError(
             "Events must be integers of shape (n, 3), or descriptions among the recording's "
             f"annotations ({listing(sorted(set(texts))) or 'none'}; see raw.set_annotations)."
         )
-    return raw.annotations.onset[np.isin(texts, given.tolist())] - raw.first_time
+    return notes.onset[np.isin(texts, given.tolist())] - raw.first_time
 
 
 def _clean(replay: Replay, frames: Array) -> Array:

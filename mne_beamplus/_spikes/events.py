@@ -13,6 +13,7 @@ import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._inputs.edf import annotations_of, edf_headers
 from .._inputs.reader import JOINS
 from .._linalg.types import Array
 from .._utils.files import read_file
@@ -53,13 +54,16 @@ class GivenMarks:
         """Check the argument. Rejected marks are kept, to be counted."""
         if isinstance(events, mne.io.BaseRaw):
             return _of_annotations(
-                events.annotations, raw, "the annotations given", absolute=True
+                annotations_of(events), raw, "the annotations given", absolute=True
             )
         if isinstance(events, mne.Annotations):
-            return _of_annotations(events, raw, "the annotations given")
+            notes = annotations_of(raw) if events is raw.annotations else events
+            return _of_annotations(
+                notes, raw, "the annotations given", absolute=events is raw.annotations
+            )
         if isinstance(events, PathLike) or (
             isinstance(events, str)
-            and events not in raw.annotations.description.tolist()
+            and events not in annotations_of(raw).description.tolist()
             and _is_file(events)
         ):
             return _of_file(Path(events).expanduser(), raw)
@@ -120,7 +124,7 @@ def _of_annotations(
 
 
 def _of_descriptions(wanted: list[str], raw: mne.io.BaseRaw) -> GivenMarks:
-    notes = raw.annotations
+    notes = annotations_of(raw)
     texts = np.array(notes.description.tolist(), dtype=str)
     if missing := [text for text in wanted if text not in texts]:
         raise ValueError(
@@ -144,6 +148,12 @@ def _of_file(path: Path, raw: mne.io.BaseRaw) -> GivenMarks:
         else read_file(lambda p, verbose: read_text(p), path, "events file")
     )
     if not text or text.startswith("# MNE-Annotations"):
+        if (
+            not text
+            and path.resolve() in [Path(name or "").resolve() for name in raw.filenames]
+            and any(h.pauses for h in edf_headers(raw))
+        ):
+            return _of_annotations(annotations_of(raw), raw, path.name, absolute=True)
         notes = read_file(by_mne, path, "events file")
         # MNE does not read back a date of its own that has no fraction of a second.
         if notes.orig_time is None and (

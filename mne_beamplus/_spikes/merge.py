@@ -9,6 +9,7 @@ from .._linalg.types import Array
 from .evidence import Evidence
 from .grade import judge
 from .marks import Marks
+from .seeds import REFRACTORY
 
 # Metres and a cosine: dipoles this close, with fields this alike, are one focus.
 SAME_PLACE, SAME_FIELD = 0.02, 0.7
@@ -52,22 +53,30 @@ def _are_one(old: Evidence, new: Evidence) -> bool:
     return bool(close and credible and abs(_cosine(old, new)) > SAME_FIELD)
 
 
-def _lags(new: Evidence, old: Evidence) -> Array:
+def _lags(new: Evidence, old: Marks) -> Array:
     samples = new.marks.samples
-    return (samples - old.marks.samples[old.marks.nearest(samples)]) / new.sfreq
+    return (samples - old.samples[old.nearest(samples)]) / new.sfreq
 
 
 def _joined(old: Evidence, new: Evidence) -> Evidence:
-    lags = _lags(new, old)
-    added = new.marks[(lags < ECHO[0]) | (lags > ECHO[1]) | (new.threshold == 0)]
-    samples = np.r_[old.marks.samples, added.samples]
-    heights = np.r_[old.marks.heights, np.sign(_cosine(old, new)) * added.heights]
+    """Add a twin's marks, but for those that are parts of the discharges already marked."""
+    is_sure = abs(old.marks.heights) > old.threshold
+    sure = old.marks[is_sure]
+    lags = _lags(new, sure)
+    higher = new.marks.heights > abs(sure.heights[sure.nearest(new.marks.samples)])
+    own = higher & (abs(lags) > REFRACTORY) & (not _echoes(new, old))
+    added = new.marks[(lags < ECHO[0]) | (lags > ECHO[1]) | own | (new.threshold == 0)]
+    # An event that was too low for the first template is the twin's.
+    twice = added.height_at(old.marks.samples, round(REFRACTORY * new.sfreq)) != 0
+    kept = old.marks[is_sure | ~twice]
+    samples = np.r_[kept.samples, added.samples]
+    heights = np.r_[kept.heights, np.sign(_cosine(old, new)) * added.heights]
     return replace(old, marks=Marks(samples, heights)[np.argsort(samples)])
 
 
 def _echoes(new: Evidence, old: Evidence) -> bool:
     """Tell whether a candidate mostly keeps one short distance from another's marks."""
-    lags, weights = _lags(new, old), new.marks.heights**2
+    lags, weights = _lags(new, old.marks), new.marks.heights**2
     near = (lags > ECHO[0]) & (lags < ECHO[1])
     together = (
         abs(lags[near, None] - lags[near][:: max(near.sum() // 50, 1)]) < ECHO_JITTER

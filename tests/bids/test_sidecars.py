@@ -5,6 +5,7 @@ import re
 import shutil
 from contextlib import nullcontext
 from datetime import UTC, datetime
+from itertools import pairwise
 
 import mne
 import numpy as np
@@ -111,6 +112,42 @@ def test_electrodes_in_ctf_axes_without_landmarks(root, clean, unit):
         json.dumps({"EEGCoordinateSystem": "CTF", "EEGCoordinateUnits": unit})
     )
     assert_as_written(opened(root), clean[1])
+
+
+def test_electrodes_of_a_bipolar_recording(eeg, tmp_path):
+    chain = [
+        "Fp1",
+        "F7",
+        "T7",
+        "P7",
+        "O1",
+        "O2",
+        "P8",
+        "T8",
+        "F8",
+        "Fp2",
+        "F4",
+        "Cz",
+        "P3",
+        "C3",
+    ]
+    raw = eeg.raw.copy().crop(0, 10).set_montage("colin27_1005")
+    places = raw.get_montage().get_positions()["ch_pos"]
+    labels = [f"{a}-{b}" for a, b in pairwise(chain)]
+    pairs = -np.diff([raw.get_data(name)[0] for name in chain], axis=0)
+    info = mne.create_info(labels, raw.info["sfreq"], "eeg")
+    folder = write(mne.io.RawArray(pairs, info), tmp_path / "bids").directory
+    rows = ["\t".join([name, *map(str, 0.8 * places[name])]) for name in chain]
+    (folder / "sub-01_electrodes.tsv").write_text("\n".join(["name\tx\ty\tz", *rows]))
+    (folder / "sub-01_coordsystem.json").write_text(
+        json.dumps({"EEGCoordinateSystem": "CapTrak", "EEGCoordinateUnits": "m"})
+    )
+    run(tmp_path / "bids", tmp_path / "out")
+    forward = mne.read_forward_solution(one(tmp_path / "out", "*fwd.fif"))
+    used = {ch["ch_name"]: ch["loc"][:3] for ch in forward["info"]["chs"]}
+    np.testing.assert_allclose(
+        [used[n] for n in chain], [0.8 * places[n] for n in chain], atol=1e-6
+    )
 
 
 @pytest.mark.parametrize(

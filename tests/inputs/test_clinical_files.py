@@ -1,5 +1,7 @@
 """EDF and BDF files as recorders write them."""
 
+import tracemalloc
+
 import edfio
 import mne
 import numpy as np
@@ -7,8 +9,10 @@ import pytest
 from scenes import CLINICAL, clinical_rest, distance, marked, with_spikes
 
 import mne_beamplus as bp
+from mne_beamplus._anatomy import bipolar
 from mne_beamplus._inputs.band import band_limits
 from mne_beamplus._inputs.reader import Reader
+from mne_beamplus._spikes.events import GivenMarks
 from mne_beamplus._utils import memory
 
 
@@ -93,6 +97,43 @@ def test_pauses_are_joins(rest, tmp_path):
     assert Reader(corrected).gaps.tolist() == [[800, 800]]
 
 
+@pytest.mark.parametrize("form", ["whole", "cropped", "renamed", "bipolar"])
+def test_annotations_after_a_pause_meet_their_samples(rest, tmp_path, form):
+    # Thirty seconds, a pause of twenty, and thirty more. The notes are on the wall's clock.
+    notes = {
+        10: (2, "BAD a"),
+        28: (25, "BAD b"),
+        35: (0, "spike"),
+        45: (8, "BAD c"),
+        55: (0, "spike"),
+    }
+    wall = {10: 10, 28: 28, 35: 55, 45: 65, 55: 75}
+    content = (
+        edfio.Edf(
+            signals(paired(rest, BANANA) if form == "bipolar" else rest),
+            annotations=[edfio.EdfAnnotation(t, *note) for t, note in notes.items()],
+        )
+        .to_bytes()
+        .replace(b"EDF+C", b"EDF+D")
+    )
+    for second in range(59, 29, -1):
+        content = content.replace(
+            b"+%d\x14\x14" % second, b"+%d\x14\x14" % (second + 20)
+        )
+    for time in (55, 45, 35):
+        content = content.replace(b"\0+%d\x15" % time, b"\0+%d\x15" % wall[time])
+    (tmp_path / "a.edf").write_bytes(content)
+    raw = mne.io.read_raw(tmp_path / "a.edf", verbose="error")
+    start = 5 * (form == "cropped")
+    raw = bp.prepare_raw(raw.crop(start))
+    if form == "renamed":
+        raw.annotations.rename({"BAD b": "BAD movement"})
+    raw.annotations.append(40.5, 1, "BAD by the user")
+    gaps = np.unique(Reader(raw).gaps, axis=0) / 160 + start
+    assert gaps.tolist() == [[10, 12], [28, 33], [30, 30], [40.5, 41.5], [45, 53]]
+    assert (GivenMarks.read("spike", raw).onsets + start).tolist() == [35, 55]
+
+
 BANANA = [
     "Fp1-F7",
     "F7-T7",
@@ -151,13 +192,25 @@ def test_the_patient_as_a_double_banana(data):
         mne.io.read_raw(data / "epilepsy/michigan_tle_raw.fif").crop(0, 350)
     )
     first, second = (
-        bp.scan_spikes(one, bp.make_template_forward(one.info, spacing=10)).foci[0]
+        bp.scan_spikes(one, bp.make_template_forward(one.info)).foci[0]
         for one in (raw, bp.prepare_raw(paired(raw, BANANA)))
     )
     same = (abs(first.times[:, None] - second.times) < 0.05).any(axis=1)
     assert distance(first.pos, second.pos) < 10
-    assert same.mean() > 0.7  # those near the threshold come and go
-    assert same[first.heights > 10].mean() > 0.9
+    assert same.mean() > 0.9
+
+
+def test_a_long_bipolar_recording_is_kept_in_a_file(rest, monkeypatch):
+    pairs = paired(rest, BANANA)
+    expected = bp.prepare_raw(pairs).get_data()
+    monkeypatch.setattr(bipolar, "MOST_IN_MEMORY", 1000)
+    tracemalloc.start()
+    ready = bp.prepare_raw(pairs)
+    held = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert held < expected.nbytes / 3
+    np.testing.assert_array_equal(ready.get_data(), expected)
+    assert ready.filter(1, None).get_data().std() < expected.std()
 
 
 def test_a_pair_with_the_wrong_sign_is_named(rest):
