@@ -78,24 +78,68 @@ def test_position_amplitude_and_unit(people, meg, kind):
         )
 
     courses = {method: filtered(method) for method in ("mv", "esmv", "quiescent")}
+    far = grid[[np.linalg.norm(grid - PLACE, axis=1).argmax()]]
     courses["stft_mvdr"] = bp.stft_mvdr(raw, one)
     courses["pd"] = bp.pd_beamformer(raw, one, output="time-series")
     courses["gsc"] = bp.gsc(raw, one)
     gains = {name: gain(stc) for name, stc in courses.items()}
+    md = bp.md_beamformer(
+        raw,
+        sphere_forward(info, np.r_[grid[[at]], far]),
+        nulls=far,
+        output="time-series",
+    )
+    gains["md"] = abs(md.data[0] @ course) / (course @ course)
+    live = bp.StreamingMVDR(info, one)
+    pushed = np.concatenate([live.push(raw.get_data()), live.flush()], axis=2)
+    gains["live"] = np.linalg.norm(pushed[0] @ course) / (course @ course)
+    power = [
+        bp.band_power(x, one, bands={"own": (8, 20)})["own"].data.mean()
+        for x in (rest, raw)
+    ]
+    gains["band_power"] = np.sqrt((power[1] - power[0]) / course.var())
+    spectra = bp.source_spectra(raw, one)  # a sinusoid has half its amplitude there
+    top = max(
+        np.linalg.norm(stc.data[0], axis=0).max()
+        for f, stc in spectra.items()
+        if 10 < f < 18
+    )
+    gains["source_spectra"] = top / (MOMENT / 2)
     assert gains == pytest.approx(dict.fromkeys(gains, 1), abs=0.3)
     amplitudes, density = bp.source_density(raw, forward, pos=grid[at])
     assert np.cov(amplitudes, aweights=density, ddof=0) == pytest.approx(
         course.var(), rel=0.35
     )
 
-    wnmv = bp.make_beamformer(info, forward, covariance(raw), noise, method="wnmv")
+    def power_map(method):
+        filters = bp.make_beamformer(
+            info, forward, covariance(raw), noise, method=method
+        )
+        return bp.apply_beamformer(covariance(raw), filters)
+
     # The mean of 25 trials, each at the top of the envelope.
     starts = np.random.default_rng(0).integers(0, rest.n_times - 60, 25)
     wave = MOMENT / 3 * np.hanning(60)
     trials = np.mean([rest.get_data(start=i, stop=i + 60) for i in starts], axis=0)
     evoked = mne.EvokedArray(trials + np.outer(field, wave), info, nave=25)
+    times = signals.random_times(8, rest.times[-1], np.random.default_rng(0))
+    spikes = signals.train(signals.spike_and_wave, times, rest.n_times, info["sfreq"])
+    spiky = plus(rest, field, 2 * MOMENT * spikes)
+    focus = bp.scan_spikes(spiky, forward).foci[0]
+    assert distance(focus.pos, grid[at]) < 10
+    assert focus.amplitude == pytest.approx(2 * MOMENT, rel=0.3)
+    # The methods that do not adapt to a covariance need a clearer response.
+    peak = mne.EvokedArray(trials[:, :1] + MOMENT * field[:, None], info, nave=25)
+    sloreta = bp.make_beamformer(
+        info, forward, None, noise, method="sloreta", pick_ori=None
+    )
     maps = {
-        "wnmv": bp.apply_beamformer(covariance(raw), wnmv),
+        **{method: power_map(method) for method in ("wnmv", "nai", "array-gain")},
+        "md": bp.md_beamformer(raw, forward, noise, nulls=far),
+        "sloreta": bp.apply_beamformer(peak, sloreta),
+        "scan_dipole": bp.scan_dipole(evoked, forward, noise),
+        "agmn_rug": bp.agmn_rug(peak, forward, noise),
+        "sam_kurtosis": bp.sam_kurtosis(spiky, forward),
         "pd": bp.pd_beamformer(raw, forward, noise),
         "music": bp.music(evoked, forward, noise),
     }
@@ -208,9 +252,17 @@ def test_limits_match_monte_carlo(people, kind):
     truth = mne.Dipole(
         np.arange(40) / 160, [PLACE] * 40, wave, [[0, 1, 0]] * 40, np.zeros(40)
     )
-    bound = bp.crlb(truth, forward, noise, info=rest.info).rms[0]
     assert np.median(limits) == pytest.approx(scatter, rel=0.3)
-    if kind != "real":  # a header does not tell the spectrum of real background
+    for background in (rest, mne.make_fixed_length_epochs(rest, 1.0)):
+        bound = bp.crlb(truth, forward, noise, background=background).rms[0]
+        assert bound == pytest.approx(scatter, rel=0.3)
+    with pytest.raises(ValueError, match="holds 4 clean pieces"):
+        bp.crlb(truth, forward, noise, background=rest.copy().crop(0, 1))
+    if kind == "real":  # a header does not tell the spectrum of real background
+        with pytest.warns(RuntimeWarning, match="independent.*as background"):
+            bp.crlb(truth, forward, noise, info=rest.info)
+    else:
+        bound = bp.crlb(truth, forward, noise, info=rest.info).rms[0]
         assert bound == pytest.approx(scatter, rel=0.3)
 
 

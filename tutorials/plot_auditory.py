@@ -66,10 +66,12 @@ for ax, (title, scan) in zip(
 # %%
 # The joint fit
 # -------------
-# It finds the number of dipoles, and that neither rotates.
+# It finds the number of dipoles, and that neither rotates. The bound is for one sample at
+# each peak, since a time course would need a recording of the background.
 
 dipoles = bp.fit_dipoles(evoked, forward, noise_cov)
-bounds = bp.crlb(dipoles, forward, noise_cov, nave=nave, info=evoked.info)
+peaks = [dipole[[abs(dipole.amplitude).argmax()]] for dipole in dipoles]
+bounds = bp.crlb(peaks, forward, noise_cov, nave=nave, info=evoked.info)
 figure, ax = plt.subplots(figsize=(6, 3), layout="constrained")
 for dipole, bound in zip(dipoles, bounds.rms, strict=True):
     side = "Right" if dipole.pos[0, 0] > 0 else "Left"

@@ -71,7 +71,9 @@ def agmn_rug(
     -------
     source estimate | list of source estimates
         Each source's moment times the norm of its whitened gain, as a list for
-        Epochs. A Covariance gives the square of that, as one time point.
+        Epochs. That is in multiples of the noise, or in the sensors' unit if they are of
+        one type and there is no ``noise_cov``.
+        A Covariance gives the square of that, as one time point.
 
     References
     ----------

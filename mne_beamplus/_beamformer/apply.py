@@ -52,9 +52,9 @@ def apply_beamformer(
     Returns
     -------
     source estimate | list of source estimates
-        Time courses in the method's units, as a list for Epochs; vector estimates
-        for ``"vector"`` and ``"three-scalar"`` filters. A Covariance gives one
-        time point: the power, summed over the directions.
+        Time courses in the units that :func:`make_beamformer` lists, as a list for
+        Epochs; vector estimates for ``"vector"`` and ``"three-scalar"`` filters. A Covariance
+        gives one time point: the power, summed over the directions.
 
     Raises
     ------

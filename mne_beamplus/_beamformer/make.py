@@ -60,13 +60,16 @@ def make_beamformer(
         ``"mv"``
             Minimum variance with unit gain, ``C⁻¹l / l'C⁻¹l``. Gives A·m.
         ``"array-gain"``
-            MV for the normalised gain. Gives whitened sensor units.
+            MV for the normalised gain. Gives multiples of the noise, or the sensors'
+            unit if they are of one type and there is no ``noise_cov``.
         ``"wnmv"``
-            MV scaled to unit noise gain. Gives multiples of the noise.
+            MV scaled to unit noise gain. Gives the unit of ``"array-gain"``.
         ``"nai"``
             WNMV over the noise level that the data covariance shows, as in MNE.
+            Has no unit.
         ``"smv"``
-            Standardised MV, ``C⁻¹l / √(l'C⁻¹l)``. Its power on ``data_cov`` is flat.
+            Standardised MV, ``C⁻¹l / √(l'C⁻¹l)``. Has no unit, and its power on
+            ``data_cov`` is flat.
         ``"esmv"``
             MV projected onto the signal subspace. Gives A·m.
         ``"hoc"``
@@ -75,6 +78,7 @@ def make_beamformer(
             ``l / l'l``, which does not adapt. Gives A·m.
         ``"sloreta"``
             SMV with the loaded Gram matrix of all sources in place of ``C``.
+            Gives A·m, scaled by a weight of the source that is at most 1.
     %(pick_ori, nulls, constraints)s
     n_signal : int | "auto"
         The size of ESMV's subspace. ``"auto"`` chooses one for each source, large

@@ -28,9 +28,9 @@ def virtual_sensors(
     Returns
     -------
     mne.io.Raw
-        One channel for each place. A vector gives its direction of highest power under the
-        name, and its head-frame components with ``_x``, ``_y`` and ``_z`` added. Spans in
-        which all are 0, as they were left out, are annotated as BAD.
+        One channel for each place, in A·m. A vector gives its direction of highest power
+        under the name, and its head-frame components with ``_x``, ``_y`` and ``_z`` added.
+        Spans in which all are 0, as they were left out, are annotated as BAD.
     """
     check_type(
         positions, Mapping, "positions", "a dict such as {'left': (-0.04, 0, 0.09)}"

@@ -15,6 +15,7 @@ from ..._linalg.threads import serial_blas
 from ..._linalg.types import Array
 from ..._utils.docs import fill_doc
 from ..._utils.messages import Verbose
+from .background import Background, scatter_in, warn_if_real
 from .result import Bounds
 from .scene import Activity, open_head
 
@@ -27,6 +28,7 @@ def crlb(
     *,
     nave: float = 1,
     info: mne.Info | None = None,
+    background: Background | None = None,
     bem: Bem = None,
     rank: Rank = None,
     reduce_rank: bool | str = "auto",
@@ -37,7 +39,8 @@ def crlb(
 
     The moments are taken as unknown at every sample. The noise is taken as flat within the
     pass band of ``info``, which tells how many samples are independent. Without ``info``,
-    all are. Real background is strongest at low frequencies, and then gives larger errors.
+    all are. Real background is strongest at low frequencies, so for a time course in such
+    noise, pass ``background``.
 
     Parameters
     ----------
@@ -49,7 +52,12 @@ def crlb(
     %(noise_cov_bounds)s
     nave : float
         The number of averaged trials.
-    %(info_bounds, bem, rank, reduce_rank, n_jobs)s
+    %(info_bounds)s
+    background : mne.io.Raw | mne.Epochs | None
+        Single-trial noise, filtered like the data, such as ``noise_cov`` was computed from.
+        The position bounds then are the scatter of least-squares fits in this noise, to
+        first order, whatever its spectrum. It must be ten times as long as a time course.
+    %(bem, rank, reduce_rank, n_jobs)s
     %(verbose)s
 
     Returns
@@ -72,7 +80,10 @@ def crlb(
         gate = Gate.open(
             None, forward, noise_cov, rank, reduce_rank, None, n_jobs, made_for
         )
-        gain, slope = open_head(gate, bem, nave).at_dipoles(positions)
+        head = open_head(gate, bem, nave)
+        gain, slope = head.at_dipoles(positions)
+        if background is None and present.sum(axis=1).max() > 1:
+            warn_if_real(noise_cov, head.model.channels.names)
         joint = np.zeros((positions.size, positions.size))
         moment_cov = np.full((*present.shape, 3, 3), np.nan)
         n_groups, groups = connected_components(present @ present.T)
@@ -84,9 +95,28 @@ def crlb(
             series = model.series(activity.moments[mine][:, :, times])
             share = 1.0 if info is None else _independent(activity.times[times], info)
             bounds = model.bound(series * np.sqrt(share))
+            if background is not None and series.any():
+                scatter = scatter_in(
+                    background, head.model, model, series, activity.times[times]
+                )
+                bounds = _widened(model, series, scatter)
             joint[np.ix_(axes, axes)], moment_cov[np.ix_(mine, times)] = bounds
         moment_cov[~present] = np.nan
         return Bounds(positions, joint / nave, moment_cov / nave)
+
+
+def _widened(model: DipoleModel, series: Array, scatter: Array) -> tuple[Array, Array]:
+    """Return the bounds with this scatter of the positions, which the moments follow."""
+    white = model.bound(series)[0]
+    known = np.isfinite(white.diagonal())
+    share = (
+        white.diagonal()[known].sum() / scatter.diagonal()[known].sum()
+        if known.any()
+        else 1.0
+    )
+    return np.where(np.isfinite(white), scatter, np.inf), model.bound(
+        series * np.sqrt(share)
+    )[1]
 
 
 def _independent(times: Array, info: mne.Info) -> float:
