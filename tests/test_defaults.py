@@ -128,10 +128,11 @@ def test_position_amplitude_and_unit(people, meg, kind):
     focus = bp.scan_spikes(spiky, forward).foci[0]
     assert distance(focus.pos, grid[at]) < 10
     assert focus.amplitude == pytest.approx(2 * MOMENT, rel=0.3)
-    # The methods that do not adapt to a covariance need a clearer response.
+    # The methods that do not adapt to a covariance need a clearer response. In this
+    # background, sLORETA also needs more than its default loading, as MNE's own does.
     peak = mne.EvokedArray(trials[:, :1] + MOMENT * field[:, None], info, nave=25)
     sloreta = bp.make_beamformer(
-        info, forward, None, noise, method="sloreta", pick_ori=None
+        info, forward, None, noise, method="sloreta", pick_ori=None, reg=0.3
     )
     maps = {
         **{method: power_map(method) for method in ("wnmv", "nai", "array-gain")},
