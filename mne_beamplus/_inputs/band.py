@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import mne
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import fft, signal
 
 from .._linalg.threads import tiles
@@ -25,6 +26,7 @@ HUM = 4.0
 AROUND_HUM = (2.5, 7.5)
 # Hz: the narrowest band that can hold a spike, and the narrowest slope of a filter.
 NARROWEST_BAND, NARROWEST_SLOPE = 5.0, 2.0
+ROWS_AT_ONCE = 16  # whose transforms fit in the cache
 
 
 def band_limits(band: BandLike, info: mne.Info) -> Limits | None:
@@ -154,18 +156,21 @@ class BandFilter:
         """How many samples the filter needs on either side."""
         return len(self.taps) // 2
 
-    def apply(self, data: Array) -> Array:
+    def apply(self, data: Array, dtype: DTypeLike = float) -> Array:
         """Filter and decimate; the result lacks ``reach`` samples at either end."""
         if len(self.taps) == 1:
-            return data
+            return data.astype(dtype, copy=False)
         # The samples that a circular convolution spoils are the ones not wanted,
         # so the transform is shorter than that of scipy.signal.fftconvolve.
         n_fft = fft.next_fast_len(data.shape[1], real=True)
         response = fft.rfft(self.taps, n_fft)
         wanted = slice(len(self.taps) - 1, data.shape[1], self.step)
-        out = np.empty((len(data), len(range(n_fft)[wanted])))
-        for rows in tiles(len(data), 16):
-            spectrum = fft.rfft(data[rows], n_fft)
+        out = np.empty((len(data), len(range(n_fft)[wanted])), dtype)
+        padded = np.zeros((min(len(data), ROWS_AT_ONCE), n_fft))
+        for rows in tiles(len(data), ROWS_AT_ONCE):
+            part = padded[: rows.stop - rows.start]
+            part[:, : data.shape[1]] = data[rows]
+            spectrum = fft.rfft(part)
             spectrum *= response
             out[rows] = fft.irfft(spectrum, n_fft, overwrite_x=True)[:, wanted]
         return out

@@ -125,7 +125,8 @@ class Recording:
             return self.band.apply(data)
         if len(mixing) < len(data) / 2:  # then there is less to filter
             return self.band.apply(mixing @ data)
-        return mixing @ self.band.apply(data)
+        # Transposed, each sample's values lie together, as the kurtosis loops need them.
+        return (self.band.apply(data, mixing.dtype).T @ mixing.T).T
 
     def chunks(
         self, block: int = 1, *, with_edges: bool = False

@@ -21,6 +21,9 @@ from .whitening import SensorSpace
 
 OVERRULE = " To keep a channel, name it in an annotation 'TRUSTED', or after --trust."
 
+# A float32 sum of terms that are this many times as large is good to 1e-5.
+MOST_CANCELLATION = 100.0
+
 
 @dataclass(frozen=True)
 class Stream:
@@ -64,13 +67,22 @@ class Stream:
             warn_if_few(space.rank, recording.seconds * rate, rate)
         return Stream(recording, space, scatter.mean[kept], cov, span[0])
 
-    def read(self, start: int, stop: int, filters: Array | None = None) -> Array:
+    def read(
+        self, start: int, stop: int, filters: Array | None = None, dtype: type = float
+    ) -> Array:
         """Return centred, whitened samples, or the outputs of ``filters`` on them."""
         whitener = self.space.whitening.matrix
         mixing = whitener if filters is None else filters @ whitener
-        data = self.recording.read(start, stop, mixing=mixing)
-        data -= (mixing @ self.mean)[:, None]
+        data = self.recording.read(start, stop, mixing=mixing.astype(dtype))
+        data -= (mixing @ self.mean).astype(dtype)[:, None]
         return data
+
+    def precision_for(self, filters: Array) -> type:
+        """Return float32 if that leaves outputs of unit variance all but unchanged."""
+        levels = np.sqrt(self.sensor_cov.diagonal() + self.mean**2)
+        terms = filters @ self.space.whitening.matrix * levels
+        cancels = np.linalg.norm(terms, axis=1).max() > MOST_CANCELLATION
+        return float if cancels or abs(np.log10(levels)).max() > 25 else np.float32
 
     def chunks(self) -> Iterator[Array]:
         """Yield all clean samples as (rank, n), each stretch without its own mean."""

@@ -1,7 +1,7 @@
 """Projectors, the EEG reference, the rank, and the whitener into that rank."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 
 import mne
@@ -56,8 +56,16 @@ class SensorSpace:
 
     def unwhiten(self, data: Array) -> Array:
         """Carry (rank, n) back to the channels."""
-        sizes = np.linalg.norm(self.whitening.matrix, axis=1, keepdims=True)
-        return np.linalg.pinv(self.whitening.matrix / sizes) @ (data / sizes)
+        matrix, eeg = self.whitening.matrix, self.channels.types == "eeg"
+        sizes = np.where(
+            eeg, *(np.linalg.norm(matrix[:, kind]) for kind in (eeg, ~eeg))
+        )
+        return np.linalg.pinv(matrix / sizes) @ data / sizes[:, None]
+
+    def turned(self, axes: Array) -> "SensorSpace":
+        """Take orthonormal columns as the new axes; the noise stays white."""
+        matrix = axes.T @ self.whitening.matrix
+        return SensorSpace(self.channels, replace(self.whitening, matrix=matrix))
 
 
 def make_projector(

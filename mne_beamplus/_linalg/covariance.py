@@ -73,19 +73,23 @@ def numerical_rank(eigenvalues: Array) -> int:
     return int(cuts[0]) if len(cuts) else len(level)
 
 
-def loaded_inverse(cov: Array, reg: float, n_channels: int, order: int = 1) -> Array:
-    """Invert ``cov`` after adding ``reg * trace / n_channels`` to its diagonal.
+def loaded(variances: Array, reg: float, n_channels: int) -> Array:
+    """Add ``reg * trace / n_channels`` to a covariance's eigenvalues.
 
-    ``order`` raises the inverse to a power.
     MNE divides by the number of channels and not by the rank, and so do we.
     """
-    values, vectors = np.linalg.eigh(cov)
-    values = values + reg * values.sum() / n_channels
-    if values[0] <= 1e-15 * values[-1]:
+    values = variances + reg * variances.sum() / n_channels
+    if values.min() <= 1e-15 * values.max():
         raise ValueError(
             "The data covariance is singular. Use reg > 0, a lower rank or more data."
         )
-    return (vectors / values**order) @ vectors.T
+    return values
+
+
+def loaded_inverse(cov: Array, reg: float, n_channels: int, order: int = 1) -> Array:
+    """Invert the `loaded` covariance. ``order`` raises the inverse to a power."""
+    values, vectors = np.linalg.eigh(cov)
+    return (vectors / loaded(values, reg, n_channels) ** order) @ vectors.T
 
 
 def covariance_error(n_channels: int, n_samples: float, snr: float = 0.0) -> float:

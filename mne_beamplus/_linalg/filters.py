@@ -67,7 +67,12 @@ def field_along(gain: Array, ori: Array) -> Array:
 
 
 def stacked_matmul(gain: Array, matrix: Array) -> Array:
-    """Return ``gain @ matrix`` as one product, and not one for each source."""
+    """Return ``gain @ matrix`` as one product, and not one for each source.
+
+    A diagonal matrix may be given by its diagonal.
+    """
+    if matrix.ndim == 1:
+        return gain * matrix
     return (gain.reshape(-1, gain.shape[2]) @ matrix).reshape(*gain.shape[:2], -1)
 
 

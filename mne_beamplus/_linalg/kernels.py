@@ -1,112 +1,176 @@
-"""The loop behind the kurtosis maps, compiled for this processor's vector instructions.
+"""The compiled loops behind the kurtosis maps.
 
-It multiplies filters and samples and sums the outputs' powers, without ever storing an output.
-llvmlite compiles it in milliseconds, once in each process. numba is avoided because MNE
-switches to it wherever it is installed, and then fails for a source at the centre of a sphere.
+They multiply filters and samples and sum the outputs' powers, without ever storing an output.
+Both come as float32, or as int16, of which x86 processors multiply twice as many at once.
+An int16 filter has a length of at most `ONE`, and a sample of at most `FULL`, so nothing overflows.
 """
 
-import ctypes
-from collections.abc import Callable
-from functools import cache
-from threading import Lock
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
 
+from .compiler import FEATURES, INDEX, Code, run
 from .types import Array
 
 SAMPLES_AT_ONCE = 6
 # Two registers' worth. LLVM splits a vector into whatever registers there are.
-LANES = 32 if binding.get_host_cpu_features().get("avx512f") else 16
+LANES = 32 if FEATURES.get("avx512f") else 16
+INTEGERS_ARE_FASTER = bool(FEATURES.get("avx2"))
+BITS = 15
+ONE, FULL = 2**BITS, 32000  # the gap leaves room for rounding
 
-_INDEX, _FLOATS = ir.IntType(64), ir.FloatType().as_pointer()
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
-_ZERO = ir.Constant(_VECTOR, None)
-_COMPILING = Lock()
-
-
-def packed(filters: Array) -> Array:
-    """Lay filters (n, k) out for `power_sums`, as (n_groups, k, LANES) padded with zeros."""
-    padded = np.pad(filters.astype(np.float32), ((0, -len(filters) % LANES), (0, 0)))
-    return np.ascontiguousarray(padded.reshape(-1, LANES, filters.shape[1]).mT)
+_FLOAT, _WORD, _SHORT = ir.FloatType(), ir.IntType(32), ir.IntType(16)
+_FLOATS, _WORDS = ir.VectorType(_FLOAT, LANES), ir.VectorType(_WORD, LANES)
 
 
-def power_sums(filters: Array, samples: Array, edges: Array) -> Array:
-    """Return Σy², Σy³ and Σy⁴ of `packed` filters' outputs, as (n_blocks, 3, n_padded).
+def packed(filters: Array, *, integers: bool) -> Array:
+    """Lay filters (n, k) out as (n_groups, n_words, LANES), padded with zeros.
 
-    ``samples`` is (n_samples, k). The blocks' ``edges`` rise in multiples of `SAMPLES_AT_ONCE`.
+    A word is one float32, or two int16 in an int32.
     """
-    n_groups, k, _ = filters.shape
-    filters, samples = (np.ascontiguousarray(x, np.float32) for x in (filters, samples))
-    edges = np.ascontiguousarray(edges, np.int64)
-    # Compiled code checks no bounds.
-    assert (k, filters.shape[2], edges[0]) == (samples.shape[1], LANES, 0)
-    assert edges[-1] <= len(samples)
-    assert (np.diff(edges) > 0).all()
-    assert not (edges % SAMPLES_AT_ONCE).any()
-    out = np.empty((len(edges) - 1, 3, n_groups * LANES), np.float32)
-    with _COMPILING:
-        function = _compiled()[0]
-    if out.size and k:
-        function(
-            *(x.ctypes.data for x in (filters, samples, out, edges)),
-            len(out),
-            n_groups,
-            k,
+    if integers:
+        shorts = np.rint(filters * ONE).clip(1 - ONE, ONE - 1).astype(np.int16, "C")
+        words = np.pad(shorts, ((0, 0), (0, filters.shape[1] % 2))).view(np.int32)
+    else:
+        words = filters.astype(np.float32)
+    padded = np.pad(words, ((0, -len(words) % LANES), (0, 0)))
+    return np.ascontiguousarray(padded.reshape(-1, LANES, words.shape[1]).mT)
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Samples in the words of `packed`. Their number is a multiple of `SAMPLES_AT_ONCE`."""
+
+    words: Array  # (n, n_words)
+    steps: Array  # (n,), float32: what an integer output of 1 stands for
+
+    @classmethod
+    def of(cls, rows: Array, *, integers: bool) -> "Samples":
+        """Take float32 samples (n, k). As integers, each fills the range by itself."""
+        if not integers:
+            return cls(np.ascontiguousarray(rows), np.ones(len(rows), np.float32))
+        sizes = np.maximum(np.sqrt(np.vecdot(rows, rows)), 1e-15) / FULL
+        shorts = np.zeros((len(rows), rows.shape[1] + rows.shape[1] % 2), np.int16)
+        scaled = rows * (1 / sizes[:, None])
+        shorts[:, : rows.shape[1]] = np.rint(scaled, out=scaled)
+        return cls(shorts.view(np.int32), sizes / ONE)
+
+    def onto(self, basis: Array) -> "Samples":
+        """Return the coordinates along orthonormal `packed` filters."""
+        integers, sizes = self._check(basis)
+        out = np.empty(
+            (len(self.words), len(basis) * LANES // (1 + integers)), basis.dtype
         )
-    return out
+        run(_write_outputs, (integers,), [basis, self.words, out], [len(out), *sizes])
+        return Samples(out, self.steps)
+
+    def power_sums(self, filters: Array, edges: Array) -> Array:
+        """Return Σy², Σy³ and Σy⁴ of `packed` filters' outputs, (n_blocks, 3, n_padded).
+
+        The blocks' ``edges`` rise in multiples of `SAMPLES_AT_ONCE`.
+        """
+        integers, sizes = self._check(filters)
+        edges = np.ascontiguousarray(edges, np.int64)
+        assert edges[0] == 0
+        assert edges[-1] == len(self.words)
+        assert (edges[1:] > edges[:-1]).all()
+        assert not (edges % SAMPLES_AT_ONCE).any()
+        out = np.empty((len(edges) - 1, 3, len(filters) * LANES), np.float32)
+        arrays = [filters, self.words, self.steps, edges, out]
+        run(_write_sums, (integers,), arrays, [len(out), *sizes])
+        return out
+
+    def _check(self, filters: Array) -> tuple[bool, list[int]]:
+        """Compiled code checks no bounds. Return the arithmetic, and the sizes that it needs."""
+        (n_groups, k, lanes), (n, width) = filters.shape, self.words.shape
+        assert (filters.dtype, lanes) == (self.words.dtype, LANES)
+        assert (self.steps.dtype, len(self.steps), n % SAMPLES_AT_ONCE) == (
+            np.float32,
+            n,
+            0,
+        )
+        assert min(n, n_groups, k) > 0
+        assert k <= width
+        return filters.dtype == np.int32, [n_groups, k, width]
 
 
-@cache
-def _compiled() -> tuple[Callable, Any]:
-    """Return the function, which lets other threads run, and the owner of its code."""
-    binding.initialize_native_target()
-    binding.initialize_native_asmprinter()
-    machine = binding.Target.from_triple(
-        binding.get_process_triple()
-    ).create_target_machine(
-        binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten(), jit=True
+def _outputs(
+    code: Code,
+    integers: bool,
+    arrays: tuple,
+    group: Any,
+    first: Any,
+    k: Any,
+    width: Any,
+) -> list:
+    """Write the products of one group of filters and `SAMPLES_AT_ONCE` samples."""
+    filters, samples = arrays
+    word, vector = (_WORD, _WORDS) if integers else (_FLOAT, _FLOATS)
+    rows = [
+        code.at(samples, word, code.flat(code.add(first, INDEX(j)), width, 0))
+        for j in range(SAMPLES_AT_ONCE)
+    ]
+
+    def dimension(i: Any, *outputs: Any) -> list:
+        weights = code.get(filters, vector, code.flat(group, k, i))
+        values = [code.splat(code.get(row, word, i), LANES) for row in rows]
+        return [
+            _add_pairs(code, weights, x, y) if integers else code.fma(weights, x, y)
+            for x, y in zip(values, outputs, strict=True)
+        ]
+
+    return code.loop(0, k, 1, dimension, *[vector(None)] * SAMPLES_AT_ONCE)
+
+
+def _add_pairs(code: Code, a: Any, b: Any, total: Any) -> Any:
+    """Add both products of two words' halves, which LLVM makes one instruction of."""
+    a, b = (
+        code.sext(
+            code.bitcast(x, ir.VectorType(_SHORT, 2 * LANES)),
+            ir.VectorType(_WORD, 2 * LANES),
+        )
+        for x in (a, b)
     )
-    engine = binding.create_mcjit_compiler(
-        binding.parse_assembly(str(_module())), machine
-    )
-    engine.finalize_object()
-    signature = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4, *[ctypes.c_int64] * 3)
-    return signature(engine.get_function_address("power_sums")), engine
+    products = code.mul(a, b)
+    even, odd = (code.lanes(products, range(i, 2 * LANES, 2)) for i in (0, 1))
+    return code.add(total, code.add(even, odd))
 
 
-def _module() -> ir.Module:
-    """Write the loops over blocks, groups of filters, samples and dimensions."""
-    module = ir.Module()
-    kinds = [_FLOATS] * 3 + [_INDEX.as_pointer()] + [_INDEX] * 3
-    function = ir.Function(module, ir.FunctionType(ir.VoidType(), kinds), "power_sums")
-    filters, samples, out, edges, n_blocks, n_groups, k = function.args
-    code = _Code(function.append_basic_block())
+def _write_outputs(code: Code, integers: bool, *arguments: Any) -> None:
+    filters, samples, out, n_samples, n_groups, k, width = arguments
+
+    def group(g: Any) -> None:
+        def some_samples(t: Any) -> None:
+            for j, y in enumerate(
+                _outputs(code, integers, (filters, samples), g, t, k, width)
+            ):
+                if integers:
+                    rounded = code.add(y, _WORDS([ONE // 2] * LANES))
+                    shifted = code.ashr(rounded, _WORDS([BITS] * LANES))
+                    y = code.trunc(shifted, ir.VectorType(_SHORT, LANES))
+                code.put(out, code.flat(code.add(t, INDEX(j)), n_groups, g), y)
+
+        code.loop(0, n_samples, SAMPLES_AT_ONCE, some_samples)
+
+    code.loop(0, n_groups, 1, group)
+
+
+def _write_sums(code: Code, integers: bool, *arguments: Any) -> None:
+    filters, samples, steps, edges, out, n_blocks, n_groups, k, width = arguments
 
     def block(b: Any) -> None:
-        start, stop = (
-            code.load(code.gep(edges, [code.add(b, _INDEX(i))])) for i in (0, 1)
-        )
+        start, stop = (code.get(edges, INDEX, code.add(b, INDEX(i))) for i in (0, 1))
 
         def group(g: Any) -> None:
             def some_samples(t: Any, *sums: Any) -> tuple:
-                rows = [
-                    code.gep(samples, [code.flat(code.add(t, _INDEX(j)), k, _INDEX(0))])
-                    for j in range(SAMPLES_AT_ONCE)
-                ]
-
-                def dimension(i: Any, *outputs: Any) -> list:
-                    weights = code.load(
-                        code.vector_at(filters, code.flat(g, k, i)), align=4
-                    )
-                    values = [code.splat(code.load(code.gep(row, [i]))) for row in rows]
-                    return [
-                        code.fma(weights, x, y)
-                        for x, y in zip(values, outputs, strict=True)
-                    ]
-
-                for y in code.loop(_INDEX(0), k, 1, dimension, SAMPLES_AT_ONCE):
+                for j, y in enumerate(
+                    _outputs(code, integers, (filters, samples), g, t, k, width)
+                ):
+                    if integers:
+                        step = code.get(steps, _FLOAT, code.add(t, INDEX(j)))
+                        y = code.fmul(code.sitofp(y, _FLOATS), code.splat(step, LANES))
                     square = code.fmul(y, y)
                     sums = (
                         code.fadd(square, sums[0]),
@@ -115,64 +179,12 @@ def _module() -> ir.Module:
                     )
                 return sums
 
-            for power, total in enumerate(
-                code.loop(start, stop, SAMPLES_AT_ONCE, some_samples, 3)
-            ):
-                row = code.flat(b, _INDEX(3), _INDEX(power))
-                code.store(
-                    total, code.vector_at(out, code.flat(row, n_groups, g)), align=4
-                )
+            totals = code.loop(
+                start, stop, SAMPLES_AT_ONCE, some_samples, *[_FLOATS(None)] * 3
+            )
+            for power, total in enumerate(totals):
+                code.put(out, code.flat(code.flat(b, 3, power), n_groups, g), total)
 
-        code.loop(_INDEX(0), n_groups, 1, group, 0)
+        code.loop(0, n_groups, 1, group)
 
-    code.loop(_INDEX(0), n_blocks, 1, block, 0)
-    code.ret_void()
-    return module
-
-
-class _Code(ir.IRBuilder):
-    """Writes loops and vector arithmetic."""
-
-    def loop(
-        self, start: Any, stop: Any, step: int, body: Callable, n_sums: int
-    ) -> list:
-        """Run ``body(index, *sums)`` at least once; it returns the sums, which start at 0."""
-        before, inside = self.block, self.append_basic_block()
-        self.branch(inside)
-        self.position_at_end(inside)
-        index, sums = self.phi(_INDEX), [self.phi(_VECTOR) for _ in range(n_sums)]
-        results, following = (
-            list(body(index, *sums) or ()),
-            self.add(index, _INDEX(step)),
-        )
-        for phi, first, later in zip(
-            [index, *sums],
-            [start, *[_ZERO] * n_sums],
-            [following, *results],
-            strict=True,
-        ):
-            phi.add_incoming(first, before)
-            phi.add_incoming(later, self.block)
-        after = self.append_basic_block()
-        self.cbranch(self.icmp_signed("<", following, stop), inside, after)
-        self.position_at_end(after)
-        return results
-
-    def flat(self, row: Any, width: Any, column: Any) -> Any:
-        """Return ``row * width + column``."""
-        return self.add(self.mul(row, width), column)
-
-    def vector_at(self, floats: Any, index: Any) -> Any:
-        """Point at the vector with this index."""
-        return self.gep(self.bitcast(floats, _VECTOR.as_pointer()), [index])
-
-    def splat(self, value: Any) -> Any:
-        """Return a vector that is full of one value."""
-        first = self.insert_element(_ZERO, value, _INDEX(0))
-        return self.shuffle_vector(
-            first, first, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None)
-        )
-
-    def fma(self, a: Any, b: Any, c: Any) -> Any:
-        """Return ``a * b + c``, in one instruction where there is one."""
-        return self.fadd(self.fmul(a, b, flags=["contract"]), c, flags=["contract"])
+    code.loop(0, n_blocks, 1, block)

@@ -57,3 +57,37 @@ class Moments:
         """Return g2 (Neugebauer 2016, equation 3.4), and 0 for a constant."""
         _, second, _, fourth = self.sums.astype(float)
         return divide(self.count[:, None] * fourth - 3 * second**2, second**2)
+
+
+def tensor_is_faster(n_filters: int, n_dims: int) -> bool:
+    """Tell whether the fourth-moment tensor costs less than the filters' outputs."""
+    return (n_dims * (n_dims + 1) // 2) ** 2 < n_filters * n_dims / 3
+
+
+def product_sums(samples: Array) -> Array:
+    """Return the sums of all products of up to four of the rows (n_dims, n_samples).
+
+    They are the Gram matrix of the rows' `_pairs`. Those of several chunks add up.
+    """
+    pairs = _pairs(samples)
+    return pairs @ pairs.T
+
+
+def tensor_kurtosis(sums: Array, filters: Array) -> Array:
+    """Return g2 of filters (n, n_dims), from the `product_sums` of centred samples."""
+    first, second = np.triu_indices(filters.shape[1])
+    # An output's square is a weighted sum of the pairs.
+    squares = _pairs(filters.T).T * np.r_[2.0 - (first == second), 0.0]
+    variance = squares @ sums[-1]
+    fourth = np.vecdot(squares @ sums, squares)
+    return divide(sums[-1, -1] * fourth - 3 * variance**2, variance**2)
+
+
+def _pairs(rows: Array) -> Array:
+    """Return the products of each row with itself and the later ones, and a row of ones."""
+    rows, n = np.ascontiguousarray(rows), len(rows)
+    out, first = np.ones((n * (n + 1) // 2 + 1, rows.shape[1])), 0
+    for i, row in enumerate(rows):
+        np.multiply(row, rows[i:], out=out[first : first + n - i])
+        first += n - i
+    return out

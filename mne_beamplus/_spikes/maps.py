@@ -1,7 +1,8 @@
 """SAM pseudo-Z and kurtosis maps, from one pass over the recording."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import mne
@@ -14,9 +15,16 @@ from .._inputs.reader import check_raw
 from .._inputs.source_model import SourceModel
 from .._inputs.stream import Stream
 from .._inputs.whitening import Rank
-from .._linalg.covariance import loaded_inverse
-from .._linalg.filters import divide, max_power, minimum_variance, oriented
-from .._linalg.moments import Moments
+from .._linalg.covariance import loaded
+from .._linalg.filters import (
+    by_tiles,
+    divide,
+    max_power,
+    minimum_variance,
+    oriented,
+    unit_rows,
+)
+from .._linalg.moments import Moments, product_sums, tensor_is_faster, tensor_kurtosis
 from .._linalg.threads import serial_blas
 from .._linalg.types import Array
 from .._utils.checks import check_choice, check_memory, check_positive
@@ -32,7 +40,10 @@ SHORTEST_WINDOW, PLAIN_BLOCK = 8, 384  # samples
 
 @dataclass(frozen=True)
 class SourceStream(Stream):
-    """A stream with the forward model in its whitened space."""
+    """A stream with the forward model in its whitened space.
+
+    That space is turned onto the data's principal axes, so ``cov`` is diagonal.
+    """
 
     model: SourceModel  # for the maps, which have no unit that a faint direction could inflate
     gate: Gate
@@ -48,9 +59,15 @@ class SourceStream(Stream):
     def through(cls, gate: Gate, **keywords: Any) -> "SourceStream":
         """Open a stream with the keywords of `Stream.open`."""
         stream = Stream.open(gate, **keywords)
-        return cls(
-            **vars(stream), model=gate.model(stream.space, keep_radial=True), gate=gate
-        )
+        space = stream.space.turned(np.linalg.eigh(stream.cov)[1])
+        model = gate.model(space, keep_radial=True)
+        return cls(**vars(replace(stream, space=space)), model=model, gate=gate)
+
+    @property
+    def deviations(self) -> Array:
+        """The data's standard deviation along each axis, and never 0."""
+        variances = self.cov.diagonal()
+        return np.sqrt(np.maximum(variances, 1e-14 * variances.max()))
 
 
 @fill_doc
@@ -136,9 +153,14 @@ def sam_kurtosis(
 def sam_weights(stream: SourceStream, reg: float) -> Array:
     """Return every source's SAM filter in whitened space, (n_sources, rank)."""
     model, n_threads = stream.model, stream.recording.n_threads
-    inverse = loaded_inverse(stream.cov, reg, len(model.channels))
-    ori = max_power(model.gain, model.basis, inverse, n_threads)
-    return minimum_variance(*oriented(model.gain, ori), inverse, n_threads)[:, 0]
+    inverse = 1 / loaded(stream.cov.diagonal(), reg, len(model.channels))
+
+    def solve(tile: slice) -> Array:
+        gain = model.gain[tile]
+        ori = max_power(gain, model.basis[tile], inverse)
+        return minimum_variance(*oriented(gain, ori), inverse)[:, 0]
+
+    return by_tiles(solve, len(model.gain), n_threads)
 
 
 def compute_maps(
@@ -156,12 +178,11 @@ def compute_maps(
 
 def _pseudo_z(stream: SourceStream, weights: Array) -> Array:
     """Return w'Cw / σ²w'w, which is equation 2.73 when there is no loading."""
-    noise = 1.0
+    noise, values = 1.0, stream.cov.diagonal()
     if not stream.model.whitening.has_level:
-        values = np.linalg.eigvalsh(stream.cov)
-        noise = values[values > 1e-13 * values[-1]][0]
-    power = np.vecdot(weights @ stream.cov, weights)
-    return divide(power, noise * np.vecdot(weights, weights))
+        noise = values[values > 1e-13 * values.max()].min()
+    squares = weights**2
+    return divide(squares @ values, noise * squares.sum(axis=1))
 
 
 def output_kurtosis(
@@ -173,6 +194,8 @@ def output_kurtosis(
 ) -> dict[str, tuple[Array, float, float]]:
     """Return ``(values, tmin, tstep)`` of the filters for the kurtosis metrics."""
     recording = stream.recording
+    if {*metrics} <= {"g2", "pseudo-z"} and tensor_is_faster(*weights.shape):
+        return {"g2": (_tensor_kurtosis(stream, weights), 0.0, 1.0)}
     hop = round(window * recording.sfreq / 2)
     windowed = None
     if {"sum", "max", "windows"} & set(metrics):
@@ -181,12 +204,15 @@ def output_kurtosis(
     else:
         hop = PLAIN_BLOCK  # without windows, any blocks will do
     bank = FilterBank.build(
-        weights, positions, stream.cov, recording.n_samples, recording.n_threads
+        weights, positions, stream.deviations, recording.n_samples, recording.n_threads
     )
+    dtype = stream.precision_for(bank.sphere)
 
     def measure(start: int, stop: int) -> tuple[int, Moments, Moments, Summary | None]:
         edges = np.r_[start, np.arange(start // hop * hop + hop, stop, hop), stop]
-        blocks = bank.moments(stream.read(start, stop, bank.sphere), edges - start)
+        blocks = bank.moments(
+            stream.read(start, stop, bank.sphere, dtype), edges - start
+        )
         return (
             start,
             blocks,
@@ -216,6 +242,22 @@ def output_kurtosis(
             tstep,
         )
     return values
+
+
+def _tensor_kurtosis(stream: SourceStream, weights: Array) -> Array:
+    """Return g2 over the whole recording, without computing any output."""
+    recording, sphere = stream.recording, np.diag(1 / stream.deviations)
+    parts = recording.map(
+        lambda *span: product_sums(stream.read(*span, sphere)),
+        recording.chunks(),
+        "Kurtosis",
+    )
+    sums, filters = reduce(np.add, parts), unit_rows(weights * stream.deviations)
+    return by_tiles(
+        lambda tile: tensor_kurtosis(sums, filters[tile]),
+        len(filters),
+        recording.n_threads,
+    )
 
 
 def _find_windows(stream: SourceStream, hop: int, window: float) -> Array:

@@ -1,23 +1,25 @@
 """Apply very many filters at less than the cost of the dense product."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from .._linalg.filters import unit_rows
-from .._linalg.kernels import SAMPLES_AT_ONCE, packed, power_sums
+from .._linalg.kernels import INTEGERS_ARE_FASTER, SAMPLES_AT_ONCE, Samples, packed
 from .._linalg.moments import Moments
 from .._linalg.threads import thread_map
 from .._linalg.types import Array
 
 SOURCES_PER_PATCH = 640
-# The most that factoring may change an output, as a share of its RMS.
+# The most that factoring may change an output, as a share of its RMS. Rounding to 16 bits
+# changes it by a third of that, at 306 dimensions.
 TOLERANCE = 1e-3
 # Factoring a patch costs about as much as applying it to this many samples for
 # each dimension.
-BREAK_EVEN = 25
-# Multiplications. Below this the dense product is quick, and stays exact.
+BREAK_EVEN = 40
+# Multiplications. Below this the dense product is quick, and stays in float32.
 SMALL_JOB = 2e10
 
 
@@ -40,29 +42,38 @@ def split_space(positions: Array, size: int) -> list[Array]:
 class Patch:
     """The filters of neighbouring sources, as ``mixing`` after an optional ``basis``."""
 
-    size: int
-    mixing: Array  # (size, k), packed
-    basis: Array | None = None  # (n_dims, k), float32
+    mixing: Array  # (n_sources, k), float32
+    basis: Array | None  # (k, n_dims), with orthonormal rows
+    integers: bool
 
     @classmethod
-    def factor(cls, rows: Array) -> "Patch":
+    def factor(cls, rows: Array, *, integers: bool) -> "Patch":
         """Keep as few dimensions as leave every unit row within ``TOLERANCE``."""
-        vectors = np.linalg.eigh(rows.T @ rows)[1]
-        scores = rows @ vectors
+        vectors = np.linalg.eigh(rows.T @ rows)[1].astype(np.float32)
+        scores = rows.astype(np.float32) @ vectors
         lost = np.cumsum(scores**2, axis=1).max(axis=0)
         n_dropped = min(int((lost <= TOLERANCE**2).sum()), len(lost) - 1)
         if (len(lost) - n_dropped) * sum(rows.shape) >= rows.size:
-            return cls(len(rows), packed(rows))
-        return cls(
-            len(rows),
-            packed(scores[:, n_dropped:]),
-            np.ascontiguousarray(vectors[:, n_dropped:], dtype=np.float32),
-        )
+            return cls(rows.astype(np.float32), None, integers)
+        return cls(scores[:, n_dropped:].copy(), vectors.T[n_dropped:].copy(), integers)
+
+    @cached_property
+    def _packed(self) -> list[Array]:
+        factors = [self.mixing] if self.basis is None else [self.mixing, self.basis]
+        return [packed(factor, integers=self.integers) for factor in factors]
+
+    def measure(self, samples: Samples, edges: Array, means: Array, out: Array) -> None:
+        """Write the `Moments` sums of blocks that lack their ``means`` to ``out``."""
+        if self.basis is not None:
+            samples, means = samples.onto(self._packed[1]), means @ self.basis.T
+        out[0] = means @ self.mixing.T
+        sums = samples.power_sums(self._packed[0], edges)
+        out[1:] = sums.swapaxes(0, 1)[..., : len(self.mixing)]
 
 
 @dataclass(frozen=True)
 class FilterBank:
-    """Filters with unit-variance outputs, in float32, grouped into patches."""
+    """Filters with unit-variance outputs, grouped into patches."""
 
     sphere: Array  # (n_dims, rank): gives the data unit variances
     patches: list[Patch]
@@ -73,37 +84,33 @@ class FilterBank:
         cls,
         weights: Array,
         positions: Array,
-        cov: Array,
+        deviations: Array,
         n_samples: int,
         n_threads: int,
     ) -> "FilterBank":
-        """Prepare ``weights`` for ``n_samples`` samples with covariance ``cov``.
+        """Prepare ``weights`` for ``n_samples`` of uncorrelated data with these deviations.
 
         Where the data have unit covariance, the length of an error in a filter
-        is the RMS error of its output. So that is where patches are truncated.
+        is the RMS error of its output. So that is where patches are truncated and rounded.
         """
-        values, vectors = np.linalg.eigh(cov)
-        root = np.sqrt(np.maximum(values, 1e-14 * values[-1]))
-        colour = vectors * root
-        if (
-            len(weights) < len(cov) / 2
-        ):  # then their outputs are less to filter than the data
-            sphere = unit_rows(weights @ colour) @ (vectors / root).T
-            n = len(weights)
-            return cls(sphere, [Patch(n, packed(np.eye(n)))], np.arange(n))
-        worth_factoring = (
-            n_samples > BREAK_EVEN * len(cov) and n_samples * weights.size > SMALL_JOB
-        )
+        n, rank = weights.shape
+        if n < rank / 2:  # then their outputs are less to filter than the data
+            sphere = unit_rows(weights * deviations) / deviations
+            return cls(
+                sphere, [Patch(np.eye(n, dtype=np.float32), None, False)], np.arange(n)
+            )
+        is_large = n_samples * weights.size > SMALL_JOB
+        integers = is_large and INTEGERS_ARE_FASTER
 
         def prepare(index: Array) -> Patch:
-            rows = unit_rows(weights[index] @ colour)
-            if worth_factoring:
-                return Patch.factor(rows)
-            return Patch(len(rows), packed(rows))
+            rows = unit_rows(weights[index] * deviations)
+            if is_large and n_samples > BREAK_EVEN * rank:
+                return Patch.factor(rows, integers=integers)
+            return Patch(rows.astype(np.float32), None, integers)
 
         groups = split_space(positions, SOURCES_PER_PATCH)
         patches = list(thread_map(prepare, groups, n_threads))
-        return cls((vectors / root).T, patches, np.concatenate(groups))
+        return cls(np.diag(1 / deviations), patches, np.concatenate(groups))
 
     def moments(self, data: Array, edges: Array) -> Moments:
         """Return the outputs' moments in the blocks between ``edges``.
@@ -112,26 +119,18 @@ class FilterBank:
         Outputs exist only in the processor's registers.
         """
         count = np.diff(edges)
-        means = (np.add.reduceat(data, edges[:-1], axis=1) / count).T
         padded = np.r_[0, np.cumsum(count + -count % SAMPLES_AT_ONCE)]
         rows = np.zeros((padded[-1], len(data)), np.float32)
-        for block, (start, stop) in enumerate(pairwise(edges)):
-            rows[padded[block] :][: stop - start] = data[:, start:stop].T - means[block]
-        means = means.astype(np.float32)
+        means = np.empty((len(count), len(data)), np.float32)
+        for i, (start, stop) in enumerate(pairwise(edges)):
+            block = data[:, start:stop].T
+            means[i] = mean = np.ones(len(block), block.dtype) @ block / len(block)
+            np.subtract(block, mean, out=rows[padded[i] :][: len(block)])
+        samples = Samples.of(rows, integers=self.patches[0].integers)
 
         sums, first = np.empty((4, len(count), len(self.order)), np.float32), 0
         for patch in self.patches:
-            inner, centres = (
-                x if patch.basis is None else x @ patch.basis for x in (rows, means)
-            )
-            out = sums[:, :, first : first + patch.size]
-            out[0] = (
-                (centres @ patch.mixing)
-                .swapaxes(0, 1)
-                .reshape(len(count), -1)[:, : patch.size]
-            )
-            out[1:] = power_sums(patch.mixing, inner, padded).swapaxes(0, 1)[
-                ..., : patch.size
-            ]
-            first += patch.size
+            last = first + len(patch.mixing)
+            patch.measure(samples, padded, means, sums[:, :, first:last])
+            first = last
         return Moments(count, sums)

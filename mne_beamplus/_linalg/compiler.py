@@ -1,0 +1,120 @@
+"""Write small vector loops, and compile them for this processor.
+
+llvmlite compiles each in milliseconds, once in a process. numba is avoided because MNE switches
+to it wherever it is installed, and then fails for a source at the centre of a sphere.
+"""
+
+import ctypes
+from collections.abc import Callable
+from threading import Lock
+from typing import Any
+
+from llvmlite import binding, ir
+
+from .types import Array
+
+FEATURES = binding.get_host_cpu_features()
+INDEX = ir.IntType(64)
+
+_COMPILING = Lock()
+_COMPILED: dict[tuple, tuple[Callable, Any]] = {}
+
+
+def run(write: Callable, options: tuple, arrays: list[Array], sizes: list[int]) -> None:
+    """Run the code that ``write(code, *options, *addresses, *sizes)`` writes.
+
+    Other threads go on meanwhile. No bounds are checked, so the caller must do that.
+    """
+    assert all(array.flags.c_contiguous for array in arrays)
+    with _COMPILING:
+        if (key := (write, options)) not in _COMPILED:
+            _COMPILED[key] = _compile(write, options, len(arrays), len(sizes))
+    _COMPILED[key][0](*(array.ctypes.data for array in arrays), *sizes)
+
+
+def _compile(
+    write: Callable, options: tuple, n_arrays: int, n_sizes: int
+) -> tuple[Callable, Any]:
+    """Return the function, and the owner of its code."""
+    module = ir.Module()
+    kinds = [ir.IntType(8).as_pointer()] * n_arrays + [INDEX] * n_sizes
+    function = ir.Function(module, ir.FunctionType(ir.VoidType(), kinds), "kernel")
+    code = Code(function.append_basic_block())
+    write(code, *options, *function.args)
+    code.ret_void()
+
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    target = binding.Target.from_triple(binding.get_process_triple())
+    machine = target.create_target_machine(
+        binding.get_host_cpu_name(), FEATURES.flatten(), jit=True
+    )
+    parsed = binding.parse_assembly(str(module))
+    parsed.verify()
+    engine = binding.create_mcjit_compiler(parsed, machine)
+    engine.finalize_object()
+    signature = ctypes.CFUNCTYPE(
+        None, *[ctypes.c_void_p] * n_arrays, *[ctypes.c_int64] * n_sizes
+    )
+    return signature(engine.get_function_address("kernel")), engine
+
+
+def _index(value: Any) -> Any:
+    return INDEX(value) if isinstance(value, int) else value
+
+
+class Code(ir.IRBuilder):
+    """Writes loops and vector arithmetic. An index may be a Python integer."""
+
+    def loop(
+        self, start: Any, stop: Any, step: int, body: Callable, *initial: Any
+    ) -> list:
+        """Run ``body(index, *values)`` at least once; it returns the next values."""
+        before, inside = self.block, self.append_basic_block()
+        self.branch(inside)
+        self.position_at_end(inside)
+        index, values = self.phi(INDEX), [self.phi(value.type) for value in initial]
+        results = list(body(index, *values) or ())
+        following = self.add(index, INDEX(step))
+        for phi, first, later in zip(
+            [index, *values],
+            [_index(start), *initial],
+            [following, *results],
+            strict=True,
+        ):
+            phi.add_incoming(first, before)
+            phi.add_incoming(later, self.block)
+        after = self.append_basic_block()
+        self.cbranch(self.icmp_signed("<", following, _index(stop)), inside, after)
+        self.position_at_end(after)
+        return results
+
+    def flat(self, row: Any, width: Any, column: Any) -> Any:
+        """Return ``row * width + column``."""
+        return self.add(self.mul(_index(row), _index(width)), _index(column))
+
+    def at(self, array: Any, kind: Any, index: Any) -> Any:
+        """Point at an item of an array whose items are of this kind."""
+        return self.gep(self.bitcast(array, kind.as_pointer()), [_index(index)])
+
+    def get(self, array: Any, kind: Any, index: Any) -> Any:
+        """Load an item."""
+        return self.load(self.at(array, kind, index), align=1)
+
+    def put(self, array: Any, index: Any, value: Any) -> None:
+        """Store an item."""
+        self.store(value, self.at(array, value.type, index), align=1)
+
+    def lanes(self, vector: Any, chosen: Any) -> Any:
+        """Return a vector of some lanes of another."""
+        mask = ir.VectorType(ir.IntType(32), len(chosen))(list(chosen))
+        return self.shuffle_vector(vector, vector, mask)
+
+    def splat(self, value: Any, n_lanes: int) -> Any:
+        """Return a vector that is full of one value."""
+        single = ir.VectorType(value.type, 1)(None)
+        return self.lanes(self.insert_element(single, value, INDEX(0)), [0] * n_lanes)
+
+    def fma(self, a: Any, b: Any, c: Any) -> Any:
+        """Return ``a * b + c``, in one instruction where there is one."""
+        return self.fadd(self.fmul(a, b, flags=["contract"]), c, flags=["contract"])
