@@ -82,7 +82,8 @@ class Stream:
         levels = np.sqrt(self.sensor_cov.diagonal() + self.mean**2)
         terms = filters @ self.space.whitening.matrix * levels
         cancels = np.linalg.norm(terms, axis=1).max() > MOST_CANCELLATION
-        return float if cancels or abs(np.log10(levels)).max() > 25 else np.float32
+        out_of_range = abs(np.log10(levels[levels > 0])).max() > 25
+        return float if cancels or out_of_range else np.float32
 
     def chunks(self) -> Iterator[Array]:
         """Yield all clean samples as (rank, n), each stretch without its own mean."""

@@ -2,7 +2,7 @@
 
 They multiply filters and samples and sum the outputs' powers, without ever storing an output.
 Both come as float32, or as int16, of which x86 processors multiply twice as many at once.
-An int16 filter has a length of at most `ONE`, and a sample of at most `FULL`, so nothing overflows.
+An int16 filter is at most `ONE` long, and a sample at most `FULL`, so nothing overflows.
 """
 
 from dataclasses import dataclass
@@ -83,7 +83,7 @@ class Samples:
         return out
 
     def _check(self, filters: Array) -> tuple[bool, list[int]]:
-        """Compiled code checks no bounds. Return the arithmetic, and the sizes that it needs."""
+        """Compiled code checks no bounds. Return its arithmetic and its sizes."""
         (n_groups, k, lanes), (n, width) = filters.shape, self.words.shape
         assert (filters.dtype, lanes) == (self.words.dtype, LANES)
         assert (self.steps.dtype, len(self.steps), n % SAMPLES_AT_ONCE) == (

@@ -248,7 +248,7 @@ def _tensor_kurtosis(stream: SourceStream, weights: Array) -> Array:
     """Return g2 over the whole recording, without computing any output."""
     recording, sphere = stream.recording, np.diag(1 / stream.deviations)
     parts = recording.map(
-        lambda *span: product_sums(stream.read(*span, sphere)),
+        lambda start, stop: product_sums(stream.read(start, stop, sphere)),
         recording.chunks(),
         "Kurtosis",
     )

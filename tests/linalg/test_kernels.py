@@ -41,13 +41,13 @@ def test_moments_of_any_shape(n_filters, n_dims):
 @pytest.mark.parametrize("integers", [False, True])
 @pytest.mark.parametrize(("n_dims", "span"), [(1, 1), (19, 19), (75, 9), (306, 70)])
 def test_factored_and_rounded_filters(integers, n_dims, span):
-    """Samples of any size keep their precision, and one along a filter does not overflow."""
+    """The largest sample that unit variance allows lies along a filter, and one is 0."""
     rng = np.random.default_rng(0)
     weights = unit_rows(
         rng.standard_normal((333, span)) @ rng.standard_normal((span, n_dims))
     )
     data = rng.standard_t(5, (n_dims, 800))
-    data[:, 500], data[:, 600] = 3000 * weights[0], 0
+    data[:, 500], data[:, 600] = 800**0.5 * weights[0], 0
     patch = Patch.factor(weights, integers=integers)
     assert (patch.basis is None) == (span == n_dims)
     bank = FilterBank(np.eye(n_dims), [patch], np.arange(333))
