@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from os import PathLike
+from pathlib import Path
 
 import nibabel
 import numpy as np
@@ -9,12 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
 from nibabel.affines import apply_affine
-from nilearn import datasets, image
 from scipy.ndimage import map_coordinates
 
 from .._forward.sources import VOXEL_REACH, Sources
 from .._linalg.types import Array
+from .._utils.cache import cache_folder, cached
+from .._utils.figures import report_figure
 from .atlas import MNI305_TO_152
 from .subject import subject_folder
 
@@ -37,6 +40,8 @@ class BrainSlices:
         self.anatomy, self.description = _find_anatomy(sources, subjects_dir)
         extent = self.points
         if self.anatomy is not None:  # a label's few sources are no frame for a head
+            volume = self.anatomy.get_fdata(dtype=np.float32)
+            self._white = max(np.quantile(volume[::4, ::4, ::4], 0.995), 1e-12)
             centre = sources.mri_to_world[:3, 3] * 1e3 + [0, -15, 10]
             extent = np.vstack([extent, centre - HALF_BRAIN, centre + HALF_BRAIN])
         self.low, self.high = extent.min(axis=0) - MARGIN, extent.max(axis=0) + MARGIN
@@ -54,7 +59,8 @@ class BrainSlices:
         Each point comes with the radius of its error in metres, which may be NaN.
         """
         box = self.high - self.low
-        figure = Figure(figsize=(10, 3.3), layout="constrained")
+        figure = report_figure(3.5)
+        figure.subplots_adjust(0.01, 0.02, 0.9 if title else 0.99, wspace=0.02)
         axes = figure.subplots(
             1, 3, width_ratios=[box[v[1]] / box[v[2]] for v in VIEWS]
         )
@@ -90,10 +96,12 @@ class BrainSlices:
                 ax.text(
                     x, 0.93, side, color="white", ha="center", transform=ax.transAxes
                 )
-            ax.set_title(f"{'xyz'[normal]} = {cut[normal]:.0f} mm", fontsize=10)
-            ax.set(xlabel=f"{'xyz'[across]} (mm)", ylabel=f"{'xyz'[up]} (mm)")
+            ax.set_title(f"{'xyz'[normal]} = {cut[normal]:.0f} mm", fontsize=10, y=1)
+            ax.set_axis_off()
+        _scale_bar(axes[0], self.low[1] + 5, self.low[2] + 5)
         if title:
-            figure.colorbar(colours, ax=axes, label=title, shrink=0.8)
+            bar = ax.inset_axes((1.04, 0.02, 0.05, 0.96))
+            figure.colorbar(colours, cax=bar, label=title, ticks=MaxNLocator(4))
         return figure
 
     def _sample_map(self, values: Array, plane: Array) -> Array:
@@ -109,8 +117,9 @@ class BrainSlices:
             return 0.45 * np.isfinite(sampled_map)
         volume = self.anatomy.get_fdata(dtype=np.float32)
         voxels = apply_affine(np.linalg.inv(self.anatomy.affine), plane)
-        grey = map_coordinates(volume, np.moveaxis(voxels, -1, 0), order=1)
-        return grey / max(np.quantile(volume[::4, ::4, ::4], 0.995), 1e-12)
+        return (
+            map_coordinates(volume, np.moveaxis(voxels, -1, 0), order=1) / self._white
+        )
 
 
 def _colouring(values: Array, peak: str) -> tuple[Callable[[Array], Array], dict]:
@@ -125,6 +134,11 @@ def _colouring(values: Array, peak: str) -> tuple[Callable[[Array], Array], dict
     if peak == "largest":
         return lambda x: abs(x) < floor, {"cmap": "RdBu_r", "vmin": -top, "vmax": top}
     return lambda x: x < floor, {"cmap": "inferno", "vmin": 0, "vmax": top}
+
+
+def _scale_bar(ax: Axes, x: float, y: float) -> None:
+    ax.plot([x, x + 20], [y, y], color="white", solid_capstyle="butt")
+    ax.text(x, y + 3, "20 mm", color="white", fontsize=8)
 
 
 def _mark(ax: Axes, name: str, x: float, y: float) -> None:
@@ -153,9 +167,21 @@ def _find_anatomy(
         volume = t1.get_fdata(dtype=np.float32)
         return nibabel.Nifti1Image(volume, affine), f"the MRI of {sources.subject}"
     if sources.subject == "fsaverage":
-        mni = datasets.load_mni152_template(resolution=1)
-        moved = image.new_img_like(
-            mni, mni.get_fdata(), np.linalg.inv(MNI305_TO_152) @ mni.affine
-        )
+        moved = cached(cache_folder(), "mni152", "t1.nii", _write_mni, _read_image)
         return moved, "a template brain (MNI152 moved to fsaverage), not this person's"
     return None, "the outline of the source space, as no MRI was found"
+
+
+def _write_mni(path: Path) -> None:
+    """Write the MNI152 image in fsaverage's frame. Importing nilearn takes a second."""
+    from nilearn import datasets
+
+    mni = datasets.load_mni152_template(resolution=1)
+    grey = np.rint(255 * mni.get_fdata()).astype(np.uint8)
+    nibabel.Nifti1Image(grey, np.linalg.inv(MNI305_TO_152) @ mni.affine).to_filename(
+        path
+    )
+
+
+def _read_image(path: Path, verbose: str) -> nibabel.Nifti1Image:
+    return nibabel.Nifti1Image.from_bytes(path.read_bytes())

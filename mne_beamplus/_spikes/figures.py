@@ -4,11 +4,13 @@ import mne
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from .._anatomy.subject import gaps_from
 from .._anatomy.surface_fit import fit_sphere
 from .._anatomy.template_bem import fsaverage_surface
 from .._linalg.types import Array
+from .._utils.figures import report_figure
 from .findings import Findings
 
 UNITS = {"eeg": ("µV", 1e6), "mag": ("fT", 1e15), "grad": ("fT/cm", 1e13)}
@@ -19,8 +21,12 @@ def plot_events(findings: Findings, index: int) -> Figure:
     """Draw the virtual sensor's events beside the sensors' average and topography."""
     average = findings.averages[index]
     kinds = [kind for kind in UNITS if kind in average]
-    figure = Figure(figsize=(10, 0.4 + 3 * len(kinds)), layout="constrained")
-    grid = figure.add_gridspec(len(kinds), 3, width_ratios=[1.15, 1, 0.95])
+    figure = report_figure(0.2 + 3.2 * len(kinds))
+    # The empty columns hold the channels' names and the letter L.
+    widths = [3, 0.9, 2.4, 0.15, 2]
+    grid = figure.add_gridspec(
+        len(kinds), 5, width_ratios=widths, wspace=0, hspace=0.35
+    )
     focus, times = findings.foci[index], average.times
     marks = focus.times - findings.provenance.span[0]
     events, held = findings.virtual.around(index, marks, times)
@@ -29,8 +35,8 @@ def plot_events(findings: Findings, index: int) -> Figure:
     _plot_virtual(figure.add_subplot(grid[:, 0]), times, 1e9 * events)
     for row, kind in enumerate(kinds):
         part = average.copy().pick(kind)
-        _plot_traces(figure.add_subplot(grid[row, 1]), part, kind, peak)
-        _plot_topography(figure.add_subplot(grid[row, 2]), part, kind, peak)
+        _plot_traces(figure.add_subplot(grid[row, 2]), part, kind, peak)
+        _plot_topography(figure.add_subplot(grid[row, 4]), part, kind, peak)
     return figure
 
 
@@ -44,10 +50,9 @@ def _plot_virtual(ax: Axes, times: Array, events: Array) -> None:
         lw=2,
         label=f"mean of {len(events)}",
     )
-    ax.set(
-        xlabel="Time from the mark (ms)", ylabel="Moment (nA·m)", title="Virtual sensor"
-    )
-    ax.margins(x=0)
+    ax.set_ylabel("Moment (nA·m)")
+    ax.locator_params("y", nbins=4)
+    _label_lags(ax, "Virtual sensor")
     ax.legend(loc="upper right", frameon=False)
 
 
@@ -62,10 +67,14 @@ def _plot_traces(ax: Axes, average: mne.Evoked, kind: str, peak: int) -> None:
     ax.set_yticks(
         offsets, [average.ch_names[row] for row in rows], parse_math=False, fontsize=8
     )
-    ax.set(
-        xlabel="Time from the mark (ms)",
-        title=f"Mean {kind.upper()}, {gap:g} {unit} apart",
-    )
+    _label_lags(ax, f"Mean {kind.upper()}, {gap:g} {unit} apart")
+
+
+def _label_lags(ax: Axes, title: str) -> None:
+    """Ticks, and a title that must find its place, are most of the cost of drawing."""
+    ax.set_title(title, y=1)
+    ax.set_xlabel("Time from the mark (ms)")
+    ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5]))
     ax.margins(x=0)
 
 
@@ -94,10 +103,15 @@ def _plot_topography(ax: Axes, average: mne.Evoked, kind: str, peak: int) -> Non
             transform=ax.transAxes,
         )
         return
-    ax.figure.colorbar(colours, ax=ax, label=unit, shrink=0.6)
+    ax.figure.colorbar(
+        colours,
+        cax=ax.inset_axes((1.06, 0.1, 0.05, 0.8)),
+        label=unit,
+        ticks=MaxNLocator(3),
+    )
     for side, x in (("L", 0.0), ("R", 1.0)):
         ax.text(x, 0.9, side, ha="center", transform=ax.transAxes)
-    ax.set_title(f"At the peak, {1e3 * average.times[peak]:.0f} ms")
+    ax.set_title(f"At the peak, {1e3 * average.times[peak]:.0f} ms", y=1)
 
 
 def _sphere(info: mne.Info, kind: str) -> tuple[float, ...] | None:
@@ -112,7 +126,7 @@ def _sphere(info: mne.Info, kind: str) -> tuple[float, ...] | None:
 def plot_g2_over_time(findings: Findings) -> Figure:
     """Draw each focus's windowed g2 and marks, with what was left out shaded."""
     provenance, n_foci = findings.provenance, len(findings.foci)
-    figure = Figure(figsize=(10, 0.7 + 0.8 * n_foci), layout="constrained")
+    figure = report_figure(0.8 + 0.8 * n_foci, right=0.2)
     axes = figure.subplots(n_foci, 1, sharex=True, squeeze=False)[:, 0]
     start, stop = provenance.span
     gaps = np.r_[start, np.ravel(provenance.used), stop].reshape(-1, 2)
@@ -130,9 +144,9 @@ def plot_g2_over_time(findings: Findings) -> Figure:
             transform=frame,
         )
         ax.set(xlim=(start, stop), ylabel=f"Focus {i + 1}\ng2")
+        ax.yaxis.set_label_coords(-0.05, 0.5)
         ax.margins(y=0.25)
     axes[-1].set_xlabel("Time (s)")
-    figure.align_ylabels()
     return figure
 
 
@@ -150,9 +164,10 @@ def plot_sensors(findings: Findings) -> tuple[Figure, float | None]:
     )
     eeg = np.array(list(findings.provenance.channels.values())) == "eeg"
     scalp = fsaverage_surface("head") if sources.subject == "fsaverage" else None
-    figure = Figure(figsize=(10, 3.3), layout="constrained")
+    figure = report_figure(3.3, right=0.2)
     views = {"From the right": (1, 2), "From behind": (0, 2), "From above": (0, 1)}
-    for ax, (title, axes) in zip(figure.subplots(1, 3), views.items(), strict=True):
+    panels = figure.subplots(1, 3, gridspec_kw={"wspace": 0.35})
+    for ax, (title, axes) in zip(panels, views.items(), strict=True):
         if scalp is not None:
             ax.tripcolor(
                 *1e3 * scalp["rr"][:, axes].T,
@@ -171,6 +186,7 @@ def plot_sensors(findings: Findings) -> tuple[Figure, float | None]:
             xlabel=f"{'xyz'[axes[0]]} (mm)",
             ylabel=f"{'xyz'[axes[1]]} (mm)",
         )
+        ax.locator_params(nbins=4)
         if axes[1] == 2:
             ax.set_ylim(bottom=brain[:, 2].min() - 40)
     if scalp is None or not eeg.any():

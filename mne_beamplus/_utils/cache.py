@@ -31,7 +31,7 @@ def cached(
     write: Callable[[Path], None],
     read: Callable[..., T],
 ) -> T:
-    """Read a file from the cache with one of MNE's readers, or write it and try to store it.
+    """Read a file from the cache with a reader like MNE's, or write it and try to store it.
 
     A file is named by its checksum and appears by renaming, so a damaged or
     half-written one is never used, and processes need no lock.

@@ -1,4 +1,4 @@
-"""Figures that pyplot knows of."""
+"""Empty figures, for pyplot and for reports."""
 
 from typing import TYPE_CHECKING
 
@@ -11,6 +11,22 @@ def new_figure(width: float, height: float) -> "Figure":
     from matplotlib import pyplot
 
     return pyplot.figure(figsize=(width, height), layout="constrained")
+
+
+def report_figure(height: float, right: float = 1.0) -> "Figure":
+    """Return an empty figure as wide as a report, with this margin on the right, in inches.
+
+    The margins are fixed, because an automatic layout takes twice as long as the drawing.
+    """
+    from matplotlib.figure import Figure
+
+    width = 10
+    figure = Figure(figsize=(width, height))
+    figure.set_layout_engine("none")
+    figure.subplots_adjust(
+        0.85 / width, 0.5 / height, 1 - right / width, 1 - 0.3 / height
+    )
+    return figure
 
 
 def plain(text: object) -> str:

@@ -47,6 +47,6 @@ def picture(figure: "Figure", title: str) -> str:
 
     content = io.BytesIO()
     # savefig would draw it twice, and MNE's add_figure three times.
-    FigureCanvasAgg(figure).print_png(content)
+    FigureCanvasAgg(figure).print_png(content, pil_kwargs={"compress_level": 3})
     source = f"data:image/png;base64,{base64.b64encode(content.getvalue()).decode()}"
     return f'<img class="img-fluid" src="{source}" alt="{escape(title)}">'

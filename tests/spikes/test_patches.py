@@ -15,7 +15,9 @@ def test_block_kurtosis_equals_scipy(n_samples):
     weights = forward["sol"]["data"].T[::3]
     data = np.random.default_rng(0).standard_t(3, (weights.shape[1], 4000))
     data[:, 1000:] += 0.5
-    bank = FilterBank.build(weights, forward["source_rr"], np.cov(data), n_samples, 2)
+    bank = FilterBank.build(
+        weights, forward["source_rr"], data.std(axis=1), n_samples, 2
+    )
     assert all((patch.basis is None) == (n_samples == 10) for patch in bank.patches)
 
     edges = np.array([0, 37, 137, 237, 337, 1000, 3500, 4000])
