@@ -13,6 +13,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 from nibabel.affines import apply_affine
 from scipy.ndimage import map_coordinates
+from scipy.spatial import KDTree
 
 from .._forward.sources import VOXEL_REACH, Sources
 from .._linalg.types import Array
@@ -35,7 +36,10 @@ class BrainSlices:
         self, sources: Sources, subjects_dir: str | PathLike[str] | None
     ) -> None:
         self.sources = sources
-        self._to_world = sources.mri_to_world @ sources.head_to_mri
+        to_world = sources.mri_to_world @ sources.head_to_mri
+        self._scale = 1e3 * np.cbrt(
+            abs(np.linalg.det(to_world))
+        )  # mm drawn for a metre
         self.points = sources.to_world(sources.positions)
         self.anatomy, self.description = _find_anatomy(sources, subjects_dir)
         extent = self.points
@@ -75,7 +79,7 @@ class BrainSlices:
                 "origin": "lower",
                 "extent": (u[0] - 0.5, u[-1] + 0.5, v[0] - 0.5, v[-1] + 0.5),
             }
-            sampled = self._sample_map(values, plane)
+            sampled = self._sample_map(values, plane, normal)
             ax.imshow(
                 self._sample_anatomy(plane, sampled),
                 cmap="gray",
@@ -88,7 +92,7 @@ class BrainSlices:
             for name, point, radius in marks:
                 _mark(ax, name, point[across], point[up])
                 if np.isfinite(radius):
-                    size = 1e3 * radius * np.cbrt(abs(np.linalg.det(self._to_world)))
+                    size = self._scale * radius
                     ring = {"fill": False, "color": "cyan", "path_effects": OUTLINE}
                     ax.add_patch(Circle((point[across], point[up]), size, **ring))
             ax.set(xlim=style["extent"][:2], ylim=style["extent"][2:])
@@ -104,13 +108,12 @@ class BrainSlices:
             figure.colorbar(colours, cax=bar, label=title, ticks=MaxNLocator(4))
         return figure
 
-    def _sample_map(self, values: Array, plane: Array) -> Array:
+    def _sample_map(self, values: Array, plane: Array, normal: int) -> Array:
         """Give each pixel its nearest source's value, and NaN far from any."""
-        to_head = np.linalg.inv(self._to_world)
-        reach = max(VOXEL_REACH * self.sources.spacing, 0.003)
-        points = apply_affine(to_head, plane / 1e3)
-        nearest = self.sources.tree.query(points, distance_upper_bound=reach)[1]
-        return np.append(values, np.nan)[nearest]
+        reach = self._scale * max(VOXEL_REACH * self.sources.spacing, 0.003)
+        near = abs(self.points[:, normal] - plane[0, 0, normal]) <= reach
+        nearest = KDTree(self.points[near]).query(plane, distance_upper_bound=reach)[1]
+        return np.append(values[near], np.nan)[nearest]
 
     def _sample_anatomy(self, plane: Array, sampled_map: Array) -> Array:
         if self.anatomy is None:

@@ -1,6 +1,7 @@
 """Parse the arguments, run a command, and turn any failure into one line."""
 
 import argparse
+import atexit
 import gc
 import signal
 import sys
@@ -149,8 +150,9 @@ def _say(kind: str, message: object) -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return the exit code."""
     args = make_parser().parse_args(argv)
-    # Imports and figures make millions of lasting objects, which need no frequent sweeping.
+    # Imports and figures make millions of lasting objects, which need little sweeping.
     gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
     # Only now, so that --help and a mistyped flag answer at once.
     import mne
 
