@@ -14,6 +14,7 @@ from llvmlite import binding, ir
 from .types import Array
 
 FEATURES = binding.get_host_cpu_features()
+REGISTER_BYTES = 64 if FEATURES.get("avx512f") else 32
 INDEX = ir.IntType(64)
 
 _COMPILING = Lock()

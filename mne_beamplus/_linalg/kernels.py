@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
-from .compiler import FEATURES, INDEX, Code, run
+from .compiler import FEATURES, INDEX, REGISTER_BYTES, Code, run
 from .types import Array
 
 SAMPLES_AT_ONCE = 6
 # Two registers' worth. LLVM splits a vector into whatever registers there are.
-LANES = 32 if FEATURES.get("avx512f") else 16
+LANES = 2 * REGISTER_BYTES // 4
 INTEGERS_ARE_FASTER = bool(FEATURES.get("avx2"))
 BITS = 15
 ONE, FULL = 2**BITS, 32000  # the gap leaves room for rounding
