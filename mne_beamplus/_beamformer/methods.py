@@ -7,6 +7,7 @@ import numpy as np
 
 from .._linalg.covariance import loaded_inverse
 from .._linalg.filters import (
+    by_tiles,
     divide,
     max_power,
     minimum_variance,
@@ -105,20 +106,29 @@ class FilterDesign:
 
     def _in_signal_space(self, weights: Array, gain: Array) -> Array:
         """Project filters onto the signal subspace (equation 20), keeping the nulls."""
-        vectors = self._spectrum[1]
+        assert self.cov is not None
+        values, vectors = self._spectrum
         # With the nulls first in the basis, no cut can undo them.
         vectors = np.linalg.qr(np.hstack([self.nulls.T, vectors]))[0]
-        scores = stacked_matmul(weights, vectors)
-        if self.n_signal == "auto":
-            sizes = self._automatic_sizes(
-                scores, stacked_matmul(gain, vectors), vectors
-            )
-        else:
-            sizes = np.full(len(weights), int(self.n_signal) + len(self.nulls))
-        scores *= np.arange(len(vectors)) < sizes[:, None, None]
-        return stacked_matmul(scores, vectors.T)
+        variance = np.vecdot(vectors.T @ self.cov, vectors.T)
+        detected = description_length_order(values, self.n_samples)
 
-    def _automatic_sizes(self, weights: Array, gain: Array, vectors: Array) -> Array:
+        def project(tile: slice) -> Array:
+            scores = stacked_matmul(weights[tile], vectors)
+            if self.n_signal == "auto":
+                fields = stacked_matmul(gain[tile], vectors)
+                sizes = self._automatic_sizes(scores, fields, variance, detected)
+            else:
+                sizes = np.full(len(scores), int(self.n_signal) + len(self.nulls))
+            scores *= np.arange(len(vectors)) < sizes[:, None, None]
+            used = slice(sizes.max())
+            return stacked_matmul(scores[..., used], vectors.T[used])
+
+        return by_tiles(project, len(gain), self.n_threads)
+
+    def _automatic_sizes(
+        self, weights: Array, gain: Array, variance: Array, detected: int
+    ) -> Array:
         """Size the subspace for each source, from its filter and gain in that basis.
 
         Sampling error alone gives each dimension 1/n_samples of a filter's gain, and
@@ -126,8 +136,6 @@ class FilterDesign:
         truth, which for a weak source is nowhere. A gain error also cancels a strong
         source; one that lies in the subspace above the noise gets no more than that.
         """
-        assert self.cov is not None
-        variance = np.vecdot(vectors.T @ self.cov, vectors.T)
         unloaded = variance / (variance + self.reg * variance.sum() / self.n_channels)
         share = (weights * gain).sum(axis=1)
         share = divide(share, share.sum(axis=1, keepdims=True))
@@ -135,7 +143,6 @@ class FilterDesign:
         sizes = np.cumsum(worth, axis=1).argmax(axis=1) + 1
 
         # Half as many again: weak sources hide just below what can be detected.
-        detected = description_length_order(self._spectrum[0], self.n_samples)
         evident = 3 * detected // 2 + 1 + len(self.nulls)
         power = (gain**2).sum(axis=1)
         inside = power[:, :evident].sum(axis=1) >= INSIDE * power.sum(axis=1)
