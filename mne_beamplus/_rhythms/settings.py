@@ -11,7 +11,12 @@ from .._inputs.source_model import SourceModel
 from .._linalg.covariance import loaded_inverse
 from .._linalg.filters import max_power
 from .._linalg.types import Array
-from .._utils.checks import check_choice, check_memory, check_positive, one_of
+from .._utils.checks import (
+    check_auto_or_positive,
+    check_choice,
+    check_memory,
+    one_of,
+)
 from .bank import FMAX, Bands, FrameBank
 from .engine import Engine, Output
 from .mvdr import SlidingFilters
@@ -51,14 +56,11 @@ class Settings:
         check_choice(self.output, ("time-series", "spectra", "power"), "output")
         check_choice(self.weights, ("mvdr", "quiescent"), "weights")
         check_pick_ori(ori := self.ori_for(gate), gate)
-        if isinstance(self.reg, str):
-            check_choice(self.reg, ("auto",), "reg (if not a number)")
-        else:
-            check_positive(self.reg, "reg", or_zero=True)
-            if self.reg < 1e-9:
-                raise ValueError(
-                    "reg must be at least 1e-9: so few frames give no full rank."
-                )
+        check_auto_or_positive(self.reg, "reg", or_zero=True)
+        if not isinstance(self.reg, str) and self.reg < 1e-9:
+            raise ValueError(
+                "reg must be at least 1e-9: so few frames give no full rank."
+            )
         if not isinstance(self.frames, Integral) or not 1 <= self.frames <= 256:
             raise ValueError(
                 f"n_frames or memory must be from 1 to 256 frames, got {self.frames!r}."

@@ -36,6 +36,14 @@ def check_positive(value: Any, name: str, *, or_zero: bool = False) -> None:
         raise ValueError(f"{name} must be finite and {least}, got {value!r}.")
 
 
+def check_auto_or_positive(value: Any, name: str, *, or_zero: bool = False) -> None:
+    """Raise unless ``value`` is "auto" or passes `check_positive`."""
+    if isinstance(value, str):
+        check_choice(value, ("auto",), f"{name} (if not a number)")
+    else:
+        check_positive(value, name, or_zero=or_zero)
+
+
 def check_work(n_products: float, what: str, remedy: str) -> None:
     """Refuse arithmetic that would take hours."""
     if n_products > MOST_WORK:

@@ -15,7 +15,7 @@ from ..._inputs.stream import Stream
 from ..._linalg.covariance import loaded_inverse
 from ..._linalg.filters import divide, max_power
 from ..._linalg.types import Array
-from ..._utils.checks import check_choice, check_positive
+from ..._utils.checks import check_auto_or_positive, check_choice
 from ..._utils.messages import logger, warn
 from ..constraints import Constraints
 from ..nulls import with_nulls
@@ -49,19 +49,13 @@ class DensityOptions:
         check_choice(self.output, ("power", "kurtosis", "time-series"), "output")
         check_choice(self.kernel, KERNELS, "kernel")
         check_pick_ori(self.pick_ori, gate, ("max-power", "normal"))
-        if isinstance(self.reg, str):
-            check_choice(self.reg, ("auto",), "reg (if not a number)")
-        else:
-            check_positive(self.reg, "reg", or_zero=True)
-        if isinstance(self.bandwidth, str):
-            check_choice(self.bandwidth, ("auto",), "bandwidth (if not a number)")
-        else:
-            check_positive(self.bandwidth, "bandwidth")
-            if not 1e-4 <= self.bandwidth <= 1e6:
-                raise ValueError(
-                    f"bandwidth must be from 1e-4 to 1e6, got {self.bandwidth!r}. It has no "
-                    "unit, and 2 to 5 is usual."
-                )
+        check_auto_or_positive(self.reg, "reg", or_zero=True)
+        check_auto_or_positive(self.bandwidth, "bandwidth")
+        if not isinstance(self.bandwidth, str) and not 1e-4 <= self.bandwidth <= 1e6:
+            raise ValueError(
+                f"bandwidth must be from 1e-4 to 1e6, got {self.bandwidth!r}. It has no "
+                "unit, and 2 to 5 is usual."
+            )
         if not isinstance(self.max_centres, Integral) or self.max_centres < 100:
             raise ValueError(
                 f"max_centres must be an integer from 100, got {self.max_centres!r}."
