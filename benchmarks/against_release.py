@@ -18,7 +18,9 @@ from functools import partial
 from pathlib import Path
 
 import mne
+import numpy as np
 import pandas as pd
+from live_stream import SFREQ, replay, set_up
 
 import mne_beamplus as bp
 
@@ -44,7 +46,6 @@ def in_process(data: Path, repeats: int) -> dict[str, float]:
         bp.make_template_forward(info),
     )
     bp.sam_kurtosis(rest, template)
-    live = bp.StreamingMVDR(eeg.info, template, verbose="error")
     calls = {
         "floor, 30 min of EEG": lambda: eeg.copy().filter(20, 70),
         "map, 30 min of EEG": partial(bp.sam_kurtosis, eeg, template),
@@ -52,8 +53,15 @@ def in_process(data: Path, repeats: int) -> dict[str, float]:
         "scan, 30 min of EEG": partial(bp.scan_spikes, eeg, template),
         "floor, 5 min of MEG": lambda: meg.copy().filter(20, 70),
         "scan, 5 min of MEG": partial(bp.scan_spikes, meg, helmet),
-        "live MVDR, 2 s of EEG": lambda: live.push(eeg.get_data(stop=500)),
     }
+    for n_channels, spacing in ((30, 30.0), (64, 10.0)):
+        live = bp.StreamingMVDR(*set_up(n_channels, spacing))
+        noise = 1e-5 * np.random.default_rng(0).standard_normal(
+            (n_channels, 30 * SFREQ)
+        )
+        calls[f"live MVDR, 30 s of {n_channels} channels"] = partial(
+            replay, live, noise
+        )
     return {name: timed(call, repeats) for name, call in calls.items()}
 
 
@@ -63,6 +71,7 @@ def measure(checkout: Path, data: Path, repeats: int) -> dict[str, float]:
         env = os.environ | {
             "PYTHONPATH": str(checkout),
             "MNE_BEAMPLUS_CACHE": f"{folder}/cache",
+            "PYTHONDONTWRITEBYTECODE": "",  # an installed package is compiled
         }
 
         def run(*words: object) -> str:

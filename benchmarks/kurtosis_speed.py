@@ -71,15 +71,14 @@ def dense_product(raw: mne.io.BaseRaw, n_sources: int) -> float:
 
 
 def compare(info: mne.Info, forward: mne.Forward, seconds: float, rank: int) -> None:
-    """Print both routes' times, unfiltered and in the default band."""
+    """Print both routes' times, in the default band and, if that is quick, unfiltered."""
     raw, noise = simulate(info, forward, seconds, rank)
-    for band in (None, "auto"):
+    for band in ("auto", None) if seconds < 60 else ("auto",):
         ours, stc = timed(
             lambda band=band: bp.sam_kurtosis(raw, forward, noise, band=band), 3
         )
         theirs, g2 = timed(
-            lambda band=band: mne_route(raw, forward, noise, rank, band),
-            3 if seconds < 60 else 1,
+            lambda band=band: mne_route(raw, forward, noise, rank, band), 3
         )
         # With a band the routes differ in the ends, which we leave out.
         error = abs(stc.data[:, 0] - g2).max() / g2.max()
@@ -88,6 +87,9 @@ def compare(info: mne.Info, forward: mne.Forward, seconds: float, rank: int) -> 
             f"{ours:5.2f} s, {theirs / ours:4.1f} times as fast; maps differ by {error:.0e}",
             flush=True,
         )
+    print(
+        f"    reading and filtering: {timed(lambda: raw.copy().filter(20, 70), 3)[0]:.2f} s"
+    )
     if seconds >= 60:
         print(
             f"    bare dense float32 product: {dense_product(raw, forward['nsource']):.2f} s"

@@ -1,5 +1,6 @@
 """The ``spikes`` and ``demo`` commands."""
 
+import logging
 from argparse import Namespace
 from pathlib import Path
 
@@ -169,7 +170,8 @@ def _write(scan: SpikeScan, folder: Path, subjects_dir: Path | None = None) -> N
     with staged_folder(folder, FILES, overwrite=True) as stage:
         scan.save(stage)
         report.save(stage / REPORT, open_browser=False, verbose="error")
-    print(scan.verdict)
+    if not logger.isEnabledFor(logging.INFO):  # or else the scan has said it
+        print(scan.verdict)
     table = scan.to_data_frame()
     if len(shown := table[table.grade != "unlikely"]):
         print(shown[SHOWN].round(1).to_string(index=False))

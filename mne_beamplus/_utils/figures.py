@@ -13,7 +13,7 @@ def new_figure(width: float, height: float) -> "Figure":
     return pyplot.figure(figsize=(width, height), layout="constrained")
 
 
-def report_figure(height: float, right: float = 1.0) -> "Figure":
+def report_figure(height: float, right: float = 1.1) -> "Figure":
     """Return an empty figure as wide as a report, with this margin on the right, in inches.
 
     The margins are fixed, because an automatic layout takes twice as long as the drawing.
