@@ -3,7 +3,6 @@
 Usage: python benchmarks/stream_speed.py
 """
 
-
 import mne
 import numpy as np
 import psutil

@@ -1,5 +1,6 @@
 """Whitened samples in, in any chunks; what is final out."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,16 +32,16 @@ class Engine:
     ) -> None:
         """``ahead`` is how many later frames go into each frame's filter."""
         self.bank, self.ahead, self.output, self._filters = bank, ahead, output, filters
-        # The sum of the frames so far, from the last one's start; or else its spectrum.
-        n_rows = bank.length if output.kind == "time-series" else 2 * len(bank.bins)
-        self._rows = np.zeros((filters.shape[0], n_rows, filters.shape[1]), np.float32)
+        self._tails: dict[
+            int, Array
+        ] = {}  # of each tile: what its frames add to later samples
         self._restart(0)
 
     def _restart(self, sample: int) -> None:
         self._start = self._stop = sample  # of the stretch, so far
         self._first = self._next = self.bank.frames_over(sample, sample).start
         self._held: Array | None = None  # the samples from the next frame's start
-        self._rows[:] = 0.0
+        self._tails.clear()
         self._filters.clear()
 
     def blank(self, n: int) -> Array:
@@ -104,15 +105,25 @@ class Engine:
 
     def _step(self, spectrum: Array) -> Array:
         frame, self._next = self._next - self.ahead, self._next + 1
-        start, due = self.bank.start_of(frame), frame >= self._first
+        start, hop = self.bank.start_of(frame), self.bank.hop
         if self.output.kind == "time-series":
-            self._filters.step(spectrum, self.ahead if due else None, self._add_up)
-            return self._final_samples(start) if due else self.blank(0)
-        whole = self._start <= start and start + self.bank.length <= self._stop
-        self._filters.step(spectrum, self.ahead if whole else None, self._keep)
-        if not whole:  # a padded frame would show too little
-            return self.blank(int(self._start <= frame * self.bank.hop < self._stop))
-        re, im = np.split(self._by_source(self._rows), 2, axis=2)
+            if frame < self._first:
+                self._filters.step(spectrum)
+                return self.blank(0)
+            first, last = (
+                min(max(i - start, 0), hop) for i in (self._start, self._stop)
+            )
+            final = self._filtered(spectrum, hop, self._add_up)[..., first:last]
+            if self.output.shape[1] == 1:
+                return final[:, 0]
+            return np.linalg.norm(final, axis=1) if self.output.magnitude else final
+        if start < self._start or start + self.bank.length > self._stop:
+            self._filters.step(spectrum)  # a padded frame would show too little
+            return self.blank(int(self._start <= frame * hop < self._stop))
+        parts = self._filtered(
+            spectrum, 2 * len(self.bank.bins), lambda _, parts: parts
+        )
+        re, im = np.split(parts, 2, axis=2)
         if self.output.band_weights is None:
             values = re + 1j * im
         else:
@@ -122,28 +133,21 @@ class Engine:
             )
         return (values[:, 0] if values.shape[1] == 1 else values)[..., None]
 
-    def _keep(self, tile: slice, parts: Array) -> None:
-        self._rows[:, :, tile] = parts
+    def _filtered(
+        self, spectrum: Array, n: int, finish: Callable[[slice, Array], Array]
+    ) -> Array:
+        """Return what ``finish`` makes of the due frame, (n_sources, n_components, n)."""
+        out = np.empty((*self._filters.shape[::-1], n))
 
-    def _add_up(self, tile: slice, parts: Array) -> None:
+        def use(tile: slice, parts: Array) -> None:
+            out[tile] = np.moveaxis(finish(tile, parts), 2, 0)
+
+        self._filters.step(spectrum, self.ahead, use)
+        return out.reshape(*self.output.shape, n)
+
+    def _add_up(self, tile: slice, parts: Array) -> Array:
+        """Add a frame to the earlier ones, and return the samples that no later one reaches."""
         frames, hop = self.bank.synthesis @ parts, self.bank.hop
-        frames[:, :-hop] += self._rows[:, hop:, tile]
-        self._rows[:, :, tile] = frames
-
-    def _final_samples(self, start: int) -> Array:
-        """Return the stretch's samples among the first of the frame that begins here."""
-        first, last = (
-            min(max(i - start, 0), self.bank.hop) for i in (self._start, self._stop)
-        )
-        final = self._by_source(self._rows[:, first:last])
-        if self.output.shape[1] == 1:
-            return final[:, 0]
-        return np.linalg.norm(final, axis=1) if self.output.magnitude else final
-
-    def _by_source(self, rows: Array) -> Array:
-        """Turn (n_orient, n, n_filters) into a new (n_sources, n_components, n)."""
-        return (
-            np.moveaxis(rows, 2, 0)
-            .astype(float, order="C")
-            .reshape(*self.output.shape, rows.shape[1])
-        )
+        frames[:, :-hop] += self._tails.get(tile.start, 0.0)
+        self._tails[tile.start] = frames[:, hop:]
+        return frames[:, :hop]

@@ -67,7 +67,10 @@ class SlidingFilters:
             tile.seen[:] = 0.0
 
     def step(
-        self, spectrum: Array, back: int | None, use: Callable[[slice, Array], None]
+        self,
+        spectrum: Array,
+        back: int = 0,
+        use: Callable[[slice, Array], None] | None = None,
     ) -> None:
         """Take a frame (n_bins, rank), and filter the one from ``back`` steps ago.
 
@@ -77,13 +80,13 @@ class SlidingFilters:
         memory, kind = self._frames.shape[1], np.result_type(self._type, np.complex64)
         slot = self._count % memory
         self._frames[:, slot], self._count = spectrum, self._count + 1
-        rows = self._mixing((slot - (back or 0)) % memory)
+        rows = self._mixing((slot - back) % memory)
         spectrum, rows = (np.ascontiguousarray(x, kind) for x in (spectrum, rows))
 
         def solve(lane: int) -> None:
             for i in range(lane, len(self.tiles), self._n_threads):
                 found = self._tiles[i].step(spectrum, slot, rows)
-                if back is not None:
+                if use is not None:
                     use(self.tiles[i], found)
 
         if self._n_threads == 1:

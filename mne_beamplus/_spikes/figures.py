@@ -5,6 +5,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import ScaledTranslation
 
 from .._anatomy.subject import gaps_from
 from .._anatomy.surface_fit import fit_sphere
@@ -51,6 +52,7 @@ def _plot_virtual(ax: Axes, times: Array, events: Array) -> None:
         label=f"mean of {len(events)}",
     )
     ax.set_ylabel("Moment (nA·m)")
+    ax.yaxis.set_label_coords(-0.21, 0.5)
     ax.locator_params("y", nbins=4)
     _label_lags(ax, "Virtual sensor")
     ax.legend(loc="upper right", frameon=False)
@@ -64,16 +66,21 @@ def _plot_traces(ax: Axes, average: mne.Evoked, kind: str, peak: int) -> None:
     offsets = -gap * np.arange(len(rows))
     ax.axvline(1e3 * average.times[peak], color="C3", lw=0.6)
     ax.plot(1e3 * average.times, data[rows].T + offsets, color="black", lw=0.8)
-    ax.set_yticks(
-        offsets, [average.ch_names[row] for row in rows], parse_math=False, fontsize=8
-    )
+    ax.yaxis.set_visible(False)
+    style: dict = {"ha": "right", "va": "center", "fontsize": 8, "parse_math": False}
+    for row, y in zip(rows, offsets, strict=True):
+        ax.text(
+            -0.02, y, average.ch_names[row], transform=ax.get_yaxis_transform(), **style
+        )
     _label_lags(ax, f"Mean {kind.upper()}, {gap:g} {unit} apart")
 
 
 def _label_lags(ax: Axes, title: str) -> None:
-    """Ticks, and a title that must find its place, are most of the cost of drawing."""
+    """Ticks, and texts that must find their places, are most of the cost of drawing."""
     ax.set_title(title, y=1)
     ax.set_xlabel("Time from the mark (ms)")
+    below = ScaledTranslation(0, -0.29, ax.figure.dpi_scale_trans)
+    ax.xaxis.set_label_coords(0.5, 0, ax.transAxes + below)
     ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5]))
     ax.margins(x=0)
 
@@ -146,6 +153,7 @@ def plot_g2_over_time(findings: Findings) -> Figure:
         ax.set(xlim=(start, stop), ylabel=f"Focus {i + 1}\ng2")
         ax.yaxis.set_label_coords(-0.05, 0.5)
         ax.margins(y=0.25)
+        ax.locator_params("y", nbins=2)
     axes[-1].set_xlabel("Time (s)")
     return figure
 
@@ -180,8 +188,8 @@ def plot_sensors(findings: Findings) -> tuple[Figure, float | None]:
         ax.plot(*brain[:: len(brain) // 3000 + 1, axes].T, ".", color="0.7", ms=2)
         ax.plot(*sensors[eeg][:, axes].T, "o", color="C3", ms=3)
         ax.plot(*sensors[~eeg][:, axes].T, "s", color="C0", ms=2)
+        ax.set_title(title, y=1)
         ax.set(
-            title=title,
             aspect="equal",
             xlabel=f"{'xyz'[axes[0]]} (mm)",
             ylabel=f"{'xyz'[axes[1]]} (mm)",
