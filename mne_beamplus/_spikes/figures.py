@@ -24,7 +24,7 @@ def plot_events(findings: Findings, index: int) -> Figure:
     kinds = [kind for kind in UNITS if kind in average]
     figure = report_figure(0.2 + 3.2 * len(kinds))
     # The empty columns hold the channels' names and the letter L.
-    widths = [3, 0.9, 2.4, 0.15, 2]
+    widths = [3.2, 0.9, 2.5, 0.2, 2.4]
     grid = figure.add_gridspec(
         len(kinds), 5, width_ratios=widths, wspace=0, hspace=0.35
     )
@@ -110,12 +110,8 @@ def _plot_topography(ax: Axes, average: mne.Evoked, kind: str, peak: int) -> Non
             transform=ax.transAxes,
         )
         return
-    ax.figure.colorbar(
-        colours,
-        cax=ax.inset_axes((1.06, 0.1, 0.05, 0.8)),
-        label=unit,
-        ticks=MaxNLocator(3),
-    )
+    scale_text = f"Darkest red is {float(f'{colours.norm.vmax:.2g}'):+g} {unit}"
+    ax.text(0.5, -0.1, scale_text, ha="center", transform=ax.transAxes)
     for side, x in (("L", 0.0), ("R", 1.0)):
         ax.text(x, 0.9, side, ha="center", transform=ax.transAxes)
     ax.set_title(f"At the peak, {1e3 * average.times[peak]:.0f} ms", y=1)
@@ -130,14 +126,14 @@ def _sphere(info: mne.Info, kind: str) -> tuple[float, ...] | None:
     return x, y, z - 0.02, size
 
 
-def plot_g2_over_time(findings: Findings) -> Figure:
-    """Draw each focus's windowed g2 and marks, with what was left out shaded."""
-    provenance, n_foci = findings.provenance, len(findings.foci)
-    figure = report_figure(0.8 + 0.8 * n_foci, right=0.2)
+def plot_g2_over_time(findings: Findings, n_foci: int) -> Figure:
+    """Draw the first foci's windowed g2 and marks, with what was left out shaded."""
+    provenance = findings.provenance
+    figure = report_figure(0.8 + 0.8 * n_foci)
     axes = figure.subplots(n_foci, 1, sharex=True, squeeze=False)[:, 0]
     start, stop = provenance.span
     gaps = np.r_[start, np.ravel(provenance.used), stop].reshape(-1, 2)
-    for i, (ax, focus) in enumerate(zip(axes, findings.foci, strict=True)):
+    for i, (ax, focus) in enumerate(zip(axes, findings.foci[:n_foci], strict=True)):
         frame = ax.get_xaxis_transform()
         ax.broken_barh(
             [(a, b - a) for a, b in gaps], (0, 1), color="0.85", transform=frame
@@ -172,7 +168,7 @@ def plot_sensors(findings: Findings) -> tuple[Figure, float | None]:
     )
     eeg = np.array(list(findings.provenance.channels.values())) == "eeg"
     scalp = fsaverage_surface("head") if sources.subject == "fsaverage" else None
-    figure = report_figure(3.3, right=0.2)
+    figure = report_figure(3.3)
     views = {"From the right": (1, 2), "From behind": (0, 2), "From above": (0, 1)}
     panels = figure.subplots(1, 3, gridspec_kw={"wspace": 0.35})
     for ax, (title, axes) in zip(panels, views.items(), strict=True):

@@ -96,7 +96,7 @@ def spike_report(
         report.add_html("".join(parts), "Unlikely foci", tags="summary")
     if places:
         add(
-            plot_g2_over_time(findings),
+            plot_g2_over_time(findings, len(places) - len(folded) or len(places)),
             "g2 over time",
             f"Windows of {findings.provenance.window:g} s at each focus's peak. Red ticks "
             "are the marks, and grey spans were left out.",

@@ -13,8 +13,8 @@ def new_figure(width: float, height: float) -> "Figure":
     return pyplot.figure(figsize=(width, height), layout="constrained")
 
 
-def report_figure(height: float, right: float = 1.1) -> "Figure":
-    """Return an empty figure as wide as a report, with this margin on the right, in inches.
+def report_figure(height: float) -> "Figure":
+    """Return an empty figure as wide as a report, and this many inches high.
 
     The margins are fixed, because an automatic layout takes twice as long as the drawing.
     """
@@ -24,7 +24,7 @@ def report_figure(height: float, right: float = 1.1) -> "Figure":
     figure = Figure(figsize=(width, height))
     figure.set_layout_engine("none")
     figure.subplots_adjust(
-        0.85 / width, 0.5 / height, 1 - right / width, 1 - 0.3 / height
+        0.85 / width, 0.5 / height, 1 - 0.2 / width, 1 - 0.3 / height
     )
     return figure
 
