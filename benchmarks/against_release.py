@@ -8,7 +8,6 @@ and the floor is reading and filtering with MNE.
 
 import json
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -25,12 +24,12 @@ from live_stream import SFREQ, replay, set_up
 import mne_beamplus as bp
 
 
-def timed(call: Callable, repeats: int) -> float:
-    """Return the median seconds. common.py needs private names that a release may lack."""
-    return statistics.median(timeit.repeat(call, number=1, repeat=repeats))
+def timed(call: Callable) -> float:
+    """Return the seconds. common.py needs private names that a release may lack."""
+    return timeit.timeit(call, number=1)
 
 
-def in_process(data: Path, repeats: int) -> dict[str, float]:
+def in_process(data: Path) -> dict[str, float]:
     """Return the seconds that each call takes with the package that Python finds."""
     mne.set_log_level("error")
     rest = bp.prepare_raw(mne.io.read_raw(data / "controls/adult-00.edf", preload=True))
@@ -59,55 +58,60 @@ def in_process(data: Path, repeats: int) -> dict[str, float]:
         noise = 1e-5 * np.random.default_rng(0).standard_normal(
             (n_channels, 30 * SFREQ)
         )
+        replay(live, noise[:, : 2 * SFREQ])
         calls[f"live MVDR, 30 s of {n_channels} channels"] = partial(
             replay, live, noise
         )
-    return {name: timed(call, repeats) for name, call in calls.items()}
+    return {name: timed(call) for name, call in calls.items()}
 
 
-def measure(checkout: Path, data: Path, repeats: int) -> dict[str, float]:
+def measure(checkout: Path, data: Path, folder: Path) -> dict[str, float]:
     """Add the commands' times, each from its second run on."""
-    with tempfile.TemporaryDirectory() as folder:
-        env = os.environ | {
-            "PYTHONPATH": str(checkout),
-            "MNE_BEAMPLUS_CACHE": f"{folder}/cache",
-            "PYTHONDONTWRITEBYTECODE": "",  # an installed package is compiled
-        }
+    env = os.environ | {
+        "PYTHONPATH": str(checkout),
+        "MNE_BEAMPLUS_CACHE": f"{folder}/cache",
+        "PYTHONDONTWRITEBYTECODE": "",  # an installed package is compiled
+    }
 
-        def run(*words: object) -> str:
-            command = [sys.executable, *map(str, words)]
-            return subprocess.run(
-                command, env=env, cwd=folder, check=True, capture_output=True, text=True
-            ).stdout
+    def run(*words: object) -> str:
+        command = [sys.executable, *map(str, words)]
+        return subprocess.run(
+            command, env=env, cwd=folder, check=True, capture_output=True, text=True
+        ).stdout
 
-        seconds = json.loads(run(Path(__file__).resolve(), data, "-", repeats))
-        patient = data / "epilepsy/michigan_tle_raw.fif"
-        spikes = ("spikes", patient, "--tmax", 350, "--out", "out", "--overwrite")
+    patient = data / "epilepsy/michigan_tle_raw.fif"
+    spikes = ("spikes", patient, "--tmax", 350, "--out", "out", "--overwrite")
+    if not folder.exists():
+        folder.mkdir()
         run("-m", "mne_beamplus", *spikes)
-        for name, words in {
-            "command on the patient": spikes,
-            "--help": ["--help"],
-        }.items():
-            seconds[name] = timed(partial(run, "-m", "mne_beamplus", *words), repeats)
-    return seconds
+    return json.loads(run(Path(__file__).resolve(), data, "-")) | {
+        "command on the patient": timed(partial(run, "-m", "mne_beamplus", *spikes)),
+        "--help": timed(partial(run, "-m", "mne_beamplus", "--help")),
+    }
 
 
 def main() -> None:
-    """Print both checkouts' seconds, and their ratio."""
-    data, repeats = (
-        Path(sys.argv[1]).resolve(),
-        int(sys.argv[3]) if len(sys.argv) > 3 else 3,
-    )
+    """Print the medians of both checkouts' seconds, and their ratio."""
+    data = Path(sys.argv[1]).resolve()
     if sys.argv[2] == "-":
-        print(json.dumps(in_process(data, repeats)))
+        print(json.dumps(in_process(data)))
         return
     checkouts = {
         "release": Path(sys.argv[2]).resolve(),
         "now": Path(__file__).resolve().parents[1],
     }
-    table = pd.DataFrame(
-        {name: measure(path, data, repeats) for name, path in checkouts.items()}
-    )
+    with tempfile.TemporaryDirectory() as folder:
+        # They take turns, since a shared machine's speed drifts.
+        rounds = [
+            pd.DataFrame(
+                {
+                    name: measure(path, data, Path(folder, name))
+                    for name, path in checkouts.items()
+                }
+            )
+            for _ in range(int(sys.argv[3]) if len(sys.argv) > 3 else 3)
+        ]
+    table = pd.concat(rounds).groupby(level=0, sort=False).median()
     print(table.assign(ratio=table.release / table.now).round(2))
 
 
