@@ -1,6 +1,6 @@
 """The pass band: its limits, mains hum inside it, its filter and decimation."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import mne
 import numpy as np
@@ -119,6 +119,7 @@ class BandFilter:
     notches: tuple[float, ...] = ()
     taps: Array = field(default_factory=lambda: np.ones(1))
     step: int = 1
+    eighths: int = 8  # the samples that stand for each eight, see `for_moments`
 
     @classmethod
     def design(
@@ -151,6 +152,17 @@ class BandFilter:
         step = max(int(sfreq / (4 * _stop_frequency(high))), 1) if decimate else 1
         return cls(limits, notches, taps, step)
 
+    def for_moments(self, sfreq: float) -> "BandFilter":
+        """Lower the rate further than a whole ``step`` can. That keeps moments, not times."""
+        stop = np.inf if self.limits is None else _stop_frequency(self.limits[1])
+        eighths = np.ceil(8 * 4 * stop * self.step / sfreq)
+        if eighths >= 8:
+            return self
+        # Nothing may be left at the new Nyquist frequency, or cutting the spectrum would ring.
+        size, beta = signal.kaiserord(100, stop / (sfreq / 2))
+        guard = signal.firwin(size | 1, 1.5 * stop, window=("kaiser", beta), fs=sfreq)
+        return replace(self, taps=np.convolve(self.taps, guard), eighths=int(eighths))
+
     @property
     def reach(self) -> int:
         """How many samples the filter needs on either side."""
@@ -162,17 +174,25 @@ class BandFilter:
             return data.astype(dtype, copy=False)
         # The samples that a circular convolution spoils are the ones not wanted,
         # so the transform is shorter than that of scipy.signal.fftconvolve.
-        n_fft = fft.next_fast_len(data.shape[1], real=True)
-        response = fft.rfft(self.taps, n_fft)
-        wanted = slice(len(self.taps) - 1, data.shape[1], self.step)
-        out = np.empty((len(data), len(range(n_fft)[wanted])), dtype)
+        unit, delay = 8 * self.step, len(self.taps) - 1
+        n_fft = unit * fft.next_fast_len(-(-data.shape[1] // unit), real=True)
+        taps = np.pad(self.taps, (0, n_fft - len(self.taps)))
+        n_inverse, step = n_fft, self.step
+        if self.eighths < 8:
+            n_inverse, step = n_fft // unit * self.eighths, 1
+        response = fft.rfft(np.roll(taps, -delay)) * (n_inverse / n_fft)
+        response = response[: n_inverse // 2 + 1]
+        n_out = -(-len(range(delay, data.shape[1], self.step)) * self.eighths // 8)
+        out = np.empty((len(data), n_out), dtype)
         padded = np.zeros((min(len(data), ROWS_AT_ONCE), n_fft))
         for rows in tiles(len(data), ROWS_AT_ONCE):
             part = padded[: rows.stop - rows.start]
             part[:, : data.shape[1]] = data[rows]
-            spectrum = fft.rfft(part)
+            spectrum = fft.rfft(part)[:, : len(response)]
             spectrum *= response
-            out[rows] = fft.irfft(spectrum, n_fft, overwrite_x=True)[:, wanted]
+            out[rows] = fft.irfft(spectrum, n_inverse, overwrite_x=True)[
+                :, : n_out * step : step
+            ]
         return out
 
     def log(self, sfreq: float) -> None:

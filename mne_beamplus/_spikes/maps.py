@@ -30,7 +30,7 @@ from .._linalg.types import Array
 from .._utils.checks import check_choice, check_memory, check_positive
 from .._utils.docs import fill_doc
 from .._utils.messages import Verbose
-from .patches import FilterBank
+from .patches import FilterBank, is_large
 from .windows import Summary, WindowMetrics, whole_windows
 
 METRICS = ("g2", "sum", "max", "pseudo-z", "windows")
@@ -202,17 +202,21 @@ def output_kurtosis(
         windows = _find_windows(stream, hop, window)
         windowed = WindowMetrics(windows, hop, len(weights), "windows" in metrics)
     else:
-        hop = PLAIN_BLOCK  # without windows, any blocks will do
+        hop = PLAIN_BLOCK  # without windows, any blocks will do, and any sampling times
+        if is_large(weights, recording.n_samples):
+            band = recording.band.for_moments(recording.reader.sfreq)
+            stream = replace(stream, recording=replace(recording, band=band))
     bank = FilterBank.build(
         weights, positions, stream.deviations, recording.n_samples, recording.n_threads
     )
     dtype = stream.precision_for(bank.sphere)
 
     def measure(start: int, stop: int) -> tuple[int, Moments, Moments, Summary | None]:
-        edges = np.r_[start, np.arange(start // hop * hop + hop, stop, hop), stop]
-        blocks = bank.moments(
-            stream.read(start, stop, bank.sphere, dtype), edges - start
-        )
+        data = stream.read(start, stop, bank.sphere, dtype)
+        edges = np.r_[
+            0, np.arange(hop - start % hop, data.shape[1], hop), data.shape[1]
+        ]
+        blocks = bank.moments(data, edges)
         return (
             start,
             blocks,

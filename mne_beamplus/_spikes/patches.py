@@ -23,6 +23,11 @@ BREAK_EVEN = 40
 SMALL_JOB = 2e10
 
 
+def is_large(weights: Array, n_samples: int) -> bool:
+    """Tell whether a job is worth the shortcuts, which change a map by about 1e-4."""
+    return n_samples * weights.size > SMALL_JOB
+
+
 def split_space(positions: Array, size: int) -> list[Array]:
     """Group points into compact patches of at most ``size``; return their indices."""
 
@@ -99,12 +104,11 @@ class FilterBank:
             return cls(
                 sphere, [Patch(np.eye(n, dtype=np.float32), None, False)], np.arange(n)
             )
-        is_large = n_samples * weights.size > SMALL_JOB
-        integers = is_large and INTEGERS_ARE_FASTER
+        integers = is_large(weights, n_samples) and INTEGERS_ARE_FASTER
 
         def prepare(index: Array) -> Patch:
             rows = unit_rows(weights[index] * deviations)
-            if is_large and n_samples > BREAK_EVEN * rank:
+            if is_large(weights, n_samples) and n_samples > BREAK_EVEN * rank:
                 return Patch.factor(rows, integers=integers)
             return Patch(rows.astype(np.float32), None, integers)
 

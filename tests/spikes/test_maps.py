@@ -42,6 +42,24 @@ def test_factored_patches_equal_mne(both, monkeypatch):
     assert abs(ours.data - exact).max() > 1e-6 * exact.max(), "nothing was factored"
 
 
+@pytest.mark.parametrize("sfreq", [420.0, 500.0, 600.0, 1000.0, 1373.5])
+def test_a_rate_between_whole_steps_keeps_the_map(both, monkeypatch, sfreq):
+    """Also beside a BAD span, a huge offset and a loud tone above the band."""
+    raw = both.raw.copy().resample(sfreq)
+    tone = 1e4 + np.sin(2 * np.pi * 0.45 * sfreq * raw.times)
+    raw.apply_function(lambda x: x + x.std() * tone)
+    raw.annotations.append(raw.first_time + 3.013, 0.5, "BAD_")
+    assert (
+        band.BandFilter.design((20, 70), (), sfreq, decimate=True)
+        .for_moments(sfreq)
+        .eighths
+        < 8
+    )
+    exact = sam(both.but(raw=raw), band="auto")
+    monkeypatch.setattr(patches, "SMALL_JOB", 0)
+    assert_same(sam(both.but(raw=raw), band="auto"), exact.data, 1e-3)
+
+
 def test_fixed_orientation_equals_mne(spaces):
     scene = spaces["surface"]
     scene = scene.but(
