@@ -116,6 +116,12 @@ class Code(ir.IRBuilder):
         single = ir.VectorType(value.type, 1)(None)
         return self.lanes(self.insert_element(single, value, INDEX(0)), [0] * n_lanes)
 
+    def sqrt(self, x: Any) -> Any:
+        """Return the square roots of a vector of doubles."""
+        name = f"llvm.sqrt.v{x.type.count}f64"
+        kind = ir.FunctionType(x.type, [x.type])
+        return self.call(self.module.declare_intrinsic(name, fnty=kind), [x])
+
     def fma(self, a: Any, b: Any, c: Any) -> Any:
         """Return ``a * b + c``, in one instruction where there is one."""
         return self.fadd(self.fmul(a, b, flags=["contract"]), c, flags=["contract"])

@@ -112,16 +112,31 @@ class FrameBank:
         return fft.rfft(frames * self.taper)[..., self.bins] / self.taper.sum()
 
     @cached_property
-    def synthesis(self) -> Array:
-        """The map (length, 2 * n_bins) from real, then imaginary parts to frames to add up."""
-        time = np.arange(self.length)
-        overlaps = np.bincount(time % self.hop, self.taper)[time % self.hop]
-        phase = 2 * np.pi * np.outer(self.bins, time) / self.length
-        waves = (
-            np.vstack([np.cos(phase), -np.sin(phase)]) * np.tile(self.twins, 2)[:, None]
-        )
-        waves *= self.taper.sum() / (self.length * overlaps)
-        return waves.T.astype(np.float32, order="C")
+    def _turns(self) -> Array:
+        return np.exp(-2j * np.pi * np.arange(self.length) / self.length)
+
+    def on_clock(self, spectrum: Array, start: int) -> Array:
+        """Refer the phases (n_bins, n) of a frame to sample 0, so that spectra add up."""
+        return spectrum * self._turns[self.bins * start % self.length, None]
+
+    def synthesis(self, start: int) -> Array:
+        """Return the map (hop, 2 * n_bins) to the first samples of the frame at ``start``.
+
+        It takes the real, then imaginary parts of the sum of the frames that hold a sample.
+        """
+        time = start % self.length + np.arange(self.hop)
+        return self._waves.take(time, axis=0, mode="wrap") * self._gains
+
+    @cached_property
+    def _waves(self) -> Array:
+        turns = self._turns[np.outer(np.arange(self.length), self.bins) % self.length]
+        turns *= self.twins
+        return np.hstack([turns.real, turns.imag], dtype=np.float32)
+
+    @cached_property
+    def _gains(self) -> Array:
+        overlaps = np.bincount(np.arange(self.length) % self.hop, self.taper)
+        return (self.taper.sum() / (self.length * overlaps)).astype(np.float32)[:, None]
 
     def frames_over(self, start: int, stop: int) -> range:
         """Return the frames that hold any of these samples."""

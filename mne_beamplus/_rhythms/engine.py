@@ -1,7 +1,10 @@
 """Whitened samples in, in any chunks; what is final out."""
 
+from collections import defaultdict, deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -32,16 +35,17 @@ class Engine:
     ) -> None:
         """``ahead`` is how many later frames go into each frame's filter."""
         self.bank, self.ahead, self.output, self._filters = bank, ahead, output, filters
-        self._tails: dict[
-            int, Array
-        ] = {}  # of each tile: what its frames add to later samples
+        # Of each tile: the filtered frames that reach the next samples, newest first.
+        self._recent: dict[int, deque[Array]] = defaultdict(
+            partial(deque, maxlen=-(-bank.length // bank.hop))
+        )
         self._restart(0)
 
     def _restart(self, sample: int) -> None:
         self._start = self._stop = sample  # of the stretch, so far
         self._first = self._next = self.bank.frames_over(sample, sample).start
         self._held: Array | None = None  # the samples from the next frame's start
-        self._tails.clear()
+        self._recent.clear()
         self._filters.clear()
 
     def blank(self, n: int) -> Array:
@@ -107,13 +111,15 @@ class Engine:
         frame, self._next = self._next - self.ahead, self._next + 1
         start, hop = self.bank.start_of(frame), self.bank.hop
         if self.output.kind == "time-series":
+            spectrum = self.bank.on_clock(spectrum, start + self.ahead * hop)
             if frame < self._first:
                 self._filters.step(spectrum)
                 return self.blank(0)
             first, last = (
                 min(max(i - start, 0), hop) for i in (self._start, self._stop)
             )
-            final = self._filtered(spectrum, hop, self._add_up)[..., first:last]
+            add_up = partial(self._add_up, self.bank.synthesis(start))
+            final = self._filtered(spectrum, hop, add_up)[..., first:last]
             if self.output.shape[1] == 1:
                 return final[:, 0]
             return np.linalg.norm(final, axis=1) if self.output.magnitude else final
@@ -145,9 +151,15 @@ class Engine:
         self._filters.step(spectrum, self.ahead, use)
         return out.reshape(*self.output.shape, n)
 
-    def _add_up(self, tile: slice, parts: Array) -> Array:
+    def _add_up(self, waves: Array, tile: slice, parts: Array) -> Array:
         """Add a frame to the earlier ones, and return the samples that no later one reaches."""
-        frames, hop = self.bank.synthesis @ parts, self.bank.hop
-        frames[:, :-hop] += self._tails.get(tile.start, 0.0)
-        self._tails[tile.start] = frames[:, hop:]
-        return frames[:, :hop]
+        recent = self._recent[tile.start]
+        recent.appendleft(parts)
+        n_whole, rest = divmod(self.bank.length, self.bank.hop)
+        total = parts.copy()
+        for earlier in islice(recent, 1, n_whole):
+            total += earlier
+        samples = waves @ total
+        if len(recent) > n_whole:  # the oldest frame ends within the hop
+            samples[:, :rest] += waves[:rest] @ recent[-1]
+        return samples

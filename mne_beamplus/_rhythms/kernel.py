@@ -35,13 +35,14 @@ class Tile:
     def step(self, spectrum: Array, slot: int, rows: Array) -> Array:
         """Put a frame (n_bins, rank) in a slot, and solve ``(L'L - T T*) x = P r``.
 
-        The first of the complex ``rows`` (n_bins, 1 + memory, memory) is ``r``, and the lower
-        triangle after it gives ``T``. Returns float32, (n_orient, real then imaginary, n).
+        The first of the ``rows`` (n_bins, 1 + memory, memory, real and imaginary) is ``r``,
+        and the lower triangle after it gives ``T``. Returns float32,
+        (n_orient, real then imaginary, n).
         """
         n_groups, n_bins, memory, *_, lanes = self.seen.shape
         assert spectrum.shape == (n_bins, self._rank)
-        assert rows.shape == (n_bins, 1 + memory, memory)
-        assert spectrum.itemsize == rows.itemsize == 2 * self.seen.itemsize
+        assert rows.shape == (n_bins, 1 + memory, memory, 2)
+        assert spectrum.itemsize == 2 * rows.itemsize == 2 * self.seen.itemsize
         assert 0 <= slot < memory
         out = np.empty((self.n_orient, 2 * n_bins, n_groups * lanes), np.float32)
         run(
@@ -54,28 +55,28 @@ class Tile:
 
 
 @dataclass(frozen=True)
-class _Complex:
+class Complex:
     """Vectors of complex numbers in the code that is being written."""
 
     code: Code
     re: Any
     im: Any
 
-    def plus(self, a: "_Complex", b: "_Complex") -> "_Complex":
+    def plus(self, a: "Complex", b: "Complex") -> "Complex":
         """Add the product of two."""
         fma = self.code.fma
         re = fma(self.code.fneg(a.im), b.im, fma(a.re, b.re, self.re))
-        return _Complex(self.code, re, fma(a.im, b.re, fma(a.re, b.im, self.im)))
+        return Complex(self.code, re, fma(a.im, b.re, fma(a.re, b.im, self.im)))
 
-    def minus(self, a: "_Complex", b: "_Complex") -> "_Complex":
+    def minus(self, a: "Complex", b: "Complex") -> "Complex":
         """Subtract the product of two."""
-        return self.plus(_Complex(a.code, a.code.fneg(a.re), a.code.fneg(a.im)), b)
+        return self.plus(Complex(a.code, a.code.fneg(a.re), a.code.fneg(a.im)), b)
 
-    def conj(self) -> "_Complex":
-        return _Complex(self.code, self.re, self.code.fneg(self.im))
+    def conj(self) -> "Complex":
+        return Complex(self.code, self.re, self.code.fneg(self.im))
 
-    def times(self, real: Any) -> "_Complex":
-        return _Complex(
+    def times(self, real: Any) -> "Complex":
+        return Complex(
             self.code, *(self.code.fmul(x, real) for x in (self.re, self.im))
         )
 
@@ -87,8 +88,8 @@ def _write_step(code: Code, n: int, lanes: int, itemsize: int, *arguments: Any) 
     vector, singles = ir.VectorType(real, lanes), ir.VectorType(ir.FloatType(), lanes)
     zero, upper = vector(None), list(combinations_with_replacement(range(n), 2))
 
-    def join(parts: Any) -> list[_Complex]:
-        return [_Complex(code, *parts[i : i + 2]) for i in range(0, len(parts), 2)]
+    def join(parts: Any) -> list[Complex]:
+        return [Complex(code, *parts[i : i + 2]) for i in range(0, len(parts), 2)]
 
     def split(numbers: Any) -> list:
         return [part for z in numbers for part in (z.re, z.im)]
@@ -115,11 +116,11 @@ def _write_step(code: Code, n: int, lanes: int, itemsize: int, *arguments: Any) 
         for i, x in enumerate(code.loop(0, rank, 1, project, *[zero] * 2 * n)):
             code.put(seen, code.flat(code.flat(frames, memory, slot), 2 * n, i), x)
 
-        def mix(row: Any, length: Any) -> list[_Complex]:
+        def mix(row: Any, length: Any) -> list[Complex]:
             first = code.flat(f, code.add(memory, INDEX(1)), row)
 
             def term(k: Any, *sums: Any) -> list:
-                weight = _Complex(code, *number(rows, code.flat(first, memory, k)))
+                weight = Complex(code, *number(rows, code.flat(first, memory, k)))
                 held = join(load(seen, vector, code.flat(frames, memory, k), 2 * n))
                 return split(
                     s.plus(weight, p) for s, p in zip(join(sums), held, strict=True)
@@ -146,7 +147,7 @@ def _write_step(code: Code, n: int, lanes: int, itemsize: int, *arguments: Any) 
     code.loop(0, n_groups, 1, group)
 
 
-def _solve(upper: dict[tuple[int, int], _Complex], x: list[_Complex]) -> list[_Complex]:
+def _solve(upper: dict[tuple[int, int], Complex], x: list[Complex]) -> list[Complex]:
     """Write Gaussian elimination for a positive Hermitian matrix."""
     n, code, kind = len(x), x[0].code, x[0].re.type
     over = []

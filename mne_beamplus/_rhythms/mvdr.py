@@ -17,11 +17,9 @@ from .._linalg.filters import gram, unit_rows
 from .._linalg.threads import thread_map, tiles
 from .._linalg.types import Array
 from .kernel import Tile
+from .mixing import Frames
 
 SOURCES_PER_TILE = 256
-OVER_BACKGROUND = 10.0
-# Of the trace. With less, an error of the head model lets a strong source cancel itself.
-LEAST_LOADING = 0.1
 
 
 class SlidingFilters:
@@ -53,16 +51,15 @@ class SlidingFilters:
         fields, grams = fields.astype(self._type), grams.astype(self._type)
         self._tiles = [Tile(fields[t], grams[t], n_bins, memory) for t in self.tiles]
         self._n_threads = min(n_threads, len(self.tiles))
-        self._frames = np.zeros((n_bins, memory, gain.shape[2]), complex)
-        self._loading, self._count = loading, 0
-        least = LEAST_LOADING if isinstance(loading, str) else loading or 1.0
-        self._border = np.kron(
-            [[0, 1.0], [1.0, 2 / least]], np.eye(memory, dtype=complex)
-        )
+        self._memory, self._count, self._frames = memory, 0, None
+        if loading is not None:
+            self._frames = Frames(n_bins, memory, gain.shape[2], loading)
 
     def clear(self) -> None:
         """Forget all frames."""
-        self._frames[:], self._count = 0.0, 0
+        self._count = 0
+        if self._frames is not None:
+            self._frames.clear()
         for tile in self._tiles:
             tile.seen[:] = 0.0
 
@@ -77,11 +74,15 @@ class SlidingFilters:
         ``use`` is called, from threads, with each tile of the filters and its outputs:
         (n_orient, real then imaginary parts, n), in single precision.
         """
-        memory, kind = self._frames.shape[1], np.result_type(self._type, np.complex64)
-        slot = self._count % memory
-        self._frames[:, slot], self._count = spectrum, self._count + 1
-        rows = self._mixing((slot - back) % memory)
-        spectrum, rows = (np.ascontiguousarray(x, kind) for x in (spectrum, rows))
+        slot, column = self._count % self._memory, (self._count - back) % self._memory
+        self._count += 1
+        if self._frames is None:
+            rows = np.zeros((len(spectrum), 1 + self._memory, self._memory, 2))
+            rows[:, 0, column, 0] = 1.0
+        else:
+            rows = self._frames.rows(spectrum, slot, column)
+        rows = np.ascontiguousarray(rows, self._type)
+        spectrum = np.ascontiguousarray(spectrum, np.result_type(rows, np.complex64))
 
         def solve(lane: int) -> None:
             for i in range(lane, len(self.tiles), self._n_threads):
@@ -93,35 +94,3 @@ class SlidingFilters:
             solve(0)
         else:
             list(thread_map(solve, range(self._n_threads), self._n_threads))
-
-    def _mixing(self, column: int) -> Array:
-        """Return the rows that turn ``P'`` into ``P δ A e_c`` and ``(P √A)'``."""
-        n_bins, memory, _ = self._frames.shape
-        if self._loading is None:
-            rows = np.zeros((n_bins, 1 + memory, memory))
-            rows[:, 0, column] = 1.0
-            return rows
-        inner = self._frames.conj() @ self._frames.mT
-        trace = inner.trace(axis1=1, axis2=2).real[:, None, None]
-        trace[trace < 1e-290] = 1.0  # a frequency without any signal
-        # The Cholesky factor of [[G, I], [I, large]] holds the inverse of G's factor,
-        # at half the cost of inverting it.
-        bordered = np.tile(self._border, (n_bins, 1, 1))
-        inner *= 1 / trace
-        loading = _automatic(inner) if isinstance(self._loading, str) else self._loading
-        bordered[:, :memory, :memory] = inner + loading * np.eye(memory)
-        root = np.linalg.cholesky(bordered)[:, memory:, :memory].mT  # conjugated
-        weights = loading * root[:, None, :, column].conj() @ root
-        return np.concatenate([weights, root * trace**-0.5], axis=1)
-
-
-def _automatic(inner: Array) -> Array:
-    """Return each frequency's loading, from the frames' products of unit trace.
-
-    A filter cancels its own source with whatever it adapts to, and a few frames of mere
-    background are enough for that. So the loading covers the background, whose level shows
-    in the eigenvalues after the largest quarter.
-    """
-    n_held = int(inner.any(axis=(0, 1)).sum())
-    level = np.linalg.eigvalsh(inner)[:, -1 - n_held // 4]
-    return np.maximum(OVER_BACKGROUND * level, LEAST_LOADING)[:, None, None]

@@ -24,18 +24,27 @@ def gains(scene):
 
 
 def literal(
-    data, gain, causal=False, quiescent=False, reg=None, n=256, hop=64, sfreq=250
+    data,
+    gain,
+    causal=False,
+    quiescent=False,
+    reg=None,
+    n=256,
+    hop=64,
+    memory=9,
+    sfreq=250,
 ):
     """Invert each loaded cross-spectrum, for a gain of shape (k, n_channels)."""
     taper, n_times = signal.get_window("hann", n), data.shape[1]
-    padded = np.pad(data, ((0, 0), (n - hop, 2 * n)), "edge")
-    starts = range(0, n_times + n - hop, hop)
+    before = n // 2 + (n // 2 - 1) // hop * hop  # a frame is centred on sample 0
+    ahead = 0 if causal else memory // 2
+    padded = np.pad(data, ((0, 0), (before, 2 * n)), "edge")
+    starts = range(0, n_times + before, hop)
+    overlaps = np.zeros(padded.shape[1])
     spectra = np.array([np.fft.rfft(padded[:, i : i + n] * taper) for i in starts])
     out = np.zeros((len(gain), padded.shape[1]))
     for j, start in enumerate(starts):
-        frames = (
-            spectra[max(j - 8, 0) : j + 1] if causal else spectra[max(j - 4, 0) : j + 5]
-        )
+        frames = spectra[max(j + ahead + 1 - memory, 0) : j + ahead + 1]
         result = np.zeros((len(gain), n // 2 + 1), complex)
         for f in np.flatnonzero(np.fft.rfftfreq(n, 1 / sfreq) < 50):
             cross = frames[:, :, f].T @ frames[:, :, f].conj()
@@ -46,8 +55,9 @@ def literal(
             result[:, f] = (
                 np.linalg.pinv(adapted @ gain.T, 1e-10) @ adapted @ spectra[j, :, f]
             )
-        out[:, start : start + n] += np.fft.irfft(result) / 2
-    return out[:, n - hop :][:, :n_times]
+        out[:, start : start + n] += np.fft.irfft(result)
+        overlaps[start : start + n] += taper
+    return out[:, before:][:, :n_times] / overlaps[before:][:n_times]
 
 
 @pytest.mark.parametrize("picks", ["mag", "eeg"])
@@ -77,6 +87,24 @@ def test_equals_a_literal_loop(few, picks, options):
     expected = literal(data, gain[1:2], **mode)[0]
     assert_same(ours([0, 1, 0]), expected, FLOAT32)
     assert_same(ours("three-scalar")[1], expected, FLOAT32)
+
+
+@pytest.mark.parametrize(("memory", "hop"), [(1, 64), (2, 100), (5, 77), (40, 50)])
+def test_any_memory_and_hop_equal_the_loop(few, memory, hop):
+    scene = few.pick("eeg")
+    data, gain = scene.raw.get_data(), gains(scene)[0, 1:2]
+    ours = bp.stft_mvdr(
+        scene.raw,
+        scene.forward,
+        pick_ori=[0, 1, 0],
+        memory=memory,
+        overlap=1 - hop / 256,
+        causal=True,
+    )
+    expected = literal(
+        data - data.mean(axis=0), gain - gain.mean(), True, hop=hop, memory=memory
+    )
+    assert_same(ours.data[0], expected[0], FLOAT32)
 
 
 @pytest.mark.parametrize("seed", range(8))
