@@ -20,6 +20,7 @@ from .._spikes.store import FILES, REPORT
 from .._spikes.summary import combine_scans
 from .._utils.files import open_recording, read_file
 from .._utils.folders import check_writable, staged_folder
+from .._utils.helper import Helper
 from .._utils.messages import describe_error, listing, logger, noting_warnings
 
 SHOWN = ["focus", "grade", "n_spikes", "x_mm", "y_mm", "z_mm", "radius_mm", "region"]
@@ -34,7 +35,9 @@ def run_spikes(args: Namespace) -> None:
             "Give --subject together with --trans, or else --forward, or neither."
         )
     if len(args.recordings) == 1:
-        _write(_scan(args.recordings[0], args), args.out, args.subjects_dir)
+        _write(
+            _scan(args.recordings[0], args), args.out, args.helper, args.subjects_dir
+        )
         return
     if args.events and Path(args.events).is_file():
         raise ValueError(
@@ -45,7 +48,7 @@ def run_spikes(args: Namespace) -> None:
     for name, path in _run_names(args.recordings).items():
         print(f"{name}:")
         try:
-            _write(_scan(path, args), args.out / name, args.subjects_dir)
+            _write(_scan(path, args), args.out / name, args.helper, args.subjects_dir)
             done[name] = args.out / name
         except Exception as error:  # one recording must not cost the others
             if args.debug:
@@ -146,7 +149,7 @@ def run_demo(args: Namespace) -> None:
     truth = simulate_spikes(rate=[12, 6], artefacts=True, seed=DEMO_SEED)
     forward = make_template_forward(truth.raw.info, spacing=DEMO_SPACING)
     scan = scan_spikes(truth.raw, forward, n_jobs=args.n_jobs)
-    _write(scan, args.out)
+    _write(scan, args.out, args.helper)
     for pos, times in zip(truth.pos, truth.times, strict=True):
         errors = [1e3 * np.linalg.norm(focus.pos - pos) for focus in scan.foci]
         i = int(np.argmin(errors))
@@ -165,8 +168,12 @@ def _check_output(folder: Path, overwrite: bool) -> None:
         )
 
 
-def _write(scan: SpikeScan, folder: Path, subjects_dir: Path | None = None) -> None:
-    report = scan.report(subjects_dir=subjects_dir)
+def _write(
+    scan: SpikeScan, folder: Path, helper: Helper, subjects_dir: Path | None = None
+) -> None:
+    from .._spikes.report import spike_report
+
+    report = spike_report(scan._findings, subjects_dir, helper)  # noqa: SLF001
     with staged_folder(folder, FILES, overwrite=True) as stage:
         scan.save(stage)
         report.save(stage / REPORT, open_browser=False, verbose="error")

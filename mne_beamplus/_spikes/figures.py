@@ -12,15 +12,23 @@ from .._anatomy.surface_fit import fit_sphere
 from .._anatomy.template_bem import fsaverage_surface
 from .._linalg.types import Array
 from .._utils.figures import report_figure
-from .findings import Findings
+from .findings import Findings, Provenance
+from .focus import Focus
 
 UNITS = {"eeg": ("µV", 1e6), "mag": ("fT", 1e15), "grad": ("fT/cm", 1e13)}
 MOST_TRACES, MOST_OVERLAID = 10, 60
 
 
-def plot_events(findings: Findings, index: int) -> Figure:
+def events_of(findings: Findings, index: int) -> tuple[mne.Evoked, Array]:
+    """Return a focus's average at the sensors, and its events (n, n_times) of one sign."""
+    average, focus = findings.averages[index], findings.foci[index]
+    marks = focus.times - findings.provenance.span[0]
+    events, held = findings.virtual.around(index, marks, average.times)
+    return average, events * np.sign(focus.heights[held, None])
+
+
+def plot_events(average: mne.Evoked, events: Array) -> Figure:
     """Draw the virtual sensor's events beside the sensors' average and topography."""
-    average = findings.averages[index]
     kinds = [kind for kind in UNITS if kind in average]
     figure = report_figure(0.2 + 3.2 * len(kinds))
     # The empty columns hold the channels' names and the letter L.
@@ -28,10 +36,7 @@ def plot_events(findings: Findings, index: int) -> Figure:
     grid = figure.add_gridspec(
         len(kinds), 5, width_ratios=widths, wspace=0, hspace=0.35
     )
-    focus, times = findings.foci[index], average.times
-    marks = focus.times - findings.provenance.span[0]
-    events, held = findings.virtual.around(index, marks, times)
-    events = events * np.sign(focus.heights[held, None])
+    times = average.times
     peak = peak_sample(events.mean(axis=0), times)
     _plot_virtual(figure.add_subplot(grid[:, 0]), times, 1e9 * events)
     for row, kind in enumerate(kinds):
@@ -126,19 +131,21 @@ def _sphere(info: mne.Info, kind: str) -> tuple[float, ...] | None:
     return x, y, z - 0.02, size
 
 
-def plot_g2_over_time(findings: Findings, n_foci: int) -> Figure:
-    """Draw the first foci's windowed g2 and marks, with what was left out shaded."""
-    provenance = findings.provenance
+def plot_g2_over_time(
+    provenance: Provenance, foci: list[Focus], times: Array, g2: Array
+) -> Figure:
+    """Draw the foci's windowed g2 and marks, with what was left out shaded."""
+    n_foci = len(foci)
     figure = report_figure(0.8 + 0.8 * n_foci)
     axes = figure.subplots(n_foci, 1, sharex=True, squeeze=False)[:, 0]
     start, stop = provenance.span
     gaps = np.r_[start, np.ravel(provenance.used), stop].reshape(-1, 2)
-    for i, (ax, focus) in enumerate(zip(axes, findings.foci[:n_foci], strict=True)):
+    for i, (ax, focus) in enumerate(zip(axes, foci, strict=True)):
         frame = ax.get_xaxis_transform()
         ax.broken_barh(
             [(a, b - a) for a, b in gaps], (0, 1), color="0.85", transform=frame
         )
-        ax.plot(findings.window_times, findings.window_g2[i], color="black", lw=0.8)
+        ax.plot(times, g2[i], color="black", lw=0.8)
         ax.plot(
             focus.times,
             np.full(len(focus.times), 0.92),

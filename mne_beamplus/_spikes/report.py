@@ -1,6 +1,8 @@
 """The report of a spike scan."""
 
 from collections import Counter
+from collections.abc import Callable, Iterator
+from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -9,9 +11,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .._anatomy.slices import BrainSlices
+from .._utils.helper import Helper
 from .._utils.html import bullets, details, paragraph, picture, table
 from .._utils.messages import listing, progress
-from .figures import plot_events, plot_g2_over_time, plot_sensors
+from .figures import events_of, plot_events, plot_g2_over_time, plot_sensors
 from .findings import Findings
 from .focus import Focus
 from .place import has_spread
@@ -45,67 +48,83 @@ MAP_CAPTIONS = {
 
 
 def spike_report(
-    findings: Findings, subjects_dir: str | PathLike[str] | None
+    findings: Findings, subjects_dir: str | PathLike[str] | None, helper: Helper
 ) -> mne.Report:
-    """Build the report."""
+    """Build the report; the helper draws the time courses."""
+    foci, windows = findings.foci, (findings.window_times, findings.window_g2)
+
+    def aside(title: str, plot: Callable, *arguments: object) -> Callable[[], str]:
+        return helper.begin(partial(_picture_of, partial(plot, *arguments), title))
+
+    events = [
+        aside(f"Events of focus {i + 1}", plot_events, *events_of(findings, i))
+        for i in range(len(foci))
+    ]
+    if shown := [focus for focus in foci if focus.grade != "unlikely"] or foci:
+        over_time = aside(
+            "g2 over time", plot_g2_over_time, findings.provenance, shown, *windows
+        )
     report = mne.Report(title="Spike scan", image_format="png", verbose="error")
     brain = BrainSlices(findings.sources, subjects_dir)
-    places = [findings.sources.to_world(focus.pos) for focus in findings.foci]
-
-    def add(figure: Figure, title: str, caption: str, section: str) -> None:
-        html = picture(figure, title) + paragraph(caption)
-        report.add_html(html, title, section=section, tags="figure")
-
+    overviews = [  # drawn first, so as not to wait for the helper
+        (picture(figure, title) + paragraph(caption), title, section)
+        for figure, title, caption, section in _overviews(findings, brain)
+    ]
     report.add_html(_summary(findings, brain), "Verdict", tags="summary")
-    if places:
+    if foci:
         report.add_html(review_page(findings), "Review", tags="review")
-    for i in progress(range(len(places)), len(places), "Report"):
-        focus, section = findings.foci[i], f"Focus {i + 1}"
+    folded = []
+    for i, focus in progress(enumerate(foci), len(foci), "Report"):
         if focus.grade == "unlikely":
+            marks = count_of(len(focus.times), "event", "events")
+            title = f"Focus {i + 1}: {', '.join([marks, *focus.flags])}"
+            folded.append(details(title, bullets(focus.reasons) + events[i]()))
             continue
-        section += f" ({focus.grade})"
-        report.add_html(
-            bullets(focus.reasons), "Reasons", section=section, tags="summary"
-        )
-        add(
-            brain.plot(
-                findings.maps["g2"].data[:, 0],
-                "g2",
-                places[i],
-                [(str(i + 1), places[i], focus.radius)]
-                + [
-                    ("onset", findings.sources.to_world(p), np.nan)
-                    for p in [focus.onset_pos]
-                    if p is not None and has_spread(focus)
-                ],
-            ),
-            "Position",
-            _position(focus),
-            section,
-        )
-        add(
-            plot_events(findings, i),
-            "Events",
+        add = partial(report.add_html, section=f"Focus {i + 1} ({focus.grade})")
+        add(bullets(focus.reasons), "Reasons", tags="summary")
+        slices = picture(_plot_position(findings, brain, i), "Position")
+        add(slices + paragraph(_position(focus)), "Position", tags="figure")
+        caption = (
             f"{_band(findings.provenance.wide_band)}; events of opposite sign are turned "
             "over. Traces are the sensors with the largest peak, positive up; EEG is "
-            "against the average.",
-            section,
+            "against the average."
         )
-    if folded := [i for i, f in enumerate(findings.foci) if f.grade == "unlikely"]:
-        parts = (_folded(findings, i) for i in folded)
-        report.add_html("".join(parts), "Unlikely foci", tags="summary")
-    if places:
-        add(
-            plot_g2_over_time(findings, len(places) - len(folded) or len(places)),
-            "g2 over time",
+        add(events[i]() + paragraph(caption), "Events", tags="figure")
+    if folded:
+        report.add_html("".join(folded), "Unlikely foci", tags="summary")
+    if foci:
+        caption = (
             f"Windows of {findings.provenance.window:g} s at each focus's peak. Red ticks "
-            "are the marks, and grey spans were left out.",
-            "Time",
+            "are the marks, and grey spans were left out."
         )
+        html = over_time() + paragraph(caption)
+        report.add_html(html, "g2 over time", section="Time", tags="figure")
+    for html, title, section in overviews:
+        report.add_html(html, title, section=section, tags="figure")
+    report.add_html(_methods(findings), "What was used and dropped", tags="methods")
+    return report
+
+
+def _picture_of(plot: Callable[[], Figure], title: str) -> str:
+    return picture(plot(), title)
+
+
+def _plot_position(findings: Findings, brain: BrainSlices, index: int) -> Figure:
+    focus, to_world = findings.foci[index], findings.sources.to_world
+    marks = [(str(index + 1), to_world(focus.pos), focus.radius)]
+    if focus.onset_pos is not None and has_spread(focus):
+        marks.append(("onset", to_world(focus.onset_pos), np.nan))
+    return brain.plot(findings.maps["g2"].data[:, 0], "g2", marks[0][1], marks)
+
+
+def _overviews(
+    findings: Findings, brain: BrainSlices
+) -> Iterator[tuple[Figure, str, str, str]]:
+    """Yield the maps and the sensors, with title, caption and section."""
     for name, meaning in MAP_CAPTIONS.items():
         values = findings.maps[name].data[:, 0]
         figure = brain.plot(values, name, brain.points[values.argmax()], [])
-        add(figure, name, f"{meaning} Sliced through its maximum.", "Maps")
+        yield figure, name, f"{meaning} Sliced through its maximum.", "Maps"
     if len(findings.sensors):
         figure, gap = plot_sensors(findings)
         caption = (
@@ -116,9 +135,7 @@ def spike_report(
                 f" After the fit of turn and size, the electrodes lie {1e3 * gap:.0f} "
                 "mm from the template's scalp (median). The head model moves them onto it."
             )
-        add(figure, "Sensors on the head", caption, "Head")
-    report.add_html(_methods(findings), "What was used and dropped", tags="methods")
-    return report
+        yield figure, "Sensors on the head", caption, "Head"
 
 
 def _position(focus: Focus) -> str:
@@ -200,16 +217,6 @@ def _given(given: dict[str, Any]) -> str:
     return paragraph(text, "info") + details(
         title, table(rows, ["Time (s)", "Reason"])
     ) * bool(rows)
-
-
-def _folded(findings: Findings, index: int) -> str:
-    """Return an unlikely focus's evidence, which opens on a click."""
-    focus = findings.foci[index]
-    events = count_of(len(focus.times), "event", "events")
-    title = f"Focus {index + 1}: {', '.join([events, *focus.flags])}"
-    return details(
-        title, bullets(focus.reasons) + picture(plot_events(findings, index), title)
-    )
 
 
 def _time_used(findings: Findings) -> str:

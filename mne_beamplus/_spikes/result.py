@@ -10,6 +10,7 @@ import mne
 
 from .._forward.sources import Estimate
 from .._utils.folders import staged_folder
+from .._utils.helper import Helper
 from .browser import review
 from .findings import Findings
 from .focus import Focus
@@ -107,7 +108,7 @@ class SpikeScan:
         """
         from .report import spike_report
 
-        return spike_report(self._findings, subjects_dir)
+        return spike_report(self._findings, subjects_dir, Helper())
 
     def review(self, raw: mne.io.BaseRaw, *, n_foci: int = 3, **options: Any) -> Any:
         """Open MNE's browser on the virtual sensors, the sensors and the marks together.
