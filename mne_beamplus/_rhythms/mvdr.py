@@ -54,6 +54,9 @@ class SlidingFilters:
         self._memory, self._count, self._frames = memory, 0, None
         if loading is not None:
             self._frames = Frames(n_bins, memory, gain.shape[2], loading)
+        # Compile now, so that a live stream does not fall behind at its first frame.
+        self.step(np.zeros((n_bins, gain.shape[2]), complex))
+        self.clear()
 
     def clear(self) -> None:
         """Forget all frames."""
