@@ -115,7 +115,10 @@ def _plot_topography(ax: Axes, average: mne.Evoked, kind: str, peak: int) -> Non
             transform=ax.transAxes,
         )
         return
-    scale_text = f"Darkest red is {float(f'{colours.norm.vmax:.2g}'):+g} {unit}"
+    colour, limit = "red", colours.norm.vmax
+    if colours.norm.vmin < 0 and -values.min() > values.max():
+        colour, limit = "blue", colours.norm.vmin
+    scale_text = f"Darkest {colour} is {float(f'{limit:.2g}'):+g} {unit}"
     ax.text(0.5, -0.1, scale_text, ha="center", transform=ax.transAxes)
     for side, x in (("L", 0.0), ("R", 1.0)):
         ax.text(x, 0.9, side, ha="center", transform=ax.transAxes)
