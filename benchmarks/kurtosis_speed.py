@@ -11,6 +11,7 @@ import multiprocessing
 import tempfile
 import threading
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import mne
@@ -74,17 +75,18 @@ def compare(info: mne.Info, forward: mne.Forward, seconds: float, rank: int) -> 
     """Print both routes' times, in the default band and, if that is quick, unfiltered."""
     raw, noise = simulate(info, forward, seconds, rank)
     for band in ("auto", None) if seconds < 60 else ("auto",):
-        ours, stc = timed(
-            lambda band=band: bp.sam_kurtosis(raw, forward, noise, band=band), 3
-        )
-        theirs, g2 = timed(
-            lambda band=band: mne_route(raw, forward, noise, rank, band), 3
-        )
+        rounds = []
+        for _ in range(3):  # in turn, so that both meet the same load on the machine
+            ours, stc = timed(partial(bp.sam_kurtosis, raw, forward, noise, band=band))
+            theirs, g2 = timed(partial(mne_route, raw, forward, noise, rank, band))
+            rounds.append((ours, theirs, theirs / ours))
+        ours, theirs, ratio = np.median(rounds, axis=0)
+        each = ", ".join(f"{row[-1]:.1f}" for row in rounds)
         # With a band the routes differ in the ends, which we leave out.
         error = abs(stc.data[:, 0] - g2).max() / g2.max()
         print(
             f"{seconds:4.0f} s, rank {rank:3}, band={band!s:4}: MNE {theirs:6.1f} s, ours "
-            f"{ours:5.2f} s, {theirs / ours:4.1f} times as fast; maps differ by {error:.0e}",
+            f"{ours:5.2f} s, {ratio:4.1f} times as fast ({each}); maps differ by {error:.0e}",
             flush=True,
         )
     print(
