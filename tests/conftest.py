@@ -12,6 +12,10 @@ import mne_beamplus as bp
 matplotlib.use("agg")  # in lower case, or importing nilearn switches the backend
 
 
+def pytest_addoption(parser):
+    parser.addoption("--pin", action="store_true", help="write pinned.json again")
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _own_settings(tmp_path_factory):
     """Keep the tests away from the user's MNE settings, subjects and cache."""
