@@ -11,6 +11,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from scipy.special import legendre_p_all
+from simulated.rings import (
+    radial_gain,
+    radial_magnetometers,
+    ring_directions,
+)
 
 import mne_beamplus as bp
 from mne_beamplus._dipoles.bounds.orientations import Information
@@ -18,11 +23,6 @@ from mne_beamplus._forward.dipole_model import span_of
 from mne_beamplus._forward.field import FunctionField
 from mne_beamplus._linalg.filters import unit_rows
 from mne_beamplus._linalg.types import Array
-from mne_beamplus._simulation.rings import (
-    radial_gain,
-    radial_magnetometers,
-    ring_directions,
-)
 
 RADII, SIGMAS = np.array([79, 81, 85, 88]) / 1e3, np.array([0.33, 1.0, 0.0042, 0.33])
 MOMENT, MEG_NOISE, EEG_NOISE = 10e-9, 35e-15, 0.4e-6

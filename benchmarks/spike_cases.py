@@ -6,11 +6,11 @@ from pathlib import Path
 
 import mne
 import numpy as np
+from simulated.discharges import SphereHead, Waveform, add_discharges
+from simulated.mimics import Mimics
 
 from mne_beamplus._linalg.types import Array
 from mne_beamplus._simulation import signals
-from mne_beamplus._simulation.discharges import SphereHead, Waveform, add_discharges
-from mne_beamplus._simulation.mimics import Mimics
 
 
 @dataclass(frozen=True)

@@ -16,17 +16,17 @@ import pandas as pd
 from joblib import Parallel, delayed
 from matplotlib.figure import Figure
 from scipy import ndimage, signal
+from simulated.discharges import SphereHead, Waveform, add_discharges
 from spike_cases import Case, controls, with_focus
 
 import mne_beamplus as bp
 from mne_beamplus._inputs.gate import Gate
 from mne_beamplus._linalg.types import Array
 from mne_beamplus._simulation import signals
-from mne_beamplus._simulation.discharges import SphereHead, Waveform, add_discharges
-from mne_beamplus._spikes import grade
+from mne_beamplus._spikes.clustering.merging import merge
 from mne_beamplus._spikes.detect import detect
-from mne_beamplus._spikes.maps import SourceStream
-from mne_beamplus._spikes.merge import merge
+from mne_beamplus._spikes.grading import classifier as grade
+from mne_beamplus._spikes.kurtosis.maps import SourceStream
 
 SEED = 2
 SHIFTS = (-4, -2, -1, 0, 1, 2, 4, 6)  # added to the sum that a likely focus needs

@@ -19,6 +19,7 @@ from mne.io.constants import FIFF
 from mne.transforms import Transform, apply_trans
 from nibabel.affines import from_matvec
 from scipy.spatial.transform import Rotation
+from simulated.discharges import Waveform, add_discharges
 
 import mne_beamplus as bp
 from mne_beamplus._anatomy.align import fiducials_of
@@ -29,7 +30,6 @@ from mne_beamplus._linalg.filters import field_along
 from mne_beamplus._linalg.types import Array
 from mne_beamplus._simulation import signals
 from mne_beamplus._simulation.background import MOMENT, SENSOR_NOISE
-from mne_beamplus._simulation.discharges import Waveform, add_discharges
 
 N_TRIALS, N_PATCH, N_BACKGROUND, SFREQ, SECONDS = 60, 12, 300, 200.0, 40.0
 

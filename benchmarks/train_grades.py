@@ -18,17 +18,17 @@ import pandas as pd
 from joblib import Parallel, delayed
 from scipy.optimize import minimize
 from scipy.special import expit
+from simulated.discharges import SphereHead
+from simulated.mimics import ARTEFACTS, RHYTHMS
 from spike_cases import Case, controls, with_focus, with_mimic
 
 import mne_beamplus as bp
 from mne_beamplus._inputs.gate import Gate
 from mne_beamplus._linalg.types import Array
-from mne_beamplus._simulation.discharges import SphereHead
-from mne_beamplus._simulation.mimics import ARTEFACTS, RHYTHMS
-from mne_beamplus._spikes import grade
 from mne_beamplus._spikes.detect import detect
-from mne_beamplus._spikes.flags import find_flags
-from mne_beamplus._spikes.maps import SourceStream
+from mne_beamplus._spikes.grading import classifier as grade
+from mne_beamplus._spikes.grading.artefacts import find_flags
+from mne_beamplus._spikes.kurtosis.maps import SourceStream
 
 MIMICS = (*ARTEFACTS, *RHYTHMS)
 RIDGE = 2.0  # on standardised weights; it keeps any one measure from deciding alone

@@ -41,13 +41,13 @@ from ._rhythms.sensors import sensor_band_power as sensor_band_power
 from ._simulation.background import make_sensors as make_sensors
 from ._simulation.spikes import SpikeSimulation as SpikeSimulation
 from ._simulation.spikes import simulate_spikes as simulate_spikes
-from ._spikes.findings import Focus as Focus
-from ._spikes.maps import sam_kurtosis as sam_kurtosis
-from ._spikes.result import SpikeScan as SpikeScan
-from ._spikes.result import read_spike_scan as read_spike_scan
+from ._spikes.kurtosis.maps import sam_kurtosis as sam_kurtosis
+from ._spikes.results.findings import Focus as Focus
+from ._spikes.results.spike_scan import SpikeScan as SpikeScan
+from ._spikes.results.spike_scan import read_spike_scan as read_spike_scan
+from ._spikes.results.summary import CombinedFocus as CombinedFocus
+from ._spikes.results.summary import SpikeSummary as SpikeSummary
+from ._spikes.results.summary import combine_scans as combine_scans
 from ._spikes.scan import scan_spikes as scan_spikes
-from ._spikes.summary import CombinedFocus as CombinedFocus
-from ._spikes.summary import SpikeSummary as SpikeSummary
-from ._spikes.summary import combine_scans as combine_scans
 
 __version__: str

@@ -5,8 +5,7 @@ from functools import cache
 
 import mne
 import numpy as np
-
-from mne_beamplus._simulation.rings import (
+from simulated.rings import (
     radial_gain,
     radial_magnetometers,
     ring_directions,

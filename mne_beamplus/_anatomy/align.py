@@ -19,7 +19,7 @@ from scipy.interpolate import RBFInterpolator
 from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
-from .._inputs.labels import EARS, SYNONYMS, Derivation
+from .._inputs.clinical.labels import EARS, SYNONYMS, Derivation
 from .._linalg.filters import unit_rows
 from .._linalg.types import Array
 from .._utils.messages import listing, logger, warn

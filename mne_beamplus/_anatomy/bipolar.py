@@ -7,9 +7,9 @@ import mne
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from .._inputs.edf import edf_joins
-from .._inputs.labels import EARS, SYNONYMS
-from .._inputs.reader import Reader
+from .._inputs.clinical.edf import edf_joins
+from .._inputs.clinical.labels import EARS, SYNONYMS
+from .._inputs.reading.reader import Reader
 from .._inputs.stretches import VALUES_PER_READ, annotate, cut
 from .._linalg.types import Array
 from .._utils.messages import listing, logger, warn

@@ -4,7 +4,7 @@ import mne
 import numpy as np
 
 from .._inputs.channels import sensor_positions, sensors_of
-from .._inputs.labels import (
+from .._inputs.clinical.labels import (
     EARS,
     SYNONYMS,
     Derivation,
@@ -13,7 +13,7 @@ from .._inputs.labels import (
     other_system,
     signal_type,
 )
-from .._inputs.reader import check_raw
+from .._inputs.reading.reader import check_raw
 from .._utils.docs import fill_doc
 from .._utils.messages import Verbose, listing, logger, warn
 from .bipolar import unpaired

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from .._forward.conductor import Conductor
 from .._inputs.channels import check_metres, sensors_of
-from .._inputs.labels import refuse_pairs
+from .._inputs.clinical.labels import refuse_pairs
 from .._linalg.filters import unit_rows
 from .._linalg.types import Array
 from .._utils.checks import check_type

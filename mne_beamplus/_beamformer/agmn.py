@@ -10,8 +10,8 @@ from .._inputs.gate import Gate
 from .._inputs.orientation import check_pick_ori
 from .._inputs.samples import Samples, check_output_size, count_samples
 from .._inputs.sensor_gate import Instance
-from .._inputs.source_model import SourceModel
-from .._inputs.whitening import Rank
+from .._inputs.whitening.sensors import Rank
+from .._inputs.whitening.source_model import SourceModel
 from .._linalg.filters import stacked_matmul
 from .._linalg.threads import serial_blas, thread_map
 from .._linalg.types import Array

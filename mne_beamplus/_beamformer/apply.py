@@ -8,7 +8,7 @@ from mne.beamformer import Beamformer
 
 from .._forward.sources import Estimate, make_estimate
 from .._inputs.channels import Channels
-from .._inputs.reader import Reader
+from .._inputs.reading.reader import Reader
 from .._inputs.samples import (
     SAMPLES_PER_CHUNK,
     check_output_size,

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._forward.dipole_model import span_of
 from .._inputs.gate import Gate
 from .._inputs.places import Dipoles, Places, dipole_fields, null_space
-from .._inputs.source_model import SourceModel
+from .._inputs.whitening.source_model import SourceModel
 from .._linalg.filters import unit_rows
 from .._linalg.types import Array
 from .nulls import clear_of

@@ -8,7 +8,7 @@ from .._inputs.gate import Gate
 from .._inputs.orientation import PickOri, check_pick_ori, pick_directions
 from .._inputs.samples import Samples, check_output_size, count_samples
 from .._inputs.sensor_gate import Instance, check_instance
-from .._inputs.whitening import Rank
+from .._inputs.whitening.sensors import Rank
 from .._linalg.covariance import loaded_inverse
 from .._linalg.filters import max_power
 from .._linalg.threads import serial_blas, thread_map, tiles

@@ -9,7 +9,7 @@ from .._forward.sources import Labels
 from .._inputs.gate import Gate
 from .._inputs.orientation import PickOri, check_pick_ori, pick_directions
 from .._inputs.places import Places
-from .._inputs.whitening import Rank
+from .._inputs.whitening.sensors import Rank
 from .._linalg.threads import serial_blas
 from .._utils.checks import check_choice, check_positive, check_type
 from .._utils.docs import fill_doc

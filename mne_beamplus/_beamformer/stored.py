@@ -10,8 +10,8 @@ from scipy.linalg import orth
 from .._inputs.channels import Channels, compensation_grade
 from .._inputs.gate import Gate
 from .._inputs.sensor_gate import Instance
-from .._inputs.source_model import SourceModel
-from .._inputs.whitening import make_projector
+from .._inputs.whitening.sensors import make_projector
+from .._inputs.whitening.source_model import SourceModel
 from .._linalg.types import Array
 from .._utils.checks import check_type
 from .._utils.messages import listing

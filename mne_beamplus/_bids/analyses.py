@@ -18,12 +18,12 @@ from .._beamformer.nongaussian.beamformers import md_beamformer
 from .._dipoles.bounds.maps import crlb_map
 from .._dipoles.music import music
 from .._forward.sources import Estimate, Sources
-from .._inputs.band import BandLike
+from .._inputs.reading.band import BandLike
 from .._linalg.filters import divide
 from .._rhythms.bank import BANDS
 from .._rhythms.change import band_power_change
 from .._rhythms.offline import Replay
-from .._spikes.result import SpikeScan
+from .._spikes.results.spike_scan import SpikeScan
 from .._spikes.scan import scan_spikes
 from .options import Options
 from .trials import Trials, descriptions_of, in_band, raw_covariance

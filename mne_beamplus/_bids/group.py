@@ -15,8 +15,8 @@ from .._anatomy.nifti import make_image
 from .._anatomy.slices import BrainSlices
 from .._forward.sources import VOXEL_REACH, Sources
 from .._linalg.types import Array
-from .._spikes.report import NOTICE
-from .._spikes.result import read_spike_scan
+from .._spikes.report.scan_page import NOTICE
+from .._spikes.results.spike_scan import read_spike_scan
 from .._utils.folders import staged_folder
 from .._utils.html import paragraph, table
 from .._utils.messages import warn

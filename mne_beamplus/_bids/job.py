@@ -14,9 +14,9 @@ from .._anatomy.prepare import fits_forward, prepare_raw
 from .._anatomy.subject import placed_sensors
 from .._anatomy.template import TemplateHead
 from .._forward.sources import Sources
-from .._inputs.band import band_limits
 from .._inputs.channels import sensor_positions
-from .._inputs.edf import scanned_info
+from .._inputs.clinical.edf import scanned_info
+from .._inputs.reading.band import band_limits
 from .._linalg.threads import serial_blas
 from .._utils.folders import clear_stages
 from .._utils.messages import describe_error, noting_warnings

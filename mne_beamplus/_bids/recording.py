@@ -11,8 +11,8 @@ from mne_bids import BIDSPath
 
 from .._anatomy.montage import FIDUCIALS, FRAMES, in_head_frame
 from .._anatomy.prepare import eeg_names
-from .._inputs.labels import electrode_pairs
-from .._inputs.reader import JOINS, TRUSTED
+from .._inputs.clinical.labels import electrode_pairs
+from .._inputs.reading.reader import JOINS, TRUSTED
 from .._linalg.types import Array
 from .._utils.files import check_fetched, open_recording, read_file
 from .._utils.messages import listing, warn

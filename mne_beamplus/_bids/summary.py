@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from .._spikes.summary import combine_scans
+from .._spikes.results.summary import combine_scans
 from .._utils.messages import warn
 from .._utils.text import write_table
 from .job import Job, Outcome

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
-from .._inputs.band import BandLike, band_limits
-from .._inputs.edf import annotations_of
-from .._inputs.reader import JOINS, Reader
+from .._inputs.clinical.edf import annotations_of
+from .._inputs.reading.band import BandLike, band_limits
+from .._inputs.reading.reader import JOINS, Reader
 from .._inputs.sensor_gate import SensorGate
 from .._inputs.stream import Stream
 from .._inputs.stretches import refuse_non_finite

@@ -167,7 +167,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         # A program that calls this function gets no second process.
         aside = argv is None and module == "spikes" and count_threads(args.n_jobs) > 1
         with (
-            Helper("mne_beamplus._spikes.report" if aside else None) as args.helper,
+            Helper(
+                "mne_beamplus._spikes.report.scan_page" if aside else None
+            ) as args.helper,
             warnings.catch_warnings(),
             mne.use_log_level("warning" if args.quiet else "info"),
         ):

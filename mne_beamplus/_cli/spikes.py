@@ -10,14 +10,14 @@ import numpy as np
 from .._anatomy.prepare import fits_forward, prepare_raw
 from .._anatomy.subject import make_subject_forward
 from .._anatomy.template import make_template_forward
-from .._inputs.band import band_limits
-from .._inputs.labels import electrode_pairs
-from .._inputs.reader import Reader
+from .._inputs.clinical.labels import electrode_pairs
+from .._inputs.reading.band import band_limits
+from .._inputs.reading.reader import Reader
 from .._simulation.spikes import simulate_spikes
-from .._spikes.result import SpikeScan
+from .._spikes.files.store import FILES, REPORT
+from .._spikes.results.spike_scan import SpikeScan
+from .._spikes.results.summary import combine_scans
 from .._spikes.scan import scan_spikes
-from .._spikes.store import FILES, REPORT
-from .._spikes.summary import combine_scans
 from .._utils.files import open_recording, read_file
 from .._utils.folders import check_writable, staged_folder
 from .._utils.helper import Helper
@@ -171,7 +171,7 @@ def _check_output(folder: Path, overwrite: bool) -> None:
 def _write(
     scan: SpikeScan, folder: Path, helper: Helper, subjects_dir: Path | None = None
 ) -> None:
-    from .._spikes.report import spike_report
+    from .._spikes.report.scan_page import spike_report
 
     report = spike_report(scan._findings, subjects_dir, helper)  # noqa: SLF001
     with staged_folder(folder, FILES, overwrite=True) as stage:

@@ -6,11 +6,11 @@ import mne
 import numpy as np
 
 from .._forward.sources import Labels
-from .._inputs.band import oversampling
 from .._inputs.gain_field import Bem, Head
 from .._inputs.gate import Gate
+from .._inputs.reading.band import oversampling
 from .._inputs.samples import Samples
-from .._inputs.whitening import Rank
+from .._inputs.whitening.sensors import Rank
 from .._linalg.threads import serial_blas
 from .._linalg.types import Array
 from .._utils.checks import check_choice, check_type

@@ -6,7 +6,7 @@ from .._forward.sources import Estimate, Labels
 from .._inputs.gate import Gate
 from .._inputs.sensor_gate import Instance
 from .._inputs.spectrum import read_spectrum
-from .._inputs.whitening import Rank
+from .._inputs.whitening.sensors import Rank
 from .._linalg.threads import serial_blas
 from .._utils.checks import check_choice
 from .._utils.docs import fill_doc

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._inputs.sensor_gate import Instance, SensorGate
 from .._inputs.spectrum import read_spectrum
-from .._inputs.whitening import Rank
+from .._inputs.whitening.sensors import Rank
 from .._linalg.order import noise_edge
 from .._utils.docs import fill_doc
 from .._utils.figures import new_figure

@@ -11,7 +11,7 @@ from mne.transforms import apply_trans
 from .._linalg.types import Array
 from .._utils.checks import check_type
 from .._utils.messages import listing, logger, warn
-from .labels import refuse_pairs
+from .clinical.labels import refuse_pairs
 
 SENSOR_TYPES = ("mag", "grad", "eeg")
 # Metres. Less than this between two head positions is digitisation noise.

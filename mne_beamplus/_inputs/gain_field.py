@@ -18,7 +18,7 @@ from .._utils.checks import check_type
 from .._utils.messages import warn
 from .channels import compensation_grade, header_of
 from .gate import Gate
-from .source_model import SourceModel
+from .whitening.source_model import SourceModel
 
 Bem: TypeAlias = ConductorModel | str | PathLike[str] | None
 

@@ -8,8 +8,8 @@ import numpy as np
 from .._forward.sources import Labels, Sources, select_label
 from .._linalg.types import Array
 from .sensor_gate import Data, SensorGate
-from .source_model import SourceModel
-from .whitening import Rank, SensorSpace
+from .whitening.sensors import Rank, SensorSpace
+from .whitening.source_model import SourceModel
 
 
 @dataclass(frozen=True)

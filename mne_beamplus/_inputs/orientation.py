@@ -11,7 +11,7 @@ from .._linalg.filters import oriented, unit_rows
 from .._linalg.types import Array
 from .._utils.checks import check_choice
 from .gate import Gate
-from .source_model import SourceModel
+from .whitening.source_model import SourceModel
 
 PickOri = str | ArrayLike | None
 CHOICES = ("max-power", "normal", "vector", "three-scalar", None)

@@ -11,7 +11,7 @@ from .._forward.sources import Label, select_label
 from .._linalg.filters import unit_rows
 from .._linalg.types import Array
 from .gain_field import interpolate
-from .source_model import SourceModel
+from .whitening.source_model import SourceModel
 
 Dipoles: TypeAlias = mne.Dipole | Sequence[mne.Dipole]
 Places: TypeAlias = ArrayLike | Dipoles | Label | Sequence[Label] | None

@@ -11,12 +11,12 @@ from .._forward.sources import Estimate, Sources
 from .._linalg.threads import tiles
 from .._linalg.types import Array
 from .._utils.checks import check_memory
-from .band import oversampling
 from .channels import drop_flat
+from .reading.band import oversampling
 from .sensor_gate import Instance, SensorGate, warn_if_few
 from .stream import Stream
 from .stretches import refuse_non_finite
-from .whitening import SensorSpace
+from .whitening.sensors import SensorSpace
 
 SAMPLES_PER_CHUNK = 4096
 

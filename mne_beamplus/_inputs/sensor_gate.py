@@ -11,10 +11,10 @@ from .._linalg.threads import count_threads, serial_blas
 from .._linalg.types import Array
 from .._utils.checks import check_type
 from .._utils.messages import warn
-from .band import oversampling
 from .channels import Channels, choose_channels, drop_flat
-from .edf import scanned_info
-from .whitening import Rank, SensorSpace, make_whitening
+from .clinical.edf import scanned_info
+from .reading.band import oversampling
+from .whitening.sensors import Rank, SensorSpace, make_whitening
 
 Instance: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked
 Data: TypeAlias = Instance | mne.Covariance | None

@@ -10,7 +10,7 @@ from .._linalg.types import Array
 from .._utils.messages import logger, warn
 from .samples import read_for_map
 from .sensor_gate import SensorGate
-from .whitening import SensorSpace
+from .whitening.sensors import SensorSpace
 
 
 @dataclass(frozen=True)

@@ -10,14 +10,14 @@ import numpy as np
 from .._linalg.covariance import Scatter, covariance_error
 from .._linalg.types import Array
 from .._utils.messages import logger
-from .band import BandFilter, BandLike, band_limits, find_hum
 from .channels import Channels, drop_flat
-from .reader import Reader
-from .recording import Recording
+from .quality.survey import survey
+from .reading.band import BandFilter, BandLike, band_limits, find_hum
+from .reading.reader import Reader
+from .reading.recording import Recording
 from .sensor_gate import SensorGate, warn_if_few
 from .stretches import subtract
-from .survey import survey
-from .whitening import SensorSpace
+from .whitening.sensors import SensorSpace
 
 OVERRULE = " To keep a channel, name it in an annotation 'TRUSTED', or after --trust."
 

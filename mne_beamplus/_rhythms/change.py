@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._forward.sources import Estimate
-from .._inputs.edf import annotations_of
-from .._inputs.reader import check_raw
+from .._inputs.clinical.edf import annotations_of
+from .._inputs.reading.reader import check_raw
 from .._linalg.filters import divide
 from .._linalg.types import Array
 from .._utils.checks import check_memory

@@ -7,16 +7,16 @@ import mne
 import numpy as np
 from scipy import ndimage, signal
 
-from .._inputs.reader import check_raw
-from .._inputs.recording import Recording
+from .._inputs.reading.reader import check_raw
+from .._inputs.reading.recording import Recording
 from .._inputs.samples import check_output_size
 from .._linalg.filters import divide, unit_rows
 from .._linalg.types import Array
-from .._rhythms.bank import FrameBank
-from .._rhythms.sensors import frame_spectra
 from .._utils.checks import check_choice, check_positive
 from .._utils.docs import fill_doc
+from .bank import FrameBank
 from .coupling_result import Coupling
+from .sensors import frame_spectra
 
 NONLINEARITIES: dict[str | None, Callable[[Array], Array]] = {
     None: np.asarray,

@@ -6,9 +6,9 @@ import mne
 import numpy as np
 from scipy.ndimage import median_filter
 
-from .._inputs.band import BandFilter
-from .._inputs.reader import check_raw
-from .._inputs.recording import Recording
+from .._inputs.reading.band import BandFilter
+from .._inputs.reading.reader import check_raw
+from .._inputs.reading.recording import Recording
 from .._inputs.stretches import annotate, cut
 from .._linalg.types import Array
 from .._utils.checks import check_positive

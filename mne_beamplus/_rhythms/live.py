@@ -11,7 +11,7 @@ from .._inputs.gate import Gate
 from .._inputs.orientation import PickOri
 from .._inputs.samples import check_output_size
 from .._inputs.stretches import refuse_non_finite
-from .._inputs.whitening import Rank
+from .._inputs.whitening.sensors import Rank
 from .._linalg.covariance import fewest_after_cleaning, numerical_rank
 from .._linalg.types import Array
 from .._utils.checks import check_type

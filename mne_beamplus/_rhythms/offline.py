@@ -9,11 +9,11 @@ import mne
 from .._forward.sources import Estimate, Labels, Sources, make_estimate
 from .._inputs.gate import Gate
 from .._inputs.orientation import PickOri
-from .._inputs.reader import check_raw
+from .._inputs.reading.reader import check_raw
 from .._inputs.samples import check_output_size
 from .._inputs.stream import Stream
 from .._inputs.stretches import cut
-from .._inputs.whitening import Rank
+from .._inputs.whitening.sensors import Rank
 from .._linalg.types import Array
 from .._utils.docs import fill_doc
 from .._utils.messages import Verbose, progress

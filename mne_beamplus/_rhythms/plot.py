@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 import mne
 import numpy as np
 
-from .._inputs.reader import check_raw
-from .._inputs.recording import Recording
-from .._rhythms.bank import Bands, FrameBank
-from .._rhythms.sensors import frame_spectra
+from .._inputs.reading.reader import check_raw
+from .._inputs.reading.recording import Recording
 from .._utils.docs import fill_doc
 from .._utils.figures import new_figure, plain
+from .bank import Bands, FrameBank
+from .sensors import frame_spectra
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

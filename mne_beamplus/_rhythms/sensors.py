@@ -4,8 +4,8 @@ import mne
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .._inputs.reader import check_raw
-from .._inputs.recording import Recording
+from .._inputs.reading.reader import check_raw
+from .._inputs.reading.recording import Recording
 from .._inputs.samples import check_output_size
 from .._inputs.sensor_gate import SensorGate
 from .._inputs.stream import Stream

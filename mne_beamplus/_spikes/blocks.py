@@ -12,15 +12,15 @@ from typing import TypeVar
 import mne
 import numpy as np
 
-from .._inputs.band import NARROWEST_SLOPE, BandFilter, Limits
-from .._inputs.recording import Recording
+from .._inputs.reading.band import NARROWEST_SLOPE, BandFilter, Limits
+from .._inputs.reading.recording import Recording
 from .._inputs.stretches import VALUES_PER_READ, cut
 from .._linalg.correlate import correlate
 from .._linalg.filters import unit_rows
 from .._linalg.threads import thread_map
 from .._linalg.types import Array
 from .._utils.messages import progress
-from .maps import SourceStream
+from .kurtosis.maps import SourceStream
 
 # Seconds: the σ of Ricker wavelets that match discharges of 20 to 200 ms.
 SCALES = np.array([0.006, 0.011, 0.020, 0.036])

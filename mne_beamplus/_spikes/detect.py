@@ -4,18 +4,18 @@ import mne
 import numpy as np
 
 from .._forward.sources import Estimate, Sources
-from .._inputs.band import Limits
+from .._inputs.reading.band import Limits
 from .._linalg.filters import unit_rows
 from .._linalg.types import Array
 from .blocks import SCALES, Blocks
-from .events import GivenMarks
-from .evidence import Evidence, Examiner
-from .given import Sorter, usable_marks
-from .locate import Locator
-from .maps import SourceStream
-from .outside import SensorArray
-from .search import Search
-from .seeds import Template, find_seeds
+from .clustering.given import Sorter, usable_marks
+from .clustering.templates import Search
+from .detection.seeds import Template, find_seeds
+from .files.marks import GivenMarks
+from .grading.features import Evidence, Examiner
+from .grading.topography import SensorArray
+from .kurtosis.maps import SourceStream
+from .sources.dipole import Locator
 
 # The highest peaks of each kurtosis map that also start a search.
 N_PEAKS = {"g2": 4, "sum": 2}

@@ -11,26 +11,32 @@ import numpy as np
 
 from .._anatomy.atlas import Atlas
 from .._forward.sources import Sources
-from .._inputs.band import Limits
 from .._inputs.channels import sensors_header
-from .._inputs.recording import Recording
-from .._inputs.whitening import SensorSpace
+from .._inputs.reading.band import Limits
+from .._inputs.reading.recording import Recording
+from .._inputs.whitening.sensors import SensorSpace
 from .._linalg.types import Array
 from .._utils.messages import heard_warnings
 from .blocks import Blocks
+from .clustering.merging import merge
+from .clustering.templates import Search
 from .detect import detect, localise, peak_fields
-from .events import GivenMarks
-from .evidence import Evidence
-from .findings import Findings, Provenance
-from .focus import Focus, focus_name
-from .grade import is_generalised, judge, reasons
-from .maps import MAPS, SourceStream, compute_maps, output_kurtosis, sam_weights
-from .merge import merge
-from .place import onset, position_cov, radius
-from .search import Search
-from .shape import LONGEST_PERIOD, complex_recurs
-from .snippets import Snippets
-from .virtual import VirtualSensors, wide_recording
+from .files.marks import GivenMarks
+from .grading.classifier import is_generalised, judge, reasons
+from .grading.features import Evidence
+from .grading.waveform import LONGEST_PERIOD, complex_recurs
+from .kurtosis.maps import (
+    MAPS,
+    SourceStream,
+    compute_maps,
+    output_kurtosis,
+    sam_weights,
+)
+from .results.findings import Findings, Provenance
+from .results.focus import Focus, focus_name
+from .results.snippets import Snippets
+from .results.virtual import VirtualSensors, wide_recording
+from .sources.uncertainty import onset, position_cov, radius
 
 # Metres. A map's peak farther from a focus than this is another's.
 PEAK_NEAR = 0.025

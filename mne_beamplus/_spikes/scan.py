@@ -17,18 +17,18 @@ from os import PathLike
 import mne
 
 from .._forward.sources import Labels
-from .._inputs.band import BandLike
 from .._inputs.gate import Gate
-from .._inputs.reader import check_raw
-from .._inputs.whitening import Rank
+from .._inputs.reading.band import BandLike
+from .._inputs.reading.reader import check_raw
+from .._inputs.whitening.sensors import Rank
 from .._linalg.threads import serial_blas
 from .._utils.checks import check_positive, check_type
 from .._utils.docs import fill_doc
 from .._utils.messages import Verbose, logger, noting_warnings
-from .events import Events, GivenMarks
+from .files.marks import Events, GivenMarks
 from .foci import ScanSettings, find_foci
-from .maps import SourceStream
-from .result import SpikeScan
+from .kurtosis.maps import SourceStream
+from .results.spike_scan import SpikeScan
 
 
 @fill_doc

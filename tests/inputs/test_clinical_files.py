@@ -10,9 +10,9 @@ from scenes import CLINICAL, clinical_rest, distance, marked, with_spikes
 
 import mne_beamplus as bp
 from mne_beamplus._anatomy import bipolar
-from mne_beamplus._inputs.band import band_limits
-from mne_beamplus._inputs.reader import Reader
-from mne_beamplus._spikes.events import GivenMarks
+from mne_beamplus._inputs.reading.band import band_limits
+from mne_beamplus._inputs.reading.reader import Reader
+from mne_beamplus._spikes.files.marks import GivenMarks
 from mne_beamplus._utils import memory
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scenes import assert_same
 
-from mne_beamplus._inputs import recording, stretches
+from mne_beamplus._inputs.reading import recording, stretches
 
 EVERY = estimators.MAPS + estimators.NO_DATA + estimators.NO_FORWARD
 

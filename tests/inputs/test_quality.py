@@ -7,8 +7,8 @@ from scenes import clinical_rest, distance, marked, with_spikes
 
 import mne_beamplus as bp
 from mne_beamplus._inputs.channels import sensors_of
-from mne_beamplus._inputs.reader import Reader
-from mne_beamplus._inputs.survey import survey
+from mne_beamplus._inputs.quality.survey import survey
+from mne_beamplus._inputs.reading.reader import Reader
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ from scipy.stats import kurtosis
 
 from mne_beamplus._linalg.filters import unit_rows
 from mne_beamplus._linalg.moments import product_sums, tensor_kurtosis
-from mne_beamplus._spikes.patches import FilterBank, Patch
+from mne_beamplus._spikes.kurtosis.filter_bank import FilterBank, Patch
 
 EDGES = np.array([0, 1, 98, 195, 800])
 

@@ -10,7 +10,7 @@ from mne_beamplus._anatomy.template import TemplateHead
 from mne_beamplus._linalg.filters import field_along
 from mne_beamplus._simulation import signals
 from mne_beamplus._simulation.background import add_fields
-from mne_beamplus._spikes.events import GivenMarks
+from mne_beamplus._spikes.files.marks import GivenMarks
 
 
 def onsets_of(scan):

@@ -6,11 +6,11 @@ import mne
 import numpy as np
 import pytest
 from scenes import distance, marked
+from simulated.discharges import SphereHead, Waveform, add_discharges
+from simulated.mimics import ARTEFACTS, RHYTHMS, VARIANTS, Mimics
 
 import mne_beamplus as bp
 from mne_beamplus._simulation import signals
-from mne_beamplus._simulation.discharges import SphereHead, Waveform, add_discharges
-from mne_beamplus._simulation.mimics import ARTEFACTS, RHYTHMS, VARIANTS, Mimics
 
 PEOPLE = ("adult-00", "child-v109", "motor-S012")
 

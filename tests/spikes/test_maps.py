@@ -14,8 +14,8 @@ from scenes import (
 from scipy.stats import kurtosis
 
 import mne_beamplus as bp
-from mne_beamplus._inputs import band, recording
-from mne_beamplus._spikes import patches
+from mne_beamplus._inputs.reading import band, recording
+from mne_beamplus._spikes.kurtosis import filter_bank as patches
 
 
 def sam(scene, **keywords):

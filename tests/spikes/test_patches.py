@@ -6,7 +6,7 @@ from scenes import ball_grid, sphere_forward
 from scipy.stats import kurtosis
 
 from mne_beamplus._simulation.background import meg_helmet
-from mne_beamplus._spikes.patches import TOLERANCE, FilterBank
+from mne_beamplus._spikes.kurtosis.filter_bank import TOLERANCE, FilterBank
 
 
 @pytest.mark.parametrize("n_samples", [10, 10**9], ids=["dense", "factored"])

@@ -12,11 +12,11 @@ import mne
 import numpy as np
 import pytest
 from scenes import CLINICAL
+from simulated.discharges import SphereHead, Waveform, add_discharges
+from simulated.mimics import Mimics
 
 import mne_beamplus as bp
 from mne_beamplus._simulation import signals
-from mne_beamplus._simulation.discharges import SphereHead, Waveform, add_discharges
-from mne_beamplus._simulation.mimics import Mimics
 
 RECORD = Path(__file__).with_name("pinned.json")
 

@@ -1,12 +1,12 @@
 import numpy as np
 from scenes import distance
+from simulated.discharges import Waveform
 
 import mne_beamplus as bp
 from mne_beamplus._anatomy.template import TemplateHead
 from mne_beamplus._simulation import signals
 from mne_beamplus._simulation.background import add_fields
-from mne_beamplus._simulation.discharges import Waveform
-from mne_beamplus._spikes.place import has_spread
+from mne_beamplus._spikes.sources.uncertainty import has_spread
 
 
 def spreading(template, info, millimetres, amplitude=6e-7):

@@ -9,7 +9,7 @@ import pytest
 from nibabel.affines import apply_affine
 
 import mne_beamplus as bp
-from mne_beamplus._spikes import store
+from mne_beamplus._spikes.files import store
 
 
 def contents(folder):

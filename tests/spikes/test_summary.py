@@ -12,8 +12,8 @@ from scenes import distance
 
 import mne_beamplus as bp
 from mne_beamplus._cli.main import main
-from mne_beamplus._spikes import virtual
-from mne_beamplus._spikes.summary_report import hourly_rates
+from mne_beamplus._spikes.report.summary_page import hourly_rates
+from mne_beamplus._spikes.results import virtual
 
 PLACES = np.array([[-0.05, 0.0, 0.065], [0.04, 0.03, 0.08]])
 

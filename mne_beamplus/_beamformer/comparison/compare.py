@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from ..._inputs.gain_field import interpolate
 from ..._inputs.gate import Gate
-from ..._inputs.reader import check_raw
+from ..._inputs.reading.reader import check_raw
 from ..._inputs.stream import Stream
-from ..._inputs.whitening import Rank
+from ..._inputs.whitening.sensors import Rank
 from ..._linalg.filters import unit_rows
 from ..._linalg.threads import serial_blas, thread_map
 from ..._linalg.types import Array

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._inputs.source_model import SourceModel
+from ..._inputs.whitening.source_model import SourceModel
 from ..._linalg.filters import audible_basis
 from ..._linalg.types import Array
 from ..gsc import MEMORY, STEP, rls_settings

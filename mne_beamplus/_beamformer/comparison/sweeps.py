@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._forward.sources import VOXEL_REACH
 from ..._inputs.places import gain_at
-from ..._inputs.source_model import SourceModel
+from ..._inputs.whitening.source_model import SourceModel
 from ..._linalg.filters import unit_rows
 from ..._linalg.types import Array
 from .estimators import Estimator

@@ -10,7 +10,7 @@ from ..._inputs.places import Places
 from ..._inputs.samples import Samples, check_output_size, count_samples, read_for_map
 from ..._inputs.sensor_gate import Instance, check_instance
 from ..._inputs.stream import Stream
-from ..._inputs.whitening import Rank
+from ..._inputs.whitening.sensors import Rank
 from ..._linalg.filters import divide
 from ..._linalg.threads import serial_blas
 from ..._utils.checks import check_work

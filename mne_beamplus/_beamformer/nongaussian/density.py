@@ -12,7 +12,7 @@ from ..._inputs.orientation import PickOri
 from ..._inputs.places import Places, gain_at
 from ..._inputs.samples import read_for_map
 from ..._inputs.sensor_gate import Instance, check_instance
-from ..._inputs.whitening import Rank
+from ..._inputs.whitening.sensors import Rank
 from ..._linalg.filters import audible_basis
 from ..._linalg.threads import serial_blas, tiles
 from ..._linalg.types import Array

@@ -9,9 +9,9 @@ import numpy as np
 from ..._inputs.gate import Gate
 from ..._inputs.orientation import PickOri, check_pick_ori, pick_directions
 from ..._inputs.samples import Samples
-from ..._inputs.source_model import SourceModel
 from ..._inputs.spectrum import Spectrum
 from ..._inputs.stream import Stream
+from ..._inputs.whitening.source_model import SourceModel
 from ..._linalg.covariance import loaded_inverse
 from ..._linalg.filters import divide, max_power
 from ..._linalg.types import Array

@@ -11,7 +11,7 @@ from ..._inputs.gate import Gate
 from ..._inputs.orientation import PickOri
 from ..._inputs.places import Places
 from ..._inputs.sensor_gate import Instance, check_instance
-from ..._inputs.whitening import Rank
+from ..._inputs.whitening.sensors import Rank
 from ..._utils.docs import fill_doc
 from ..._utils.figures import new_figure
 from ..._utils.messages import Verbose

@@ -7,9 +7,9 @@ import mne
 import numpy as np
 
 from ..._forward.dipole_model import DipoleModel
-from ..._inputs.recording import Recording
+from ..._inputs.reading.recording import Recording
 from ..._inputs.samples import read_trials
-from ..._inputs.whitening import SensorSpace
+from ..._inputs.whitening.sensors import SensorSpace
 from ..._linalg.filters import divide
 from ..._linalg.threads import spread_out
 from ..._linalg.types import Array

@@ -5,12 +5,12 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ..._forward.dipole_model import DipoleModel, Sites
-from ..._inputs.band import independent_rate
 from ..._inputs.channels import header_of
 from ..._inputs.gain_field import Bem
 from ..._inputs.gate import Gate
 from ..._inputs.places import Dipoles
-from ..._inputs.whitening import Rank
+from ..._inputs.reading.band import independent_rate
+from ..._inputs.whitening.sensors import Rank
 from ..._linalg.threads import serial_blas
 from ..._linalg.types import Array
 from ..._utils.docs import fill_doc

@@ -11,7 +11,7 @@ from ..._inputs.gain_field import Bem, Head
 from ..._inputs.gate import Gate
 from ..._inputs.orientation import check_orientation, given_orientations
 from ..._inputs.places import Dipoles
-from ..._inputs.whitening import Rank
+from ..._inputs.whitening.sensors import Rank
 from ..._linalg.threads import serial_blas, thread_map, tiles
 from ..._linalg.types import Array
 from ..._utils.checks import check_positive, one_of

@@ -5,11 +5,11 @@ from numbers import Integral
 import mne
 import numpy as np
 
-from ..._inputs.band import oversampling
+from ..._inputs.reading.band import oversampling
 from ..._inputs.samples import Samples, count_samples
 from ..._inputs.sensor_gate import Instance, SensorGate, check_instance
 from ..._inputs.spectrum import Spectrum
-from ..._inputs.whitening import Rank
+from ..._inputs.whitening.sensors import Rank
 from ..._linalg.filters import divide
 from ..._linalg.threads import serial_blas, tiles
 from ..._utils.checks import check_memory, check_positive, check_type, check_work

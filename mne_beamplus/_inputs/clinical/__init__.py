@@ -1,0 +1,1 @@
+"""What clinical files hold and MNE does not pass on: labels, headers and pauses."""

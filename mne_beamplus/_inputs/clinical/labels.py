@@ -1,0 +1,144 @@
+"""Read clinical channel labels, such as ``EEG FP1-REF``, ``Fc5.`` or ``EKG``."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from ..._utils.messages import listing
+
+# Old and new names of the same place. T1 and T2 lie within 1 cm of FT9 and FT10.
+_PAIRS = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "T1": "FT9", "T2": "FT10"}
+SYNONYMS = _PAIRS | {new: old for old, new in _PAIRS.items()}
+EARS = ("A1", "A2")
+
+# The name of an electrode in the 10-05 system, or of an ear or a mastoid.
+_ELECTRODE = re.compile(r"(FP|AF|FC|FT|CP|TP|PO|[FCTPOIN])(Z|10|[1-9])|[AM][12]")
+_NUMBERED = re.compile(r"([A-Z']+)\s*0*(\d+)")
+_PREFIX = re.compile(r"^(EEG|POL)[\s_:-]+(?=\S)")
+_UNNAMED_REFERENCE = re.compile(r"REF\d*|G\d|RF|\d*")
+_OTHER_SIGNALS = {
+    "ecg": re.compile(r"E[CK]G"),
+    "eog": re.compile(r"EOG|^[LR](OC|OG|EYE)\b|^EYE|^PG[12]\b"),
+    "emg": re.compile(r"EMG|^CHIN"),
+}
+
+
+@dataclass(frozen=True)
+class Derivation:
+    """A label split into its electrode and its reference, in upper case."""
+
+    electrode: str
+    reference: str  # "" for the amplifier's own
+
+    @classmethod
+    def parse(cls, label: str) -> "Derivation":
+        """Strip the prefixes, padding and suffixes that recorders add."""
+        text = _PREFIX.sub("", label.strip().upper())
+        parts = [part.strip(" .") for part in re.split(r"[-_:/]", text)]
+        reference = parts[1] if len(parts) > 1 else ""
+        if _UNNAMED_REFERENCE.fullmatch(reference):
+            reference = ""
+        return cls(parts[0], reference)
+
+
+def signal_type(label: str) -> str | None:
+    """Return "ecg", "eog" or "emg" if the label says so."""
+    text = _PREFIX.sub("", label.strip().upper())
+    return next((k for k, rule in _OTHER_SIGNALS.items() if rule.search(text)), None)
+
+
+def match_electrodes(labels: list[str], known: Collection[str]) -> dict[str, str]:
+    """Map the labels of electrodes against one reference to names in ``known``."""
+    by_upper = {name.strip().upper(): name for name in known}
+    # The montage's own spelling wins, whatever it looks like.
+    found = {
+        label: by_upper[label.upper()] for label in labels if label.upper() in by_upper
+    }
+    references = dict.fromkeys(found, "")
+    for label in labels:
+        derivation = Derivation.parse(label)
+        name = derivation.electrode
+        name = name if name in by_upper else SYNONYMS.get(name, name)
+        if label not in found and name in by_upper:
+            found[label], references[label] = by_upper[name], derivation.reference
+    if not found:
+        return {}
+    refuse_pairs(labels)
+    common = Counter(references.values()).most_common(1)[0][0]
+    matched: dict[str, str] = {}
+    for label, name in found.items():
+        if references[label] == common and name not in matched.values():
+            matched[label] = name
+    return matched
+
+
+def electrode_pairs(labels: Sequence[str]) -> dict[str, tuple[str, str]]:
+    """Return each label's two electrodes if the EEG has no common reference, else nothing."""
+    parsed = {label: Derivation.parse(label) for label in labels}
+    scalp = {
+        label: one
+        for label, one in parsed.items()
+        if _ELECTRODE.fullmatch(one.electrode)
+    }
+    pairs = {
+        label: (one.electrode, one.reference)
+        for label, one in scalp.items()
+        if _ELECTRODE.fullmatch(one.reference) and one.reference != one.electrode
+    }
+    if not pairs:
+        return {}
+    common, count = Counter(one.reference for one in scalp.values()).most_common(1)[0]
+    # An ear for each side gives two references of much the same count.
+    referential = count >= 0.7 * len(scalp) or (
+        count >= 8 and not _ELECTRODE.fullmatch(common)
+    )
+    return {} if referential else pairs
+
+
+def refuse_pairs(labels: Sequence[str]) -> None:
+    """Raise if the EEG has no common reference."""
+    if pairs := list(electrode_pairs(labels)):
+        raise ValueError(
+            f"The EEG is bipolar, or has no common reference ({listing(pairs, 4)}). Call "
+            "prepare_raw, which turns the pairs into electrodes, and use its result."
+        )
+
+
+def other_system(labels: Sequence[str], matched: Collection[str]) -> str | None:
+    """Say what the labels seem to be, if the ``matched`` ones only look like 10-05 names."""
+    names = {label: Derivation.parse(label).electrode for label in labels}
+    series: dict[str, dict[int, bool]] = {}
+    for label, name in names.items():
+        if found := _NUMBERED.fullmatch(name):
+            series.setdefault(found[1], {})[int(found[2])] = label in matched
+    strangers = {
+        key: sum(not known for known in row.values()) for key, row in series.items()
+    }
+    # O3 beside O2, or C7 beside C6, counts contacts and names no place.
+    run_on = any(
+        strangers[key] >= 2 and any(row.values()) and {1, 2, 3, 4} <= set(row)
+        for key, row in series.items()
+    )
+    outnumbered = len(matched) < 8 and sum(strangers.values()) >= max(
+        8, 3 * len(matched)
+    )
+    no_midline = not any(names[label].endswith("Z") for label in matched)
+    shafts = [
+        row
+        for row in series.values()
+        if set(range(1, 7)) <= set(row) and any(row.values())
+    ]
+    only_shafts = shafts and no_midline and sum(map(len, shafts)) > 0.9 * len(matched)
+    if not (
+        run_on
+        or outnumbered
+        or only_shafts
+        or (len(series.get("A", ())) > 3 and no_midline)
+    ):
+        return None
+    if len(series.get("E", ())) > 20:
+        return "an EGI net, such as the montage GSN-HydroCel-129"
+    if len(series.get("A", ())) > 20:
+        return "a BioSemi cap, such as the montage biosemi128"
+    return "depth contacts, which cannot be scanned, or a numbered cap"

@@ -1,0 +1,1 @@
+"""The check of the signal's quality: faulty electrodes and unusable spans."""

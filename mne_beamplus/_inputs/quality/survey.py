@@ -1,0 +1,183 @@
+"""One look at all unfiltered samples, which decides what no estimator may use."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import ndimage
+
+from ..._linalg.threads import thread_map
+from ..._linalg.types import Array
+from ..._utils.messages import listing, logger, progress
+from ..channels import Channels
+from ..reading.reader import Reader
+from ..stretches import (
+    VALUES_PER_READ,
+    cut,
+    merged,
+    refuse_non_finite,
+    runs_of,
+    subtract,
+    within,
+)
+from .electrodes import (
+    FAULTS,
+    LONG,
+    RECOVERY,
+    Windows,
+    clipped_runs,
+    electrode_faults,
+    warn_of_amplitudes,
+)
+
+# Seconds. No live amplifier holds every channel still for this long.
+SHORTEST_FLAT = 0.05
+SHORTEST_READ = 2.0  # seconds
+BRIEFEST = (
+    10.0  # seconds; a shorter fault of an electrode is an artefact like any other
+)
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What the samples show. Spans are rows ``(start, stop)``."""
+
+    stretches: Array  # without the spans that are left out
+    constant: Array  # a mask of the channels that never change
+    faulty: dict[str, Array] = field(default_factory=dict)  # a mask for each fault
+    left_out: dict[str, Array] = field(default_factory=dict)  # spans for each reason
+
+
+@dataclass(frozen=True)
+class _Look:
+    """What one read shows."""
+
+    moves: Array
+    still: Array  # spans in which no channel moves
+    level: Array  # each channel's RMS over the first second
+    clipped: Array  # rows (channel, start, stop)
+    windows: Windows | None
+
+
+def survey(
+    reader: Reader, stretches: Array, channels: Channels, n_threads: int
+) -> Survey:
+    """Refuse samples that are not finite, and find padding, clipping and faulty electrodes."""
+    sfreq, eeg = reader.sfreq, channels.types == "eeg"
+    picks, first_of_stretch = (
+        channels.index_in(reader.info["ch_names"]),
+        set(stretches[:, 0].tolist()),
+    )
+
+    def look(span: tuple[int, int]) -> _Look:
+        start = span[0] - (span[0] not in first_of_stretch)
+        data = reader.read(picks, start, span[1])
+        low, high = data.min(axis=1), data.max(axis=1)
+        if not (np.isfinite(low) & np.isfinite(high)).all():
+            refuse_non_finite(data, channels.names, start / sfreq, sfreq)
+        liveliest = data[np.argmax(high - low)]
+        still = np.flatnonzero(liveliest[1:] == liveliest[:-1])
+        still = still[(data[:, still] == data[:, still + 1]).all(axis=0)]
+        return _Look(
+            low < high,
+            merged(start + still[:, None] + [0, 1]),
+            data[:, : round(sfreq)].std(axis=1),
+            clipped_runs(data, low, high, sfreq) + np.array([0, start, start]),
+            Windows.of(data if eeg.all() else data[eeg], start, sfreq),
+        )
+
+    size = max(
+        VALUES_PER_READ // len(channels), round(SHORTEST_READ * sfreq * eeg.any()), 256
+    )
+    spans, looks, total = cut(stretches, size), [], np.zeros((eeg.sum(),) * 2)
+    for seen in progress(thread_map(look, spans, n_threads), len(spans), "Checking"):
+        if seen.windows is not None:  # all share one sum, so that memory stays flat
+            total += seen.windows.cov
+            seen = replace(seen, windows=replace(seen.windows, cov=total))
+        looks.append(seen)
+
+    constant = ~np.any([seen.moves for seen in looks], axis=0)
+    flat = merged(np.vstack([seen.still for seen in looks])) + np.array([0, 1])
+    flat = flat[flat[:, 1] - flat[:, 0] >= max(SHORTEST_FLAT * sfreq, 4)]
+    warn_of_amplitudes(
+        np.median([seen.level for seen in looks], axis=0), channels.types
+    )
+    alive = subtract(stretches, flat)
+    faulty, left_out = _judge(looks, reader, channels, alive, constant)
+    left_out = {"every channel is flat": flat} | left_out
+    left_out = {reason: found for reason, found in left_out.items() if len(found)}
+    for reason, found in left_out.items():
+        logger.info(f"Left out {np.diff(found).sum() / sfreq:.1f} s in which {reason}")
+        alive = subtract(alive, found)
+    return Survey(alive, constant, faulty, left_out)
+
+
+def _judge(
+    looks: list[_Look],
+    reader: Reader,
+    channels: Channels,
+    alive: Array,
+    constant: Array,
+) -> tuple[dict[str, Array], dict[str, Array]]:
+    """Blame a channel for what is long and its own, and the time for the rest."""
+    vouched, trusted = reader.trusted(channels.names)
+    judged = ~vouched & ~constant
+    # Spans by fault and channel, and those that are nobody's fault.
+    own: dict[tuple[str, int], Array] = {}
+    shared: dict[str, Array] = {}
+
+    clipped = np.vstack([seen.clipped for seen in looks])
+    recovery = round(RECOVERY * reader.sfreq) * np.array([-1, 1])
+    for row in np.unique(clipped[:, 0]):
+        runs = within(clipped[clipped[:, 0] == row, 1:], alive)
+        own[FAULTS[0], row] = merged(runs + recovery)
+    if parts := [seen.windows for seen in looks if seen.windows is not None]:
+        windows, rows = Windows.join(parts), np.flatnonzero(channels.types == "eeg")
+        faults, silent = electrode_faults(
+            windows, channels.positions(reader.info)[rows]
+        )
+        for fault, column in np.argwhere(faults.any(axis=1)):
+            spans = windows.spans[faults[fault, :, column] & ~silent]
+            spans = merged(spans)
+            lasting = np.diff(spans)[:, 0] >= min(
+                BRIEFEST * reader.sfreq, np.diff(alive).sum() / 4
+            )
+            own[FAULTS[fault], rows[column]] = spans[lasting]
+        # A window that is only partly silent does not show it.
+        around = windows.spans[ndimage.binary_dilation(silent)]
+        all_flat = len(within(merged(windows.spans[silent]), alive)) == 0
+        shared["the EEG is all but silent"] = merged(around[: 0 if all_flat else None])
+    own = {
+        key: subtract(within(spans, alive), trusted)
+        for key, spans in own.items()
+        if judged[key[1]]
+    }
+
+    crowded = _crowded(list(own.values()), max(len(channels) // 4, 3))
+    faulty = {fault: np.zeros(len(channels), dtype=bool) for fault in FAULTS}
+    for (fault, row), spans in own.items():
+        is_long = np.diff(subtract(spans, crowded)).sum() >= LONG * np.diff(alive).sum()
+        if is_long and judged[row]:
+            faulty[fault][row], judged[row] = True, False
+    for fault in FAULTS:
+        brief = {
+            row: spans
+            for (kind, row), spans in own.items()
+            if kind == fault and judged[row] and len(spans)
+        }
+        if brief:
+            names = listing([channels.names[row] for row in brief], 6)
+            shared[f"a channel is {fault} ({names})"] = merged(
+                np.vstack(list(brief.values()))
+            )
+    return faulty, {
+        reason: subtract(within(spans, alive), trusted)
+        for reason, spans in shared.items()
+    }
+
+
+def _crowded(each: list[Array], many: int) -> Array:
+    """Return the spans in which at least ``many`` of the lists have one."""
+    edges = np.vstack([np.zeros((0, 2), dtype=np.int64), *each]).ravel()
+    order = np.argsort(edges, kind="stable")
+    depth = np.cumsum(np.where(order % 2, -1, 1))
+    return edges[order][runs_of(depth >= many)]

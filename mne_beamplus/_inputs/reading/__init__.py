@@ -1,0 +1,1 @@
+"""Reading and filtering the samples of a recording."""

@@ -1,0 +1,177 @@
+"""The only code that asks a ``Raw`` for its samples."""
+
+from threading import Lock
+
+import mne
+import numpy as np
+
+from ..._linalg.types import Array
+from ..._utils.checks import check_memory, check_type
+from ..._utils.messages import logger, warn
+from ..clinical.edf import annotations_of, edf_headers, edf_joins, scanned_info
+
+# How MNE, EEGLAB, BrainVision and Nihon Kohden mark a break in a recording.
+JOINS = (
+    "edge",
+    "boundary",
+    "new segment",
+    "dc correction",
+    "segment: rec start",
+    "rec start",
+)
+# Annotations that start so keep the quality check off their span, or off their channels.
+TRUSTED = "trusted"
+# Seconds read on either side of signals that MNE resamples, for the ringing to die away.
+MARGIN = 4.0
+# MNE does not promise that its readers are safe in threads.
+_READING = Lock()
+
+
+class Reader:
+    """A recording's samples, with the facts of it that the layers below need."""
+
+    def __init__(self, raw: mne.io.BaseRaw) -> None:
+        check_raw(raw)
+        self._raw, self.info = raw, scanned_info(raw)
+        self.sfreq, self.n_times = float(raw.info["sfreq"]), int(raw.n_times)
+        self.first_samp = int(raw.first_samp)
+        self.name = raw.filenames[0].name if raw.filenames[0] else ""
+        self.gaps = annotated_gaps(raw)
+        self._record = 0  # samples, if only whole records can be read
+        if not raw.preload and not self.name.endswith((".fif", ".fif.gz")):
+            self._mend_partial_reads()
+
+    def _mend_partial_reads(self) -> None:
+        """See to it that a part of the recording has the samples of the whole.
+
+        MNE stretches slower signals over whatever span is asked for, which warps their time
+        unless the span is made of whole records.
+        """
+        raw, headers = self._raw, edf_headers(self._raw)
+        picks = mne.pick_types(
+            raw.info, meg=True, eeg=True, ecg=True, eog=True, emg=True, exclude=()
+        )
+        names = [raw.ch_names[i] for i in picks]
+        if (
+            all(h.at_rate(names, self.sfreq) for h in headers)
+            if headers
+            else _parts_agree(raw, picks)
+        ):
+            return
+        if len(headers) != 1:
+            check_memory(
+                8.0 * raw.info["nchan"] * raw.n_times,
+                "This recording cannot be read in parts, and the whole",
+                "Scan its files one by one, or convert it to one sampling rate.",
+            )
+            logger.info("Loading the recording, as it cannot be read in parts")
+            self._raw = raw.copy().load_data(verbose="error")
+            return
+        self._record = record = round(headers[0].record * self.sfreq)
+        first, last = self._whole_records()
+        if last - first < record:
+            raise ValueError(
+                "The recording is cropped to less than one record of an EDF file with "
+                "several sampling rates. Read it with preload=True, and crop it then."
+            )
+        # What cropping left of a record cannot be read.
+        ends = np.array([[0, first], [last, self.n_times]])
+        self.gaps = np.vstack([self.gaps, ends[ends[:, 1] > ends[:, 0]]])
+
+    def _whole_records(self) -> tuple[int, int]:
+        first = -self.first_samp % self._record
+        return first, self.n_times - (self.n_times - first) % self._record
+
+    def trusted(self, names: tuple[str, ...]) -> tuple[Array, Array]:
+        """Return a mask of the channels, and the spans, that the user vouches for."""
+        notes, channels, spans = annotations_of(self._raw), set(), []
+        for note in notes:
+            if note["description"].lower().startswith(TRUSTED):
+                start = note["onset"] - self._raw.first_time
+                channels |= set(note.get("ch_names", ()))
+                spans += [(start, start + note["duration"])] * (
+                    not note.get("ch_names")
+                )
+        samples = np.round(np.reshape(spans, (-1, 2)) * self.sfreq).astype(np.int64)
+        return np.isin(names, list(channels)), samples
+
+    def warn_of_other_clock(self) -> None:
+        """Say so if the file's annotations count the time of its pauses."""
+        headers = edf_headers(self._raw)
+        if any(header.pauses for header in headers):
+            warn(
+                f"{self.name} has pauses (EDF+D). Times here count stored samples, as "
+                "raw.times does, so times of day after a pause are too early. The file's own "
+                "annotations count the pauses as well, and "
+                + (
+                    "are moved onto their samples."
+                    if len(headers) == 1
+                    else "lie too late in joined files. Move them, or scan each file by itself."
+                )
+            )
+
+    def read(self, picks: Array, start: int, stop: int) -> Array:
+        """Return samples (n_picks, n), counted like ``raw.times``."""
+        with _READING:
+            if not self._record:
+                return self._raw.get_data(picks, int(start), int(stop))
+            record, (first, last) = self._record, self._whole_records()
+            margin = round(MARGIN * self.sfreq)
+            low = first + max(start - margin - first, 0) // record * record
+            high = min(first - (first - stop - margin) // record * record, last)
+            data = self._raw.get_data(picks, int(low), int(high), verbose="error")
+        before, after = max(low - start, 0), max(stop - high, 0)
+        data = np.pad(data, ((0, 0), (before, after)), "edge")
+        return data[:, start - low + before : stop - low + before]
+
+    def detached(self) -> "Reader":
+        """Return a reader for later, whose header the user cannot change meanwhile."""
+        return self if self._raw.preload else Reader(self._raw.copy())
+
+    def span(self, tmin: float | None = None, tmax: float | None = None) -> Array:
+        """Return the samples from ``tmin`` to ``tmax`` (included) as one stretch."""
+        length = self.n_times / self.sfreq
+        first, last = tmin or 0.0, length if tmax is None else tmax
+        if not 0 <= first < min(last, length):
+            raise ValueError(
+                f"tmin={tmin} and tmax={tmax} select no data. The recording runs from 0 "
+                f"to {length:g} s."
+            )
+        stop = min(round(min(last, length) * self.sfreq) + 1, self.n_times)
+        return np.array([[round(first * self.sfreq), stop]])
+
+
+def annotated_gaps(raw: mne.io.BaseRaw) -> Array:
+    """Return the BAD spans, and the joins as spans of no length."""
+    gaps, notes = [(time, time) for time in edf_joins(raw)], annotations_of(raw)
+    for onset, duration, text in zip(
+        notes.onset - raw.first_time, notes.duration, notes.description, strict=True
+    ):
+        if text.lower().startswith("bad"):
+            gaps.append((onset, onset + duration))
+        elif text.lower().startswith(JOINS):
+            gaps.append((onset, onset))  # EEGLAB's duration is what was cut out
+    return np.round(np.reshape(gaps, (-1, 2)) * raw.info["sfreq"]).astype(np.int64)
+
+
+def _parts_agree(raw: mne.io.BaseRaw, picks: Array) -> bool:
+    """Try two overlapping reads of some of the channels, longer than any usual record."""
+    length = min(round(12.3 * raw.info["sfreq"]), int(raw.n_times) // 2)
+    if not len(picks) or length < 8:
+        return True
+    start, shift, picks = (
+        int(raw.n_times) // 2,
+        length // 3,
+        picks[:: max(len(picks) // 32, 1)],
+    )
+    with _READING:
+        whole, part = (
+            raw.get_data(picks, start + skip, start + length, verbose="error")
+            for skip in (0, shift)
+        )
+    return np.allclose(whole[:, shift:], part, rtol=1e-6, atol=0, equal_nan=True)
+
+
+def check_raw(raw: mne.io.BaseRaw) -> None:
+    """Raise ``TypeError`` unless this is a continuous recording."""
+    check_type(raw, mne.io.BaseRaw, "raw", "a continuous recording (mne.io.Raw)")

@@ -1,0 +1,189 @@
+"""Stream the clean, filtered samples of a recording, chunk by chunk."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TypeVar
+
+import mne
+import numpy as np
+
+from ..._linalg.covariance import Scatter
+from ..._linalg.threads import thread_map
+from ..._linalg.types import Array
+from ..._utils.messages import listing, progress
+from ..channels import Channels
+from ..quality.survey import survey
+from ..stretches import VALUES_PER_READ, cut, subtract
+from .band import BandFilter, independent_rate
+from .reader import Reader
+
+R = TypeVar("R")
+
+LONGEST_CHUNK = 8192
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Some channels of a ``Raw``, seen through a filter. Nothing is held in memory.
+
+    Sample ``i`` of the stream is sample ``i * band.step`` of the ``Raw``.
+    """
+
+    reader: Reader
+    picks: Array
+    stretches: Array  # (n, 2): continuous clean data, in samples of the Raw
+    band: BandFilter
+    n_threads: int
+    left_out: dict[str, Array] = field(
+        default_factory=dict
+    )  # spans, by what is wrong there
+
+    @classmethod
+    def of_channels(
+        cls, raw: mne.io.BaseRaw, names: str | Sequence[str]
+    ) -> "Recording":
+        """Return the clean stretches of named channels of any type, such as EMG."""
+        reader, names = Reader(raw), [names] if isinstance(names, str) else list(names)
+        if missing := [str(name) for name in names if name not in raw.ch_names]:
+            raise ValueError(
+                f"The recording has no channel {listing(missing)}. "
+                f"It has {listing(raw.ch_names)}."
+            )
+        channels = Channels(tuple(names), np.full(len(names), "misc"), {})
+        stretches = subtract(reader.span(), reader.gaps)
+        if not len(stretches):
+            raise ValueError("All of the recording is inside BAD spans. Remove some.")
+        seen = survey(reader, stretches, channels, 1)
+        if seen.constant.any():
+            raise ValueError(
+                f"Channel {names[seen.constant.argmax()]} is flat. Choose another."
+            )
+        return cls(
+            reader, channels.index_in(raw.ch_names), seen.stretches, BandFilter(), 1
+        )
+
+    @property
+    def sfreq(self) -> float:
+        """The sampling rate of the stream."""
+        return self.reader.sfreq / self.band.step
+
+    @cached_property
+    def usable(self) -> Array:
+        """The stretches of the stream that no edge rings into, shape (n, 2)."""
+        inner = self.stretches + np.array([self.band.reach, -self.band.reach])
+        inner = -(-inner // self.band.step)
+        return inner[inner[:, 1] > inner[:, 0]]
+
+    @property
+    def n_samples(self) -> int:
+        """The number of usable samples."""
+        return int(np.diff(self.usable).sum())
+
+    @property
+    def seconds(self) -> float:
+        """The length of the usable data."""
+        return self.n_samples / self.sfreq
+
+    @property
+    def samples_per_second(self) -> float:
+        """How many independent samples a second of the stream holds."""
+        return independent_rate(self.reader.info, self.band.limits)
+
+    def through(self, band: BandFilter) -> "Recording":
+        """Return the same data behind another filter."""
+        return replace(self, band=band)
+
+    def read_unfiltered(self, start: int, stop: int) -> Array:
+        """Read samples of the ``Raw`` itself."""
+        return self.reader.read(self.picks, start, stop)
+
+    def read(
+        self,
+        start: int,
+        stop: int,
+        *,
+        mixing: Array | None = None,
+        anchor: int | None = None,
+    ) -> Array:
+        """Return samples of the stream, (n_channels, n), or ``mixing`` times them.
+
+        Only the stretch that holds sample ``anchor`` (by default ``start``) is
+        read. It is mirrored where the filter or the span reach past its ends.
+        """
+        step, reach = self.band.step, self.band.reach
+        inside = (start if anchor is None else anchor) * step
+        low, high = self.stretches[
+            np.searchsorted(self.stretches[:, 1], inside, "right")
+        ]
+        first, last = start * step - reach, (stop - 1) * step + reach + 1
+        data = self.read_unfiltered(max(first, low), min(last, high))
+        missing = (max(low - first, 0), max(last - high, 0))
+        if any(missing):
+            data = np.pad(data, ((0, 0), missing), "reflect", reflect_type="odd")
+        if mixing is None:
+            return self.band.apply(data)
+        if len(mixing) < len(data) / 2:  # then there is less to filter
+            return self.band.apply(mixing @ data)
+        # Transposed, each sample's values lie together, as the kurtosis loops need them.
+        return (self.band.apply(data, mixing.dtype).T @ mixing.T).T
+
+    def chunks(
+        self, block: int = 1, *, with_edges: bool = False
+    ) -> list[tuple[int, int]]:
+        """Cut the usable samples into chunks, on multiples of ``block`` if it is short.
+
+        ``with_edges`` adds the samples at the ends of each stretch, for display.
+        """
+        size = max(VALUES_PER_READ // len(self.picks), 8 * self.band.reach)
+        size = int(np.clip(size // self.band.step, 256, LONGEST_CHUNK))
+        if 1 < block <= size:
+            size = block * min(size // block, 32)
+        whole = -(-self.stretches // self.band.step)
+        return cut(whole if with_edges else self.usable, size)
+
+    def spread(self, n_samples: int, piece: int) -> list[tuple[int, int]]:
+        """Choose about ``n_samples`` usable samples, in pieces from all over."""
+        if self.n_samples <= n_samples:
+            return self.chunks()
+        pieces = cut(self.usable, piece)
+        n_wanted = round(len(pieces) * n_samples / self.n_samples)
+        return [
+            pieces[i] for i in np.linspace(0, len(pieces) - 1, n_wanted).astype(int)
+        ]
+
+    def usable_around(self, sample: int) -> tuple[int, int]:
+        """Return the usable stretch that holds a sample."""
+        start, stop = self.usable[np.searchsorted(self.usable[:, 1], sample, "right")]
+        return int(start), int(stop)
+
+    def map(
+        self,
+        function: Callable[[int, int], R],
+        chunks: list[tuple[int, int]],
+        title: str,
+    ) -> Iterator[R]:
+        """Yield ``function(start, stop)`` for each chunk in order, from threads."""
+        results = thread_map(lambda span: function(*span), chunks, self.n_threads)
+        return progress(results, len(chunks), title)
+
+    def scatter(self, *, with_edges: bool = False) -> Scatter:
+        """Return the mean and covariance of the channels."""
+        chunks = self.chunks(with_edges=with_edges)
+        parts = self.map(
+            lambda *span: Scatter.of(self.read(*span)), chunks, "Covariance"
+        )
+        return Scatter.pool(parts)
+
+    def epochs(self, centres: Array, half: int) -> Iterator[Array]:
+        """Yield the data around each sample, as (n_channels, 2 * half + 1)."""
+        return thread_map(
+            lambda centre: self.read(centre - half, centre + half + 1, anchor=centre),
+            centres.tolist(),
+            self.n_threads,
+        )
+
+    def auxiliary(self, kind: str) -> "Recording | None":
+        """Return the good channels of another type, such as "ecg", if there are any."""
+        picks = mne.pick_types(self.reader.info, **{kind: True})
+        return replace(self, picks=picks) if len(picks) else None

@@ -1,0 +1,1 @@
+"""The whitened space of the sensors, and the forward model in it."""

@@ -1,0 +1,1 @@
+"""From events to clusters, each of one kind of discharge."""

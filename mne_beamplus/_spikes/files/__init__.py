@@ -1,0 +1,1 @@
+"""Marks that are read, scans that are stored, and exports."""

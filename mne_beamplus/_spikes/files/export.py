@@ -1,0 +1,112 @@
+"""The files that are for other programs, and that are not read back."""
+
+import re
+from datetime import datetime
+from pathlib import Path
+
+import nibabel
+import numpy as np
+from nibabel.affines import apply_affine, from_matvec
+
+from ..._anatomy.nifti import find_grid, make_image
+from ..._utils.text import write_table
+from ..results.findings import Findings
+from ..results.tables import (
+    foci_table,
+    make_annotations,
+    make_dipoles,
+    marks_as_notes,
+    spikes_table,
+)
+
+MARKS_TEXT, MARKS_EDF, DIPOLES, FOCI_IMAGE = (
+    "marks-annot.txt",
+    "marks.edf",
+    "foci.dip",
+    "foci.nii.gz",
+)
+VOXEL = 2.0  # mm
+LARGEST_BALL = 0.1  # metres; a larger radius covers the whole brain anyway
+EDF_YEARS = range(1985, 2085)  # all that its header can hold
+
+
+def export(findings: Findings, folder: Path) -> None:
+    """Write the tables, the maps, and the marks and foci in other programs' formats."""
+    for name, table in {
+        "foci": foci_table(findings),
+        "spikes": spikes_table(findings),
+    }.items():
+        write_table(table.round(4), folder / f"{name}.tsv")
+    on_grid = find_grid(findings.sources) is not None
+    for name, stc in findings.maps.items():
+        if on_grid:
+            make_image(stc, findings.sources).to_filename(folder / f"{name}.nii.gz")
+        elif findings.sources.kind == "surface":
+            stc.save(folder / name, ftype="stc", verbose="error")
+    if findings.foci:  # none of these formats can be empty
+        # As text, since a FIF file holds the times of a whole day only to 8 ms.
+        make_annotations(findings).save(folder / MARKS_TEXT, verbose="error")
+        _keep_date(folder / MARKS_TEXT)
+        make_dipoles(findings.foci).save(folder / DIPOLES, verbose="error")
+        _write_edf(findings, folder / MARKS_EDF)
+        foci_image(findings).to_filename(folder / FOCI_IMAGE)
+
+
+def _keep_date(path: Path) -> None:
+    """Give the date a fraction of a second, without which MNE does not read it back."""
+    pattern = rb"(?m)^(# orig_time : [\d-]+ \d\d:\d\d:\d\d)(?=\r?$)"
+    path.write_bytes(re.sub(pattern, rb"\1.000000", path.read_bytes()))
+
+
+def _write_edf(findings: Findings, path: Path) -> None:
+    import edfio
+
+    notes = [
+        edfio.EdfAnnotation(round(float(t), 6), None, name)
+        for t, _, name in marks_as_notes(findings)
+    ]
+    edf = edfio.Edf([], annotations=notes)
+    start = findings.provenance.start and datetime.fromisoformat(
+        findings.provenance.start
+    )
+    if start and start.year in EDF_YEARS:
+        edf.recording = edfio.Recording(startdate=start.date())
+        edf.starttime = start.time().replace(microsecond=0)
+    edf.write(path)
+
+
+def foci_image(findings: Findings) -> nibabel.Nifti1Image:
+    """Draw each focus that is not unlikely as a ball of its radius, filled with its number."""
+    sources = findings.sources
+    points = sources.to_world(sources.positions)
+    scale = 1e3 * np.cbrt(
+        abs(np.linalg.det(sources.mri_to_world @ sources.head_to_mri))
+    )
+    balls = {
+        i: (
+            sources.to_world(focus.pos),
+            np.fmax(scale * min(focus.radius, LARGEST_BALL), VOXEL),
+        )
+        for i, focus in enumerate(findings.foci, 1)
+        if focus.grade != "unlikely"
+    }
+    margin = 2 * VOXEL + max((size for _, size in balls.values()), default=0)
+    low = VOXEL * np.floor((points.min(axis=0) - margin) / VOXEL)
+    affine = from_matvec(VOXEL * np.eye(3), low)
+    volume = np.zeros(
+        np.ceil((points.max(axis=0) + margin - low) / VOXEL).astype(int), np.int16
+    )
+    axes = np.ogrid[tuple(map(slice, volume.shape))]
+    for number, (centre, size) in reversed(balls.items()):  # the better one lies on top
+        x, y, z = (
+            (axis - c) ** 2
+            for axis, c in zip(
+                axes, apply_affine(np.linalg.inv(affine), centre), strict=True
+            )
+        )
+        volume[x + y + z <= (size / VOXEL) ** 2] = number
+    image = nibabel.Nifti1Image(volume, affine)
+    image.set_qform(affine, "aligned")
+    image.header.set_xyzt_units("mm")
+    image.header.set_intent("label")
+    return image

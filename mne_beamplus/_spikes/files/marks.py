@@ -1,0 +1,208 @@
+"""The ``events`` argument: the user's own marks, in any of the forms that they come in."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import mne
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._inputs.clinical.edf import annotations_of, edf_headers
+from ..._inputs.reading.reader import JOINS
+from ..._linalg.types import Array
+from ..._utils.files import read_file
+from ..._utils.messages import listing, logger
+from ..._utils.text import MISSING, has_header, parse_numbers, parse_table, read_text
+
+Events: TypeAlias = (
+    ArrayLike | mne.Annotations | mne.io.BaseRaw | str | PathLike[str] | Sequence[str]
+)
+
+# The titles that a table's columns may have, in order of preference.
+ONSETS = (
+    "onset",
+    "onset_s",
+    "onset_(s)",
+    "time",
+    "time_s",
+    "time_(s)",
+    "seconds",
+    "#_onset",
+)
+LABELS = ("trial_type", "description", "label")
+STATES = ("accepted", "rejected", "unreviewed", *MISSING)
+
+
+@dataclass(frozen=True)
+class GivenMarks:
+    """Marks as the user has set them, timed like ``raw.times``."""
+
+    source: str  # in words
+    onsets: Array
+    durations: Array
+    labels: Array
+    states: Array  # "accepted", "rejected", or anything else for neither
+
+    @classmethod
+    def read(cls, events: Events, raw: mne.io.BaseRaw) -> "GivenMarks":
+        """Check the argument. Rejected marks are kept, to be counted."""
+        if isinstance(events, mne.io.BaseRaw):
+            return _of_annotations(
+                annotations_of(events), raw, "the annotations given", absolute=True
+            )
+        if isinstance(events, mne.Annotations):
+            notes = annotations_of(raw) if events is raw.annotations else events
+            return _of_annotations(
+                notes, raw, "the annotations given", absolute=events is raw.annotations
+            )
+        if isinstance(events, PathLike) or (
+            isinstance(events, str)
+            and events not in annotations_of(raw).description.tolist()
+            and _is_file(events)
+        ):
+            return _of_file(Path(events).expanduser(), raw)
+        given = np.atleast_1d(np.asarray(events))
+        if given.dtype.kind in "UT":
+            return _of_descriptions(given.tolist(), raw)
+        if given.dtype.kind not in "fiu" or given.ndim != 1:
+            raise ValueError(
+                "events must be seconds of shape (n,), annotations, their descriptions or a "
+                f"file; got {given.dtype} of shape {given.shape}. For MNE's array of events, "
+                "pass (events[:, 0] - raw.first_samp) / sfreq."
+            )
+        return _plain("the seconds given", given)
+
+
+def _is_file(text: str) -> bool:
+    with suppress(OSError):  # a long description is no valid name
+        return Path(text).expanduser().is_file()
+    return False
+
+
+def _plain(
+    source: str, onsets: Array, durations: Any = 0.0, labels: Any = "", states: Any = ""
+) -> GivenMarks:
+    if not len(onsets):
+        raise ValueError(
+            f"There is no mark in {source}. Leave events out to detect them."
+        )
+    columns = np.broadcast_arrays(
+        onsets.astype(float), np.nan_to_num(durations), labels, states
+    )
+    return GivenMarks(source, *columns)
+
+
+def _of_annotations(
+    notes: mne.Annotations, raw: mne.io.BaseRaw, source: str, *, absolute: bool = False
+) -> GivenMarks:
+    texts, date = np.array(notes.description.tolist(), dtype=str), raw.info["meas_date"]
+    # A recording's own annotations count from sample 0, and so do all that have a date.
+    # Others count from the first sample, as they do for set_annotations.
+    own = np.isin(notes.onset, raw.annotations.onset).all()
+    onsets = notes.onset - raw.first_time * bool(absolute or own or notes.orig_time)
+    if notes.orig_time and date:
+        onsets = onsets + (notes.orig_time - date).total_seconds()
+    # Beside the marks of a scan lie the recording's other notes, which are no discharges.
+    kept = np.array(
+        [bool(re.fullmatch(r"focus_\d+", text)) for text in texts], dtype=bool
+    )
+    if not kept.any():
+        kept = np.array(
+            [not text.lower().startswith(("bad", *JOINS)) for text in texts], dtype=bool
+        )
+    if not kept.all():
+        logger.info(
+            f"Not taken for marks: {listing(sorted(set(texts[~kept].tolist())))}"
+        )
+    return _plain(source, onsets[kept], notes.duration[kept], texts[kept])
+
+
+def _of_descriptions(wanted: list[str], raw: mne.io.BaseRaw) -> GivenMarks:
+    notes = annotations_of(raw)
+    texts = np.array(notes.description.tolist(), dtype=str)
+    if missing := [text for text in wanted if text not in texts]:
+        raise ValueError(
+            f"{missing[0]!r} is neither a file nor the description of an annotation. The "
+            f"recording has {listing(sorted(set(texts.tolist()))) or 'no annotation'}."
+        )
+    kept = np.isin(texts, wanted)
+    source = f"the annotations {listing([repr(text) for text in wanted])}"
+    return _plain(
+        source, notes.onset[kept] - raw.first_time, notes.duration[kept], texts[kept]
+    )
+
+
+def _of_file(path: Path, raw: mne.io.BaseRaw) -> GivenMarks:
+    def by_mne(path: Path, verbose: str) -> mne.Annotations:
+        return mne.read_annotations(path)
+
+    text = (
+        ""
+        if path.suffix.lower() in (".fif", ".edf", ".bdf")
+        else read_file(lambda p, verbose: read_text(p), path, "events file")
+    )
+    if not text or text.startswith("# MNE-Annotations"):
+        if (
+            not text
+            and path.resolve() in [Path(name or "").resolve() for name in raw.filenames]
+            and any(h.pauses for h in edf_headers(raw))
+        ):
+            return _of_annotations(annotations_of(raw), raw, path.name, absolute=True)
+        notes = read_file(by_mne, path, "events file")
+        # MNE does not read back a date of its own that has no fraction of a second.
+        if notes.orig_time is None and (
+            date := re.search(r"# orig_time *: *(\d.*\d)", text)
+        ):
+            origin = datetime.fromisoformat(date[1]).replace(tzinfo=UTC)
+            notes = mne.Annotations(
+                notes.onset, notes.duration, notes.description, origin
+            )
+        return _of_annotations(notes, raw, path.name)
+    try:
+        return _of_table(text, path.name, raw)
+    except ValueError as error:
+        raise ValueError(
+            f"Cannot read the events file {path}: {str(error).rstrip('.')}. It needs a column "
+            "onset, in seconds from the recording's start."
+        ) from error
+
+
+def _of_table(text: str, name: str, raw: mne.io.BaseRaw) -> GivenMarks:
+    if re.fullmatch(r"(\s*\d+(\.\d*)?\s*\n)*\s*\d+(\.\d*)?\s*", text):  # only numbers
+        return _plain(name, np.array(text.split(), dtype=float))
+    title = next((title for title in ONSETS if has_header(text, [title])), ONSETS[0])
+    table = parse_table(text, [title])
+    if all(re.match(r"\d{4}-\d\d-\d\d[ T]", cell) for cell in table[title] or [""]):
+        # MNE's own CSV files hold dates, which count from 1970 if the recording has none.
+        start = raw.info["meas_date"] or datetime(1970, 1, 1, tzinfo=UTC)
+        dates = [datetime.fromisoformat(cell) for cell in table[title]]
+        since = [date.replace(tzinfo=date.tzinfo or UTC) - start for date in dates]
+        onsets = np.array([span.total_seconds() for span in since])
+        onsets -= raw.first_time * bool(raw.info["meas_date"])
+    else:
+        onsets = parse_numbers(table[title], title)
+    states = np.array([cell.lower() for cell in table.get("status", [""])], dtype=str)
+    if odd := set(states.tolist()) - set(STATES):
+        raise ValueError(
+            f"the status {min(odd)!r} is not accepted, rejected or unreviewed"
+        )
+    labels = next((table[title] for title in LABELS if title in table), [""])
+    durations = parse_numbers(table.get("duration", ["0"]), "duration")
+    if (durations < 0).any():
+        raise ValueError("a duration is negative")
+    spans = np.array(
+        [label.lower().startswith(("bad", *JOINS)) for label in labels], dtype=bool
+    )
+    return _plain(
+        name,
+        onsets,
+        durations,
+        np.array(labels, dtype=str),
+        np.where(spans, "rejected", states),
+    )

@@ -1,0 +1,201 @@
+"""The files of a spike scan. docs/files.md describes the format."""
+
+import json
+from dataclasses import asdict
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..._forward.sources import Sources
+from ..._linalg.types import Array
+from ..kurtosis.maps import MAPS
+from ..results.findings import Findings, Provenance
+from ..results.focus import Focus
+from ..results.snippets import Snippets
+from ..results.virtual import VirtualSensors
+from .export import DIPOLES, FOCI_IMAGE, MARKS_EDF, MARKS_TEXT, export
+
+FORMAT, VERSION = "mne-beamplus spike scan", 2
+HEADER, ARRAYS = "scan.json", "arrays.npz"
+SENSORS, AVERAGES, REPORT = "virtual_sensors_raw.fif", "averages-ave.fif", "report.html"
+# All that a scan may leave in a folder.
+FILES = (
+    HEADER,
+    ARRAYS,
+    SENSORS,
+    "virtual_sensors_raw-[0-9]*.fif",
+    AVERAGES,
+    REPORT,
+    "foci.tsv",
+    "spikes.tsv",
+    MARKS_TEXT,
+    MARKS_EDF,
+    DIPOLES,
+    FOCI_IMAGE,
+    *(f"{name}{end}" for name in MAPS for end in (".nii.gz", "-[lr]h.stc")),
+)
+_SNIPPET_ARRAYS = ("events", "codes", "steps")
+_ARRAY_FIELDS = ("pos", "grid_pos", "ori", "times", "heights")
+_VERSION_2_FIELDS = (
+    "grade",
+    "width",
+    "pattern",
+    "generalised",
+    "radius",
+    "region",
+    "onset_error",
+)
+
+
+def write_findings(
+    findings: Findings, whole: mne.io.BaseRaw | None, folder: Path
+) -> None:
+    """Write a scan into an empty folder, with ``whole`` virtual sensors or excerpts."""
+    space, arrays = findings.sources.stored()
+    arrays |= {
+        "sensors": findings.sensors,
+        "window_times": findings.window_times,
+        "window_g2": findings.window_g2,
+        **{f"map_{name}": stc.data for name, stc in findings.maps.items()},
+    }
+    virtual, snippets = findings.virtual, findings.snippets
+    arrays |= {f"snippet_{name}": getattr(snippets, name) for name in _SNIPPET_ARRAYS}
+    excerpts = None
+    if whole is None:
+        arrays |= {"excerpt_spans": virtual.spans, "excerpts": virtual.data}
+        date = virtual.date and virtual.date.isoformat()
+        excerpts = {
+            "first_samp": virtual.first_samp,
+            "n_times": virtual.n_times,
+            "date": date,
+        }
+    else:
+        whole.save(folder / SENSORS, fmt="double", verbose="error")
+    np.savez_compressed(folder / ARRAYS, **arrays)
+    if findings.averages:
+        mne.write_evokeds(folder / AVERAGES, findings.averages, verbose="error")
+    export(findings, folder)
+    header = {
+        "format": FORMAT,
+        "format_version": VERSION,
+        "source_space": space,
+        "provenance": asdict(findings.provenance),
+        "excerpts": excerpts,
+        "snippets": {"sfreq": snippets.sfreq, "auxiliary": snippets.auxiliary},
+        "foci": [_focus_entry(focus) for focus in findings.foci],
+    }
+    text = json.dumps(header, indent=1, default=lambda array: array.tolist())
+    (folder / HEADER).write_text(text + "\n", encoding="ascii")
+
+
+def _focus_entry(focus: Focus) -> dict:
+    """Describe a focus for JSON, which has null and no infinity."""
+    unknown = {
+        "position_cov": focus.error,
+        "width": focus.width,
+        "radius": focus.radius,
+        "onset_error": focus.onset_error,
+    }
+    return asdict(focus) | {
+        name: None for name, x in unknown.items() if not np.isfinite(x)
+    }
+
+
+def read_findings(folder: Path) -> Findings:
+    """Read a scan of this or any earlier format version."""
+    path = folder / HEADER
+    if not path.is_file():
+        raise FileNotFoundError(
+            f"{folder} holds no spike scan: there is no {HEADER}. Give the folder that "
+            "SpikeScan.save or --out wrote."
+        )
+    damaged = "Restore the folder from a copy, or scan again."
+    try:
+        header = json.loads(path.read_bytes())  # bytes: JSON finds the encoding itself
+        name, version = header["format"], int(header["format_version"])
+    except (ValueError, KeyError, TypeError) as error:
+        raise ValueError(f"{path} is damaged ({error!r}). {damaged}") from error
+    if name != FORMAT or not 1 <= version <= VERSION:
+        raise ValueError(
+            f"{path} is {name!r}, format version {version}, and this release reads "
+            f"{FORMAT!r} up to version {VERSION}. Upgrade mne-beamplus."
+        )
+    try:
+        return _read_scan(header, folder)
+    except Exception as error:  # the readers of three formats fail with all kinds
+        raise ValueError(
+            f"The spike scan in {folder} is damaged ({error!r}). {damaged}"
+        ) from error
+
+
+def _read_scan(header: dict, folder: Path) -> Findings:
+    with (folder / ARRAYS).open("rb") as file:
+        arrays = dict(np.load(file))
+    sources = Sources.from_stored(header["source_space"], arrays)
+    foci = [_read_focus(entry) for entry in header["foci"]]
+    findings = Findings(
+        foci,
+        {name: sources.estimate(arrays[f"map_{name}"]) for name in MAPS},
+        sources,
+        _read_virtual(header, arrays, folder),
+        mne.read_evokeds(folder / AVERAGES, verbose="error") if foci else [],
+        arrays["window_times"],
+        arrays["window_g2"],
+        Provenance(**header["provenance"]),
+        Snippets(
+            *(arrays[f"snippet_{name}"] for name in _SNIPPET_ARRAYS),
+            **header["snippets"],
+        )
+        if "snippets" in header
+        else Snippets.none(),
+        arrays.get("sensors", np.zeros((0, 3))),
+    )
+    if not len(foci) == len(findings.averages) == len(findings.window_g2):
+        raise ValueError("its files differ in the number of foci")
+    return findings
+
+
+def _read_virtual(
+    header: dict, arrays: dict[str, Array], folder: Path
+) -> VirtualSensors:
+    if about := header.get("excerpts"):
+        date = about["date"] and datetime.fromisoformat(about["date"])
+        return VirtualSensors(
+            header["provenance"]["sfreq"],
+            about["first_samp"],
+            about["n_times"],
+            date,
+            arrays["excerpt_spans"],
+            arrays["excerpts"],
+        )
+    raw = mne.io.read_raw_fif(folder / SENSORS, verbose="error")
+    data, n_times = raw.get_data()[: len(header["foci"])], int(raw.n_times)
+    return VirtualSensors(
+        raw.info["sfreq"],
+        int(raw.first_samp),
+        n_times,
+        raw.info["meas_date"],
+        np.array([[0, n_times]]),
+        data,
+    )
+
+
+def _read_focus(entry: dict) -> Focus:
+    fields: dict[str, Any] = {
+        name: float(entry[name]) for name in ("g2", "gof", "amplitude", "score")
+    }
+    fields |= {name: np.array(entry[name], dtype=float) for name in _ARRAY_FIELDS}
+    fields["position_cov"] = np.full((3, 3), entry["position_cov"] or np.inf, float)
+    # Version 1 has none of these, and its foci keep the defaults.
+    fields |= {
+        name: entry[name] for name in _VERSION_2_FIELDS if entry.get(name) is not None
+    }
+    fields |= {
+        name: tuple(entry.get(name, ())) for name in ("reasons", "nearby_regions")
+    }
+    if entry.get("onset_pos") is not None:
+        fields["onset_pos"] = np.array(entry["onset_pos"], dtype=float)
+    return Focus(flags=tuple(entry["flags"]), **fields)

@@ -1,0 +1,1 @@
+"""From a cluster's features to its grade."""

@@ -1,0 +1,1 @@
+"""Kurtosis SAM: the filters, the maps and their peaks."""

@@ -1,0 +1,282 @@
+"""SAM pseudo-Z and kurtosis maps, from one pass over the recording."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..._forward.sources import Estimate, Labels
+from ..._inputs.gate import Gate
+from ..._inputs.reading.band import BandLike
+from ..._inputs.reading.reader import check_raw
+from ..._inputs.stream import Stream
+from ..._inputs.whitening.sensors import Rank
+from ..._inputs.whitening.source_model import SourceModel
+from ..._linalg.covariance import loaded
+from ..._linalg.filters import (
+    by_tiles,
+    divide,
+    max_power,
+    minimum_variance,
+    oriented,
+    unit_rows,
+)
+from ..._linalg.moments import Moments, product_sums, tensor_is_faster, tensor_kurtosis
+from ..._linalg.threads import serial_blas
+from ..._linalg.types import Array
+from ..._utils.checks import check_choice, check_memory, check_positive
+from ..._utils.docs import fill_doc
+from ..._utils.messages import Verbose
+from .filter_bank import FilterBank, is_large
+from .windows import Summary, WindowMetrics, whole_windows
+
+METRICS = ("g2", "sum", "max", "pseudo-z", "windows")
+MAPS = ("g2", "sum", "max", "pseudo-z")  # that a spike scan keeps
+SHORTEST_WINDOW, PLAIN_BLOCK = 8, 384  # samples
+
+
+@dataclass(frozen=True)
+class SourceStream(Stream):
+    """A stream with the forward model in its whitened space.
+
+    That space is turned onto the data's principal axes, so ``cov`` is diagonal.
+    """
+
+    model: SourceModel  # for the maps, which have no unit that a faint direction could inflate
+    gate: Gate
+
+    @property
+    def model_for_fits(self) -> SourceModel:
+        """The same without the nearly silent direction of MEG."""
+        model = self.model
+        in_meg = "eeg" not in model.channels.types and model.basis[:, :, 0].any()
+        return self.gate.model(self.space) if in_meg and not model.is_fixed else model
+
+    @classmethod
+    def through(cls, gate: Gate, **keywords: Any) -> "SourceStream":
+        """Open a stream with the keywords of `Stream.open`."""
+        stream = Stream.open(gate, **keywords)
+        space = stream.space.turned(np.linalg.eigh(stream.cov)[1])
+        model = gate.model(space, keep_radial=True)
+        return cls(**vars(replace(stream, space=space)), model=model, gate=gate)
+
+    @property
+    def deviations(self) -> Array:
+        """The data's standard deviation along each axis, and never 0."""
+        variances = self.cov.diagonal()
+        return np.sqrt(np.maximum(variances, 1e-14 * variances.max()))
+
+
+@fill_doc
+def sam_kurtosis(
+    raw: mne.io.BaseRaw,
+    forward: mne.Forward,
+    noise_cov: mne.Covariance | None = None,
+    *,
+    metric: str = "g2",
+    window: float = 2.0,
+    band: BandLike = "auto",
+    reg: float = 0.05,
+    rank: Rank = None,
+    reduce_rank: bool | str = "auto",
+    label: Labels = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> Estimate:
+    """Map how spiky the output of a SAM beamformer is at each source.
+
+    The recording is streamed, so it need not be preloaded and may be of any
+    length. BAD spans, joins, flat padding and the filter's ringing around them
+    are left out.
+
+    Parameters
+    ----------
+    raw : mne.io.Raw
+        MEG, EEG or both. It is not changed.
+    %(forward, noise_cov)s
+    metric : str
+        ``"g2"``
+            Excess kurtosis over the whole recording; favours rare, large spikes.
+        ``"sum"``
+            The sum of the windows' positive g2; favours frequent spikes.
+        ``"max"``
+            The largest g2 of any window.
+        ``"pseudo-z"``
+            Output power over projected noise power. Without ``noise_cov``, the
+            noise level is the smallest eigenvalue of the data covariance.
+        ``"windows"``
+            g2 of every window, timed at its centre. A window that is not wholly
+            inside clean data is 0.
+    window : float
+        The length of a window in seconds. Windows overlap by half, on a grid that
+        starts at the first sample.
+    %(band, reg, rank)s
+        None uses the data and the header together.
+    %(reduce_rank, label, n_jobs, verbose)s
+
+    Returns
+    -------
+    mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
+        The map, without unit, of shape (n_sources, 1), or (n_sources, n_windows)
+        for ``"windows"``. A silent source is 0.
+
+    See Also
+    --------
+    scan_spikes : Go on from the maps to foci and spike times.
+
+    References
+    ----------
+    Neugebauer F (2016). Beamformer inverse analysis in presurgical epilepsy
+    diagnosis. Master's thesis, University of Münster. Equations 2.67-2.76 and
+    3.4-3.10.
+    """
+    check_raw(raw)
+    check_choice(metric, METRICS, "metric")
+    check_positive(window, "window")
+    check_positive(reg, "reg", or_zero=True)
+    with mne.use_log_level(verbose), serial_blas:
+        gate = Gate.open(raw, forward, noise_cov, rank, reduce_rank, label, n_jobs)
+        if metric == "windows":
+            n_windows = 2 * raw.n_times / raw.info["sfreq"] / window
+            check_memory(
+                16 * gate.n_sources * n_windows,
+                f"{n_windows:,.0f} windows at {gate.n_sources:,} sources",
+                "Use a longer window, a label, a cropped recording, or metric='max'.",
+            )
+        stream = SourceStream.through(gate, band=band, shortest=window)
+        return compute_maps(stream, sam_weights(stream, reg), [metric], window)[metric]
+
+
+def sam_weights(stream: SourceStream, reg: float) -> Array:
+    """Return every source's SAM filter in whitened space, (n_sources, rank)."""
+    model, n_threads = stream.model, stream.recording.n_threads
+    inverse = 1 / loaded(stream.cov.diagonal(), reg, len(model.channels))
+
+    def solve(tile: slice) -> Array:
+        gain = model.gain[tile]
+        ori = max_power(gain, model.basis[tile], inverse)
+        return minimum_variance(*oriented(gain, ori), inverse)[:, 0]
+
+    return by_tiles(solve, len(model.gain), n_threads)
+
+
+def compute_maps(
+    stream: SourceStream, weights: Array, metrics: Collection[str], window: float
+) -> dict[str, Estimate]:
+    """Compute several metrics of the filters' outputs at the cost of one."""
+    sources, maps = stream.model.sources, {}
+    if set(metrics) != {"pseudo-z"}:
+        values = output_kurtosis(stream, weights, sources.positions, metrics, window)
+        maps = {name: sources.estimate(*values[name]) for name in values}
+    if "pseudo-z" in metrics:
+        maps["pseudo-z"] = sources.estimate(_pseudo_z(stream, weights))
+    return {name: maps[name] for name in metrics}
+
+
+def _pseudo_z(stream: SourceStream, weights: Array) -> Array:
+    """Return w'Cw / σ²w'w, which is equation 2.73 when there is no loading."""
+    noise, values = 1.0, stream.cov.diagonal()
+    if not stream.model.whitening.has_level:
+        noise = values[values > 1e-13 * values.max()].min()
+    squares = weights**2
+    return divide(squares @ values, noise * squares.sum(axis=1))
+
+
+def output_kurtosis(
+    stream: SourceStream,
+    weights: Array,
+    positions: Array,
+    metrics: Collection[str],
+    window: float,
+) -> dict[str, tuple[Array, float, float]]:
+    """Return ``(values, tmin, tstep)`` of the filters for the kurtosis metrics."""
+    recording = stream.recording
+    if {*metrics} <= {"g2", "pseudo-z"} and tensor_is_faster(*weights.shape):
+        return {"g2": (_tensor_kurtosis(stream, weights), 0.0, 1.0)}
+    hop = round(window * recording.sfreq / 2)
+    windowed = None
+    if {"sum", "max", "windows"} & set(metrics):
+        windows = _find_windows(stream, hop, window)
+        windowed = WindowMetrics(windows, hop, len(weights), "windows" in metrics)
+    else:
+        hop = PLAIN_BLOCK  # without windows, any blocks will do, and any sampling times
+        if is_large(weights, recording.n_samples):
+            band = recording.band.for_moments(recording.reader.sfreq)
+            stream = replace(stream, recording=replace(recording, band=band))
+    bank = FilterBank.build(
+        weights, positions, stream.deviations, recording.n_samples, recording.n_threads
+    )
+    dtype = stream.precision_for(bank.sphere)
+
+    def measure(start: int, stop: int) -> tuple[int, Moments, Moments, Summary | None]:
+        data = stream.read(start, stop, bank.sphere, dtype)
+        edges = np.r_[
+            0, np.arange(hop - start % hop, data.shape[1], hop), data.shape[1]
+        ]
+        blocks = bank.moments(data, edges)
+        return (
+            start,
+            blocks,
+            blocks.total(),
+            windowed.inside(start, blocks) if windowed else None,
+        )
+
+    total, back = None, np.argsort(bank.order)
+    for start, blocks, pooled, inside in recording.map(
+        measure, recording.chunks(hop), "Kurtosis"
+    ):
+        total = pooled if total is None else total + pooled
+        if windowed and inside:
+            windowed.add(start, blocks, inside)
+    assert total is not None
+    values = {"g2": (total.kurtosis()[0, back], 0.0, 1.0)}
+    if windowed is not None:
+        values |= {
+            "sum": (windowed.sum[back], 0.0, 1.0),
+            "max": (windowed.max[back], 0.0, 1.0),
+        }
+    if windowed is not None and "windows" in metrics:
+        tstep = hop / recording.sfreq
+        values["windows"] = (
+            windowed.series[back],
+            (windowed.windows[0] + 1) * tstep,
+            tstep,
+        )
+    return values
+
+
+def _tensor_kurtosis(stream: SourceStream, weights: Array) -> Array:
+    """Return g2 over the whole recording, without computing any output."""
+    recording, sphere = stream.recording, np.diag(1 / stream.deviations)
+    parts = recording.map(
+        lambda start, stop: product_sums(stream.read(start, stop, sphere)),
+        recording.chunks(),
+        "Kurtosis",
+    )
+    sums, filters = reduce(np.add, parts), unit_rows(weights * stream.deviations)
+    return by_tiles(
+        lambda tile: tensor_kurtosis(sums, filters[tile]),
+        len(filters),
+        recording.n_threads,
+    )
+
+
+def _find_windows(stream: SourceStream, hop: int, window: float) -> Array:
+    recording = stream.recording
+    if 2 * hop < SHORTEST_WINDOW:
+        raise ValueError(
+            f"A window of {window:g} s is too short for kurtosis at "
+            f"{recording.sfreq:g} Hz. Use at least "
+            f"{SHORTEST_WINDOW / recording.sfreq:.3g} s."
+        )
+    windows = whole_windows(recording.usable, hop)
+    if not len(windows):
+        longest = np.diff(recording.usable).max() / recording.sfreq
+        raise ValueError(
+            f"The clean stretches are too short: the longest has {longest:.2f} s, and "
+            f"none holds a whole window of {window:g} s. Use a shorter window."
+        )
+    return windows

@@ -1,0 +1,292 @@
+"""The report of a spike scan."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from functools import partial
+from os import PathLike
+from typing import Any
+
+import mne
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..._anatomy.slices import BrainSlices
+from ..._utils.helper import Helper
+from ..._utils.html import bullets, details, paragraph, picture, table
+from ..._utils.messages import listing, progress
+from ..results.findings import Findings
+from ..results.focus import Focus
+from ..results.tables import count_of, foci_table, verdict
+from ..sources.uncertainty import has_spread
+from .figures import events_of, plot_events, plot_g2_over_time, plot_sensors
+from .review_page import review_page
+
+NOTICE = (
+    "For research, not for diagnosis. A grade is a program's opinion: look at the events "
+    "before you rely on it."
+)
+COLUMNS = {
+    "Focus": ("focus", "{}"),
+    "Grade": ("grade", "{}"),
+    "Region": ("region", "{}"),
+    "Events": ("n_spikes", "{}"),
+    "Width (ms)": ("width_ms", "{:.0f}"),
+    "Pattern": ("pattern", "{}"),
+    **{f"{axis} (mm)": (f"{axis}_mm", "{:.0f}") for axis in "xyz"},
+    "Radius (mm)": ("radius_mm", "{:.0f}"),
+    "Fit (%)": ("gof_percent", "{:.0f}"),
+    "Moment (nA·m)": ("amplitude_nAm", "{:.0f}"),
+    "g2": ("g2", "{:.1f}"),
+    "Flags": ("flags", "{}"),
+}
+MAP_CAPTIONS = {
+    "g2": "Excess kurtosis of the whole recording: favours rare, large spikes.",
+    "sum": "The sum of the windows' positive g2: favours frequent spikes.",
+    "max": "The largest g2 of any window.",
+    "pseudo-z": "Power over noise power: shows any activity, spiky or not.",
+}
+
+
+def spike_report(
+    findings: Findings, subjects_dir: str | PathLike[str] | None, helper: Helper
+) -> mne.Report:
+    """Build the report; the helper draws the time courses."""
+    foci, windows = findings.foci, (findings.window_times, findings.window_g2)
+
+    def aside(title: str, plot: Callable, *arguments: object) -> Callable[[], str]:
+        return helper.begin(partial(_picture_of, partial(plot, *arguments), title))
+
+    events = [
+        aside(f"Events of focus {i + 1}", plot_events, *events_of(findings, i))
+        for i in range(len(foci))
+    ]
+    if shown := [focus for focus in foci if focus.grade != "unlikely"] or foci:
+        over_time = aside(
+            "g2 over time", plot_g2_over_time, findings.provenance, shown, *windows
+        )
+    report = mne.Report(title="Spike scan", image_format="png", verbose="error")
+    brain = BrainSlices(findings.sources, subjects_dir)
+    overviews = [  # drawn first, so as not to wait for the helper
+        (picture(figure, title) + paragraph(caption), title, section)
+        for figure, title, caption, section in _overviews(findings, brain)
+    ]
+    report.add_html(_summary(findings, brain), "Verdict", tags="summary")
+    if foci:
+        report.add_html(review_page(findings), "Review", tags="review")
+    folded = []
+    for i, focus in progress(enumerate(foci), len(foci), "Report"):
+        if focus.grade == "unlikely":
+            marks = count_of(len(focus.times), "event", "events")
+            title = f"Focus {i + 1}: {', '.join([marks, *focus.flags])}"
+            folded.append(details(title, bullets(focus.reasons) + events[i]()))
+            continue
+        add = partial(report.add_html, section=f"Focus {i + 1} ({focus.grade})")
+        add(bullets(focus.reasons), "Reasons", tags="summary")
+        slices = picture(_plot_position(findings, brain, i), "Position")
+        add(slices + paragraph(_position(focus)), "Position", tags="figure")
+        caption = (
+            f"{_band(findings.provenance.wide_band)}; events of opposite sign are turned "
+            "over. Traces are the sensors with the largest peak, positive up; EEG is "
+            "against the average."
+        )
+        add(events[i]() + paragraph(caption), "Events", tags="figure")
+    if folded:
+        report.add_html("".join(folded), "Unlikely foci", tags="summary")
+    if foci:
+        caption = (
+            f"Windows of {findings.provenance.window:g} s at each focus's peak. Red ticks "
+            "are the marks, and grey spans were left out."
+        )
+        html = over_time() + paragraph(caption)
+        report.add_html(html, "g2 over time", section="Time", tags="figure")
+    for html, title, section in overviews:
+        report.add_html(html, title, section=section, tags="figure")
+    report.add_html(_methods(findings), "What was used and dropped", tags="methods")
+    return report
+
+
+def _picture_of(plot: Callable[[], Figure], title: str) -> str:
+    return picture(plot(), title)
+
+
+def _plot_position(findings: Findings, brain: BrainSlices, index: int) -> Figure:
+    focus, to_world = findings.foci[index], findings.sources.to_world
+    marks = [(str(index + 1), to_world(focus.pos), focus.radius)]
+    if focus.onset_pos is not None and has_spread(focus):
+        marks.append(("onset", to_world(focus.onset_pos), np.nan))
+    return brain.plot(findings.maps["g2"].data[:, 0], "g2", marks[0][1], marks)
+
+
+def _overviews(
+    findings: Findings, brain: BrainSlices
+) -> Iterator[tuple[Figure, str, str, str]]:
+    """Yield the maps and the sensors, with title, caption and section."""
+    for name, meaning in MAP_CAPTIONS.items():
+        values = findings.maps[name].data[:, 0]
+        figure = brain.plot(values, name, brain.points[values.argmax()], [])
+        yield figure, name, f"{meaning} Sliced through its maximum.", "Maps"
+    if len(findings.sensors):
+        figure, gap = plot_sensors(findings)
+        caption = (
+            "Red dots are electrodes, blue squares MEG sensors, and grey dots sources."
+        )
+        if gap is not None:
+            caption += (
+                f" After the fit of turn and size, the electrodes lie {1e3 * gap:.0f} "
+                "mm from the template's scalp (median). The head model moves them onto it."
+            )
+        yield figure, "Sensors on the head", caption, "Head"
+
+
+def _position(focus: Focus) -> str:
+    """Say where a focus is, and how sure that is."""
+    parts = [
+        f"The cross is the dipole fitted to the events ({focus.gof:.0f} % fit), and the "
+        "colours are the g2 map."
+    ]
+    if focus.generalised:
+        parts.append("Both sides fire together, so this position means little.")
+    if np.isfinite(focus.radius):
+        parts.append(
+            f"The circle, of {1e3 * focus.radius:.0f} mm, holds the source nine times in ten."
+        )
+    if focus.region:
+        parts.append(f"The cross is in the {focus.region}.")
+    if focus.nearby_regions:
+        parts.append(f"The circle also reaches: {'; '.join(focus.nearby_regions)}.")
+    if focus.onset_pos is not None:
+        apart = 1e3 * np.linalg.norm(focus.onset_pos - focus.pos)
+        meaning = (
+            "more than noise explains, so the discharge may spread from there"
+            if has_spread(focus)
+            else "which noise explains"
+        )
+        parts.append(f"At half the rise the dipole is {apart:.0f} mm away, {meaning}.")
+    return " ".join(parts)
+
+
+def _summary(findings: Findings, brain: BrainSlices) -> str:
+    provenance, foci = findings.provenance, findings.foci
+    likely = any(focus.grade == "likely" for focus in foci)
+    parts = [paragraph(verdict(foci), "primary" if likely else "secondary")]
+    parts += [paragraph(text, "danger") for text in provenance.warnings]
+    parts.append(
+        paragraph(f"{provenance.recording or 'Recording'}: {_time_used(findings)}.")
+    )
+    if provenance.given:
+        parts.append(_given(provenance.given))
+    elif not foci:
+        parts.append(
+            paragraph(f"Nothing crossed {provenance.threshold:g} standard deviations.")
+        )
+    rows = [
+        [
+            ""
+            if row[name] is None or row[name] != row[name]
+            else form.format(row[name])
+            for name, form in COLUMNS.values()
+        ]
+        for row in foci_table(findings).to_dict("records")
+    ]
+    n_shown = sum(focus.grade != "unlikely" for focus in foci)
+    frame = "MNI305 (fsaverage)" if findings.sources.subject == "fsaverage" else "MRI"
+    legend = (
+        f"Positions are {frame} coordinates: x to the right, y to the front, z up. "
+        f"Slices show {brain.description}."
+    )
+    if n_shown:
+        parts += [table(rows[:n_shown], list(COLUMNS)), paragraph(legend)]
+    if rest := rows[n_shown:]:
+        title = count_of(len(rest), "unlikely focus", "unlikely foci")
+        parts.append(details(title, table(rest, list(COLUMNS))))
+    return "".join([*parts, paragraph(NOTICE, "warning")])
+
+
+def _given(given: dict[str, Any]) -> str:
+    """Say where the user's own marks are from, what was reviewed, and what was not used."""
+    text = f"The marks were not detected here, but taken from {given['source']}."
+    if given["accepted"] or given["rejected"]:
+        text += (
+            " In their review, {accepted} were accepted, {rejected} rejected and left out,"
+            " and {unreviewed} not decided on."
+        ).format_map(given)
+    rows = [
+        ("none" if time is None else f"{time:g}", why) for time, why in given["unused"]
+    ]
+    title = count_of(len(rows), "mark", "marks") + " could not be used"
+    return paragraph(text, "info") + details(
+        title, table(rows, ["Time (s)", "Reason"])
+    ) * bool(rows)
+
+
+def _time_used(findings: Findings) -> str:
+    (start, stop), used = findings.provenance.span, findings.provenance.used
+    return f"{np.diff(used).sum():.1f} s used between {start:.1f} and {stop:.1f} s"
+
+
+def _band(limits: list[float] | None) -> str:
+    return "Unfiltered" if limits is None else "{:g}-{:g} Hz".format(*limits)
+
+
+def _grouped(reasons: dict[str, str]) -> str:
+    groups = [
+        f"{reason}: {', '.join(name for name in reasons if reasons[name] == reason)}"
+        for reason in dict.fromkeys(reasons.values())
+    ]
+    return "; ".join(groups) or "none"
+
+
+def _methods(findings: Findings) -> str:
+    used, sources = findings.provenance, findings.sources
+    counts = Counter(used.channels.values())
+    return table(
+        [
+            (
+                "Time",
+                f"{_time_used(findings)}, in {len(used.used)} stretch(es). BAD spans, flat "
+                "spans and the filter's ringing at each edge are left out.",
+            ),
+            *(
+                (
+                    f"Left out, as {why}",
+                    listing([f"{a:.1f}-{b:.1f} s" for a, b in spans]),
+                )
+                for why, spans in used.left_out.items()
+            ),
+            (
+                "Clock",
+                "Seconds of stored data from the first sample; pauses do not count.",
+            ),
+            (
+                "Band",
+                f"{_band(used.band)}, scanned at {used.scan_sfreq:g} of {used.sfreq:g} Hz",
+            ),
+            (
+                "Mains hum removed",
+                ", ".join(f"{f:g} Hz" for f in used.notches) or "none",
+            ),
+            (
+                "Channels used",
+                ", ".join(f"{n} {kind.upper()}" for kind, n in counts.items()),
+            ),
+            ("Channels dropped", _grouped(used.dropped)),
+            ("Other channels", _grouped(used.other_channels)),
+            ("Rank", ", ".join(f"{kind.upper()} {n}" for kind, n in used.rank.items())),
+            ("Noise model", used.noise),
+            ("Covariance error", f"at most {used.covariance_error:.0%}"),
+            (
+                "Sources",
+                f"{len(sources):,} ({sources.kind}), {1e3 * sources.spacing:.1f} mm apart, "
+                f"subject {sources.subject or 'unknown'}",
+            ),
+            (
+                "Positions",
+                "fitted off the grid" if used.off_grid else "some or all on the grid",
+            ),
+            (
+                "Settings",
+                f"window {used.window:g} s, threshold {used.threshold:g} SD, reg {used.reg:g}",
+            ),
+            ("Software", ", ".join(f"{name} {v}" for name, v in used.versions.items())),
+        ]
+    )

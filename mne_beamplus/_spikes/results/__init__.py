@@ -1,0 +1,1 @@
+"""What the user gets: foci, scans, summaries, their tables and their wording."""

@@ -1,0 +1,66 @@
+"""What a spike scan found, as plain data."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..._forward.sources import Estimate, Sources
+from ..._linalg.types import Array
+from .focus import Focus
+from .snippets import Snippets
+from .virtual import VirtualSensors
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What was used and what was dropped, in types that JSON holds."""
+
+    recording: str  # the file's name
+    sfreq: float
+    span: list[float]  # seconds asked for: start and stop
+    used: list[list[float]]  # seconds: start and stop of each clean stretch
+    band: list[float] | None
+    wide_band: list[float] | None
+    notches: list[float]
+    scan_sfreq: float
+    channels: dict[str, str]  # name to type
+    dropped: dict[str, str]  # name to reason
+    other_channels: dict[str, str]  # name to type, of those that are not MEG or EEG
+    rank: dict[str, int]
+    noise: str
+    covariance_error: float
+    window: float
+    threshold: float
+    reg: float
+    off_grid: bool
+    warnings: list[str]
+    versions: dict[str, str]
+    start: str | None = None  # the clock at the first sample, in ISO form
+    # Of the user's own marks: their "source", how many were "accepted", "rejected" and
+    # "unreviewed", and the "unused" ones as pairs of time and reason.
+    given: dict[str, Any] | None = None
+    # Seconds: start and stop of the spans that the quality check left out, by reason.
+    left_out: dict[str, list[list[float]]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Findings:
+    """Everything that the tables, files and report are made from."""
+
+    foci: list[Focus]
+    maps: dict[str, Estimate]
+    sources: Sources
+    virtual: VirtualSensors
+    averages: list[mne.Evoked]  # one for each focus
+    window_times: Array  # (n_windows,), centres in seconds
+    window_g2: Array  # (n_foci, n_windows), at the grid peaks; NaN where left out
+    provenance: Provenance
+    snippets: Snippets
+    sensors: Array  # (n_channels, 3) in the head frame; empty in scans of format 1
+
+
+def minutes_of(scan: Provenance) -> float:
+    """Return how much clean data a scan had."""
+    return float(np.diff(scan.used).sum() / 60)

@@ -1,0 +1,105 @@
+"""One place from which discharges come."""
+
+from dataclasses import dataclass
+
+from ..._linalg.types import Array
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Focus:
+    """A place from which spikes come.
+
+    Attributes
+    ----------
+    pos : ndarray, shape (3,)
+        The dipole fitted to the events, in metres in the head frame. It is off
+        the grid in a volume with free orientations, and else the best source.
+    grid_pos : ndarray, shape (3,)
+        The source of highest g2 within 25 mm of ``pos``.
+    ori : ndarray, shape (3,)
+        The unit direction of the current at the spikes' peak, in the head frame.
+    g2 : float
+        The excess kurtosis at ``grid_pos``.
+    times : ndarray, shape (n_spikes,)
+        The marks, in seconds from the first sample, like ``raw.times``.
+    gof : float
+        The percentage of the events' whitened topography that the dipole
+        explains.
+    flags : tuple of str
+        The artefacts that it resembles: ``"cardiac"``, ``"ocular"``,
+        ``"muscle"`` or ``"single-channel"``. A focus with a flag is unlikely.
+    amplitude : float
+        The moment at the peak of the mean spike in the wide band, in A·m.
+    heights : ndarray, shape (n_spikes,)
+        The size of each mark in standard deviations of the background; negative
+        where its sign is opposite to that of most.
+    score : float
+        What the foci are ranked by, from 0 to 1. It is above 2/3 for likely foci and
+        below 1/3 for unlikely ones, and is no probability.
+    position_cov : ndarray, shape (3, 3)
+        The Cramér-Rao bound on the covariance of ``pos``, in m², from the background
+        noise alone. It is inf where ``pos`` could not leave the grid.
+    grade : "likely" | "uncertain" | "unlikely"
+        Whether the events are epileptiform. Foci of scans in format 1 are uncertain.
+    reasons : tuple of str
+        Short sentences on what speaks for the focus and against it.
+    width : float
+        The duration of the mean discharge at its base, in seconds. It is twice the
+        duration at half its height, and NaN in scans of format 1.
+    pattern : "sporadic" | "periodic"
+        Whether the events recur at nearly regular intervals of up to three seconds.
+    generalised : bool
+        Whether both hemispheres fire together, so that ``pos`` means little.
+    radius : float
+        The metres around ``pos`` that hold the source nine times in ten, with the error
+        of the head model included. It is NaN in scans of format 1.
+    region : str | None
+        The side, lobe and region at ``pos`` in plain words, or None without an atlas.
+    nearby_regions : tuple of str
+        The other regions within ``radius``, nearest first.
+    onset_pos : ndarray, shape (3,) | None
+        The dipole at half the rise, before the discharge has spread, in metres in the
+        head frame. It is None where that is too weak to fit, and for unlikely foci.
+    onset_error : float
+        The RMS error of ``onset_pos`` in metres, from the background noise alone.
+    """
+
+    pos: Array
+    grid_pos: Array
+    ori: Array
+    g2: float
+    times: Array
+    gof: float
+    flags: tuple[str, ...]
+    amplitude: float
+    heights: Array
+    score: float
+    position_cov: Array
+    grade: str = "uncertain"
+    reasons: tuple[str, ...] = ()
+    width: float = float("nan")
+    pattern: str = "sporadic"
+    generalised: bool = False
+    radius: float = float("nan")
+    region: str | None = None
+    nearby_regions: tuple[str, ...] = ()
+    onset_pos: Array | None = None
+    onset_error: float = float("inf")
+
+    @property
+    def error(self) -> float:
+        """The RMS bound on ``pos`` in metres. `radius` adds the head model's error."""
+        return float(self.position_cov.trace() ** 0.5)
+
+    def __repr__(self) -> str:
+        x, y, z = 1e3 * self.pos
+        flags = "".join(f", {flag}" for flag in self.flags)
+        return (
+            f"<Focus | {self.grade}, head ({x:.0f}, {y:.0f}, {z:.0f}) mm, g2 {self.g2:.1f}, "
+            f"{len(self.times)} spikes, fit {self.gof:.0f} %{flags}>"
+        )
+
+
+def focus_name(index: int) -> str:
+    """Name a focus's marks and virtual sensor; the best is ``focus_1``."""
+    return f"focus_{index + 1}"

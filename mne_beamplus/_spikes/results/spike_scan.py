@@ -1,0 +1,177 @@
+"""The result of a spike scan."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import mne
+
+from ..._forward.sources import Estimate
+from ..._utils.folders import staged_folder
+from ..._utils.helper import Helper
+from ..files.store import FILES, read_findings, write_findings
+from ..report.browser import review
+from .findings import Findings
+from .focus import Focus
+from .tables import (
+    annotated_sensors,
+    foci_table,
+    make_annotations,
+    make_dipoles,
+    verdict,
+)
+
+if TYPE_CHECKING:
+    import pandas
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SpikeScan:
+    """Foci, marks and maps, from :func:`scan_spikes` or :func:`read_spike_scan`."""
+
+    _findings: Findings
+
+    @property
+    def maps(self) -> dict[str, Estimate]:
+        """The ``"g2"``, ``"sum"``, ``"max"`` and ``"pseudo-z"`` source estimates."""
+        return self._findings.maps
+
+    @property
+    def foci(self) -> list[Focus]:
+        """All foci, the likely ones first. Empty if nothing crossed the threshold."""
+        return self._findings.foci
+
+    @property
+    def verdict(self) -> str:
+        """What was found, in a few plain sentences."""
+        return verdict(self.foci)
+
+    @property
+    def annotations(self) -> mne.Annotations:
+        """The marks (``focus_1``, ``focus_2``, ...), for ``raw.set_annotations``."""
+        return make_annotations(self._findings)
+
+    @cached_property
+    def virtual_sensors(self) -> mne.io.BaseRaw:
+        """Each focus's moment in A·m, in a wide band, with the marks as annotations.
+
+        The samples line up with the recording's. Spans that were left out are 0 and annotated
+        as BAD. Without foci there is one empty channel, ``none``. For a long recording they
+        are computed when first asked for, and a stored scan holds only those around marks.
+        """
+        return annotated_sensors(self._findings)
+
+    def __repr__(self) -> str:
+        best = f", best {self.foci[0]}" if self.foci else ""
+        return f"<SpikeScan | {len(self.foci)} foci{best}>"
+
+    def to_data_frame(self) -> "pandas.DataFrame":
+        """Tabulate the foci as in ``foci.tsv``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each focus, best first. Positions are mm in the
+            coordinates of :func:`to_nifti`.
+        """
+        return foci_table(self._findings)
+
+    def to_dipoles(self) -> mne.Dipole:
+        """Return the foci for MNE's dipole plots.
+
+        Returns
+        -------
+        mne.Dipole
+            One entry for each focus, best first, in the head frame, timed at its
+            highest mark. Index it to get one focus.
+        """
+        return make_dipoles(self.foci)
+
+    def report(
+        self, *, subjects_dir: str | PathLike[str] | None = None
+    ) -> "mne.Report":
+        """Lay out the evidence for each focus. Needs no 3D backend or network.
+
+        Parameters
+        ----------
+        subjects_dir : path-like | None
+            Where the subject's ``mri/T1.mgz`` is; None is MNE's ``SUBJECTS_DIR``.
+            Without one, fsaverage is drawn on the MNI152 image, and any other
+            subject on its own sources.
+
+        Returns
+        -------
+        mne.Report
+            The report; write it with its ``save`` method.
+        """
+        from ..report.scan_page import spike_report
+
+        return spike_report(self._findings, subjects_dir, Helper())
+
+    def review(self, raw: mne.io.BaseRaw, *, n_foci: int = 3, **options: Any) -> Any:
+        """Open MNE's browser on the virtual sensors, the sensors and the marks together.
+
+        The virtual sensors come first, then the sensors that see the best focus most.
+
+        Parameters
+        ----------
+        raw : mne.io.Raw
+            The recording that was scanned. The scanned span is copied into memory.
+        n_foci : int
+            How many of the best foci to show.
+        **options : dict
+            For :meth:`mne.io.Raw.plot`, such as ``block=True`` in a script.
+
+        Returns
+        -------
+        browser
+            MNE's window, at the first mark. Its ``mne.inst`` is the joined recording, which
+            :func:`scan_spikes` takes as ``events`` once you have edited the marks.
+        """
+        return review(self._findings, self.virtual_sensors, raw, n_foci, options)
+
+    def save(
+        self,
+        folder: str | PathLike[str],
+        *,
+        overwrite: bool = False,
+        whole_sensors: bool = False,
+    ) -> None:
+        """Write the scan, its tables and its images, all or nothing.
+
+        Parameters
+        ----------
+        folder : path-like
+            The folder, which is made if need be. :func:`read_spike_scan` reads it.
+        overwrite : bool
+            Whether an earlier scan in the folder may be replaced. Other files are
+            never touched.
+        whole_sensors : bool
+            Whether to store every sample of the virtual sensors of a long recording, and
+            not just those around its marks. Short recordings always keep them all.
+        """
+        with staged_folder(Path(folder), FILES, overwrite=overwrite) as stage:
+            whole = self._findings.virtual.is_whole or (
+                whole_sensors and self._findings.virtual.read_whole
+            )
+            write_findings(
+                self._findings, self.virtual_sensors if whole else None, stage
+            )
+
+
+def read_spike_scan(folder: str | PathLike[str]) -> SpikeScan:
+    """Read what :meth:`SpikeScan.save` or the command line wrote.
+
+    Parameters
+    ----------
+    folder : path-like
+        The folder that holds ``scan.json``.
+
+    Returns
+    -------
+    SpikeScan
+        The whole scan; its report needs neither recording nor forward model.
+    """
+    return SpikeScan(read_findings(Path(folder).expanduser()))

@@ -1,0 +1,359 @@
+"""One person's foci over several runs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import mne
+import numpy as np
+from mne.transforms import apply_trans
+
+from ..._forward.sources import Sources
+from ..._linalg.filters import unit_rows
+from ..._linalg.types import Array
+from ..._utils.checks import check_type
+from ..._utils.folders import staged_folder
+from ..._utils.messages import listing
+from ..._utils.text import write_table
+from ..files.store import HEADER
+from ..grading.classifier import GRADES
+from .findings import Provenance, minutes_of
+from .focus import Focus
+from .spike_scan import SpikeScan, read_spike_scan
+from .tables import NOTHING_LIKELY, count_of, describe
+
+if TYPE_CHECKING:
+    import pandas
+
+# Metres: the least distance within which two runs' foci may be one, and the cosine above
+# which their currents flow alike.
+LEAST_REACH, SAME_DIRECTION = 0.015, 0.5
+SUMMARY_FILES = ("report.html", "foci.tsv", "runs.tsv")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class CombinedFocus:
+    """A focus as all of a person's runs show it.
+
+    Attributes
+    ----------
+    pos : ndarray, shape (3,)
+        The mean position, in metres in the head frame of the first run.
+    radius : float
+        The median of the runs' radii, in metres. More runs do not mend a head model.
+    grade : "likely" | "uncertain"
+        The best grade that any run gives it.
+    region : str | None
+        Its name in the run that has most of its events.
+    counts : ndarray, shape (n_runs,)
+        Its events in each run.
+    rates : ndarray, shape (n_runs,)
+        Its events a minute of scanned data, in each run.
+    members : list of list of Focus
+        Each run's foci that it was made from.
+    """
+
+    pos: Array
+    radius: float
+    grade: str
+    region: str | None
+    counts: Array
+    rates: Array
+    members: list[list[Focus]]
+
+    def __repr__(self) -> str:
+        region, counts = self.region or "unnamed", self.counts.tolist()
+        return f"<CombinedFocus | {self.grade}, {region}, events in each run: {counts}>"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SpikeSummary:
+    """The foci of one person's runs, from :func:`combine_scans`.
+
+    Attributes
+    ----------
+    foci : list of CombinedFocus
+        The likely and uncertain foci, best first. Unlikely ones stay in their own scans.
+    runs : list of str
+        The runs' names, in the order of each focus's ``counts`` and ``rates``.
+    """
+
+    foci: list[CombinedFocus]
+    runs: list[str]
+    _scans: list[Provenance]
+    _sources: Sources
+    _failed: dict[str, str]
+
+    def __repr__(self) -> str:
+        return f"<SpikeSummary | {len(self.foci)} foci in {len(self.runs)} runs>"
+
+    @property
+    def verdict(self) -> str:
+        """What was recorded and found, where, how often and how sure, in a few sentences."""
+        minutes = sum(map(minutes_of, self._scans))
+        length = (
+            f"{minutes / 60:.1f} hours" if minutes > 120 else f"{minutes:.1f} minutes"
+        )
+        kinds = {
+            "EEG" if kind == "eeg" else "MEG"
+            for scan in self._scans
+            for kind in scan.channels.values()
+        }
+        parts = [
+            f"The scans cover {length} of {' and '.join(sorted(kinds))} in "
+            f"{count_of(len(self.runs), 'run', 'runs')}."
+        ]
+        if self._failed:
+            parts.append(
+                f"{count_of(len(self._failed), 'further run', 'further runs')} failed: "
+                f"{listing(list(self._failed))}."
+            )
+        likely = [focus for focus in self.foci if focus.grade == "likely"]
+        parts += [NOTHING_LIKELY] * (not likely)
+        for i, focus in enumerate(likely, 1):
+            best, total = _leader(focus.members), int(focus.counts.sum())
+            sure = f" Its position is sure to {1e3 * focus.radius:.0f} mm, nine times in ten."
+            parts.append(
+                f"Focus {i} is likely to be epileptiform. It has {describe(best, total)}, in "
+                f"{np.count_nonzero(focus.counts)} of "
+                f"{count_of(len(self.runs), 'run', 'runs')}, which is "
+                f"{total / minutes:.2g} a minute."
+                + sure
+                * bool(np.isfinite(focus.radius) and not best.generalised)
+            )
+        if n_uncertain := len(self.foci) - len(likely):
+            parts.append(
+                f"{count_of(n_uncertain, 'uncertain focus', 'uncertain foci')} should "
+                "be looked at."
+            )
+        return " ".join(parts)
+
+    def to_data_frame(self) -> "pandas.DataFrame":
+        """Tabulate the foci as in the summary's ``foci.tsv``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each focus, with a count and a rate for each run, which are numbered
+            from 1. Positions are mm in the coordinates of :func:`to_nifti`.
+        """
+        import pandas
+
+        foci = self.foci
+        pos = self._sources.to_world(np.reshape([f.pos for f in foci], (-1, 3)))
+        columns = {
+            **{f"{axis}_mm": pos[:, i] for i, axis in enumerate("xyz")},
+            "g2": [_leader(f.members).g2 for f in foci],
+            "n_spikes": [f.counts.sum() for f in foci],
+            "focus": range(1, len(foci) + 1),
+            "grade": [f.grade for f in foci],
+            "region": [f.region for f in foci],
+            "radius_mm": [1e3 * f.radius for f in foci],
+            "n_runs": [np.count_nonzero(f.counts) for f in foci],
+        }
+        for run in range(len(self.runs)):
+            columns[f"n_spikes_run_{run + 1}"] = [f.counts[run] for f in foci]
+            columns[f"per_minute_run_{run + 1}"] = [f.rates[run] for f in foci]
+        return pandas.DataFrame(columns)
+
+    def report(
+        self, *, subjects_dir: str | PathLike[str] | None = None
+    ) -> "mne.Report":
+        """Lay out the verdict, the foci, and their rates by run and by time of day.
+
+        Parameters
+        ----------
+        subjects_dir : path-like | None
+            Where the subject's ``mri/T1.mgz`` is. None is MNE's ``SUBJECTS_DIR``.
+
+        Returns
+        -------
+        mne.Report
+            The report; write it with its ``save`` method.
+        """
+        from ..report.summary_page import summary_report  # loads the plotting libraries
+
+        times = [
+            [np.concatenate([[], *(f.times for f in run)]) for run in focus.members]
+            for focus in self.foci
+        ]
+        return summary_report(
+            self.verdict,
+            self.to_data_frame(),
+            self._runs_table(),
+            self._scans,
+            times,
+            self._sources,
+            subjects_dir,
+        )
+
+    def save(
+        self,
+        folder: str | PathLike[str],
+        *,
+        overwrite: bool = False,
+        subjects_dir: str | PathLike[str] | None = None,
+    ) -> None:
+        """Write ``report.html``, ``foci.tsv`` and ``runs.tsv``, all or nothing.
+
+        Parameters
+        ----------
+        folder : path-like
+            The folder, which is made if need be.
+        overwrite : bool
+            Whether earlier files of those names may be replaced.
+        subjects_dir : path-like | None
+            Where the subject's ``mri/T1.mgz`` is. None is MNE's ``SUBJECTS_DIR``.
+        """
+        if (Path(folder).expanduser() / HEADER).exists():
+            raise FileExistsError(
+                f"{folder} holds a scan, whose tables the summary would replace. Choose "
+                "another folder."
+            )
+        with staged_folder(Path(folder), SUMMARY_FILES, overwrite=overwrite) as stage:
+            write_table(self.to_data_frame().round(4), stage / "foci.tsv")
+            write_table(self._runs_table().round(4), stage / "runs.tsv")
+            self.report(subjects_dir=subjects_dir).save(
+                stage / "report.html", open_browser=False, verbose="error"
+            )
+
+    def _runs_table(self) -> "pandas.DataFrame":
+        import pandas
+
+        rows = [
+            (i, name, scan.start, minutes_of(scan), None)
+            for i, (name, scan) in enumerate(
+                zip(self.runs, self._scans, strict=True), 1
+            )
+        ]
+        failed = [
+            (None, name, None, None, error) for name, error in self._failed.items()
+        ]
+        table = pandas.DataFrame(
+            [*rows, *failed], columns=["run", "name", "start", "minutes", "error"]
+        )
+        return table.astype({"run": "Int64", "minutes": float})
+
+
+def combine_scans(
+    scans: Sequence[SpikeScan | str | PathLike[str]]
+    | Mapping[str, SpikeScan | str | PathLike[str]],
+    *,
+    failed: Mapping[str, str] | None = None,
+) -> SpikeSummary:
+    """Match the foci of one person's runs, and count their events in each.
+
+    Foci are matched in the MRI's frame, so the runs may have different head positions and
+    sensors. Two are one if they lie within their radius and their currents flow alike.
+
+    Parameters
+    ----------
+    scans : list | dict
+        The runs' scans, or their folders. A dict gives them names.
+    failed : dict | None
+        The names of further runs that could not be scanned, each with the cause, for the
+        summary to list.
+
+    Returns
+    -------
+    SpikeSummary
+        The person's foci.
+    """
+    check_type(scans, list | tuple | Mapping, "scans", "a list or a dict of scans")
+    names: list[str] = []
+    members, provenances, first = [], [], None
+    for name, scan in (
+        scans.items() if isinstance(scans, Mapping) else (("", s) for s in scans)
+    ):
+        check_type(
+            scan, SpikeScan | str | PathLike, "Each scan", "a SpikeScan or its folder"
+        )
+        # One at a time, so that the runs of many days need the memory of one.
+        opened = scan if isinstance(scan, SpikeScan) else read_spike_scan(scan)
+        findings = opened._findings  # noqa: SLF001
+        first = first or findings.sources
+        if findings.sources.subject != first.subject:
+            raise ValueError(
+                f"The scans are of the heads {first.subject!r} and "
+                f"{findings.sources.subject!r}. Scan all of a person's runs with the same head."
+            )
+        into_first = np.linalg.inv(first.head_to_mri) @ findings.sources.head_to_mri
+        members += [
+            _Member(
+                len(names),
+                focus,
+                apply_trans(into_first, focus.pos),
+                unit_rows(into_first[:3, :3] @ focus.ori),
+            )
+            for focus in findings.foci
+            if focus.grade != "unlikely"
+        ]
+        names.append(
+            str(name) or findings.provenance.recording or f"run {len(names) + 1}"
+        )
+        provenances.append(findings.provenance)
+    if first is None:
+        raise ValueError("scans is empty. Give at least one scan.")
+    minutes = np.array([minutes_of(scan) for scan in provenances])
+    foci = [_combined(group, minutes) for group in _matched(members)]
+    foci.sort(key=lambda focus: (-GRADES.index(focus.grade), -focus.counts.sum()))
+    return SpikeSummary(foci, names, provenances, first, dict(failed or {}))
+
+
+@dataclass(frozen=True)
+class _Member:
+    """One run's focus, in the head frame of the first run."""
+
+    run: int
+    focus: Focus
+    pos: Array
+    ori: Array
+
+
+def _matched(members: list[_Member]) -> list[list[_Member]]:
+    """Let each focus, the best first, join the nearest group that has none of its run."""
+
+    def remoteness(new: _Member, group: list[_Member]) -> float:
+        old = group[0]
+        if new.focus.generalised and old.focus.generalised:
+            return 0.0
+        if (
+            any(member.run == new.run for member in group)
+            or abs(new.ori @ old.ori) < SAME_DIRECTION
+        ):
+            return np.inf
+        reach = np.nanmax([LEAST_REACH, np.fmin(new.focus.radius, old.focus.radius)])
+        return float(np.linalg.norm(new.pos - old.pos) / reach)
+
+    groups: list[list[_Member]] = []
+    for new in sorted(members, key=lambda member: -member.focus.score):
+        nearest = min(groups, key=lambda group: remoteness(new, group), default=None)
+        if nearest is not None and remoteness(new, nearest) <= 1:
+            nearest.append(new)
+        else:
+            groups.append([new])
+    return groups
+
+
+def _combined(group: list[_Member], minutes: Array) -> CombinedFocus:
+    members = [[m.focus for m in group if m.run == run] for run in range(len(minutes))]
+    counts = np.array([sum(len(focus.times) for focus in run) for run in members])
+    return CombinedFocus(
+        np.average(
+            [m.pos for m in group], axis=0, weights=[len(m.focus.times) for m in group]
+        ),
+        float(np.median([m.focus.radius for m in group])),
+        max((m.focus.grade for m in group), key=GRADES.index),
+        _leader(members).region,
+        counts,
+        counts / minutes,
+        members,
+    )
+
+
+def _leader(members: list[list[Focus]]) -> Focus:
+    return max(
+        (focus for run in members for focus in run), key=lambda focus: len(focus.times)
+    )

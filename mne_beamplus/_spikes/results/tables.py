@@ -1,0 +1,151 @@
+"""The findings as tables and annotations."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import mne
+import numpy as np
+
+from ..._inputs.stretches import annotate, subtract
+from ..._linalg.filters import unit_rows
+from .findings import Findings
+from .focus import Focus, focus_name
+
+if TYPE_CHECKING:
+    import pandas
+
+from ..grading.classifier import SPIKE_WIDTH
+
+NOTHING_LIKELY = (
+    "No focus is likely to be epileptiform. This does not rule out epilepsy."
+)
+
+
+def foci_table(findings: Findings) -> "pandas.DataFrame":
+    """Return one row for each focus, in the millimetres of the NIfTI files."""
+    import pandas
+
+    foci, sources = findings.foci, findings.sources
+    pos = sources.to_world(np.reshape([f.pos for f in foci], (-1, 3)))
+    peak = sources.to_world(np.reshape([f.grid_pos for f in foci], (-1, 3)))
+    turn = (sources.mri_to_world @ sources.head_to_mri)[:3, :3]
+    ori = unit_rows(np.reshape([f.ori for f in foci], (-1, 3)) @ turn.T)
+    onsets = [np.full(3, np.nan) if f.onset_pos is None else f.onset_pos for f in foci]
+    start = sources.to_world(np.reshape(onsets, (-1, 3)))
+    return pandas.DataFrame(
+        {
+            **{f"{axis}_mm": pos[:, i] for i, axis in enumerate("xyz")},
+            "g2": [f.g2 for f in foci],
+            "n_spikes": [len(f.times) for f in foci],
+            "focus": range(1, len(foci) + 1),
+            "gof_percent": [f.gof for f in foci],
+            "error_mm": [1e3 * f.error for f in foci],
+            "score": [f.score for f in foci],
+            "amplitude_nAm": [1e9 * f.amplitude for f in foci],
+            "flags": [",".join(f.flags) for f in foci],
+            **{f"ori_{axis}": ori[:, i] for i, axis in enumerate("xyz")},
+            **{f"peak_{axis}_mm": peak[:, i] for i, axis in enumerate("xyz")},
+            "grade": [f.grade for f in foci],
+            "region": [f.region for f in foci],
+            "radius_mm": [1e3 * f.radius for f in foci],
+            **{f"onset_{axis}_mm": start[:, i] for i, axis in enumerate("xyz")},
+            "width_ms": [1e3 * f.width for f in foci],
+            "pattern": [f.pattern for f in foci],
+            "generalised": [f.generalised for f in foci],
+            "reasons": [" ".join(f.reasons) for f in foci],
+        }
+    )
+
+
+def spikes_table(findings: Findings) -> "pandas.DataFrame":
+    """Return one row for each mark, in order of time, with BIDS's first columns."""
+    import pandas
+
+    rows = sorted(
+        (time, 0.0, focus_name(i), i + 1, height, focus.grade)
+        for i, focus in enumerate(findings.foci)
+        for time, height in zip(focus.times, focus.heights, strict=True)
+    )
+    return pandas.DataFrame(
+        rows, columns=["onset", "duration", "trial_type", "focus", "height_sd", "grade"]
+    )
+
+
+def make_annotations(findings: Findings) -> mne.Annotations:
+    """Return the marks, for the recording."""
+    virtual, start = findings.virtual, findings.provenance.span[0]
+    return annotate(
+        virtual.date,
+        virtual.first_samp / virtual.sfreq - start,
+        marks_as_notes(findings),
+    )
+
+
+def marks_as_notes(findings: Findings) -> list[tuple[float, float, str]]:
+    """Return ``(onset, duration, name)`` of every mark, timed like ``raw.times``."""
+    return [
+        (t, 0.0, focus_name(i)) for i, f in enumerate(findings.foci) for t in f.times
+    ]
+
+
+def annotated_sensors(findings: Findings) -> mne.io.BaseRaw:
+    """Return the virtual sensors with the marks, and with their gaps as BAD spans."""
+    virtual, (start, stop) = findings.virtual, findings.provenance.span
+    notes = [(onset - start, 0.0, name) for onset, _, name in marks_as_notes(findings)]
+    gaps = np.r_[start, np.ravel(findings.provenance.used), stop].reshape(-1, 2)
+    notes += [
+        (a - start, min(b, stop) - a, "BAD_not_scanned")
+        for a, b in gaps
+        if b > a < stop
+    ]
+    if not virtual.read_whole:
+        gaps = subtract(np.array([[0, virtual.n_times]]), virtual.spans) / virtual.sfreq
+        notes += [(a, b - a, "BAD_not_stored") for a, b in gaps]
+    annotations = annotate(virtual.date, virtual.first_samp / virtual.sfreq, notes)
+    return virtual.to_raw().set_annotations(annotations, emit_warning=False)
+
+
+def verdict(foci: Sequence[Focus]) -> str:
+    """Say what was found."""
+    likely = [(i, f) for i, f in enumerate(foci, 1) if f.grade == "likely"]
+    n_uncertain = sum(f.grade == "uncertain" for f in foci)
+    doubt = (
+        f" {count_of(n_uncertain, 'uncertain focus', 'uncertain foci')} should be looked at."
+        * bool(n_uncertain)
+    )
+    if not likely:
+        return f"{NOTHING_LIKELY}{doubt}"
+    each = " ".join(
+        f"Focus {i} has {describe(focus, len(focus.times))}." for i, focus in likely
+    )
+    found = count_of(len(likely), "focus is", "foci are")
+    return f"{found} likely to be epileptiform. {each}{doubt}"
+
+
+def describe(focus: Focus, count: int) -> str:
+    """Name a focus's events, such as "12 periodic spikes in the left insula"."""
+    kind = "spike" if focus.width < SPIKE_WIDTH else "sharp wave"
+    kind = (
+        "generalised " * focus.generalised
+        + "periodic " * (focus.pattern == "periodic")
+        + kind
+    )
+    where = f" in the {focus.region}" * bool(focus.region and not focus.generalised)
+    return count_of(count, kind, f"{kind}s") + where
+
+
+def count_of(n: int, one: str, several: str) -> str:
+    """Put a number before the right form of some words."""
+    return f"{n} {one if n == 1 else several}"
+
+
+def make_dipoles(foci: Sequence[Focus]) -> mne.Dipole:
+    """Return one entry for each focus, timed at its highest mark."""
+    return mne.Dipole(
+        np.array([f.times[abs(f.heights).argmax()] for f in foci]),
+        np.reshape([f.pos for f in foci], (-1, 3)),
+        np.array([f.amplitude for f in foci]),
+        np.reshape([f.ori for f in foci], (-1, 3)),
+        np.array([f.gof for f in foci]),
+        name="spike foci",
+    )

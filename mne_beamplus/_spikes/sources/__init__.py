@@ -1,0 +1,1 @@
+"""Where a cluster's events come from, and how sure that is."""
