@@ -16,7 +16,7 @@ from scipy.stats import norm
 import mne_beamplus as bp
 from mne_beamplus._forward.sources import Sources
 from mne_beamplus._linalg.types import Array
-from mne_beamplus._spikes.detect import local_maxima
+from mne_beamplus._spikes.kurtosis.peaks import local_maxima
 
 N_SAMPLES, N_TRIALS, MOMENT = 400, 30, 1e-8
 # The paper loads with 1 % of the trace, which is reg = 1.02 at 102 channels.

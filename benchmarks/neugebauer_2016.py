@@ -25,7 +25,7 @@ from mne_beamplus._inputs.gate import Gate
 from mne_beamplus._linalg.filters import field_along, unit_rows
 from mne_beamplus._linalg.types import Array
 from mne_beamplus._simulation.background import BRAIN, eeg_cap, meg_helmet
-from mne_beamplus._spikes.kurtosis.maps import SourceStream, compute_maps, sam_weights
+from mne_beamplus._spikes.kurtosis.maps import compute_maps, open_stream, sam_weights
 
 SFREQ, N_TIMES, SPIKE = 1200.0, 72000, np.array([0, 1, 0, -0.5, 0])
 # MNI305, 2.1 mm from the nearest grid point: a shallow source and a deeper one.
@@ -64,8 +64,9 @@ class Setup:
     ) -> dict[str, Array]:
         """Compute what four calls of sam_kurtosis would, in one pass."""
         gate = Gate.open(raw, self.forward)
-        stream = SourceStream.through(gate, band=None, shortest=window)
-        maps = compute_maps(stream, sam_weights(stream, reg), METRICS, window)
+        stream, model = open_stream(gate, band=None, shortest=window)
+        weights = sam_weights(stream, model, reg)
+        maps = compute_maps(stream, model.sources, weights, METRICS, window)
         return {name: stc.data[:, 0] for name, stc in maps.items()}
 
     def error(self, pos: Array) -> float:

@@ -42,7 +42,7 @@ from ._simulation.background import make_sensors as make_sensors
 from ._simulation.spikes import SpikeSimulation as SpikeSimulation
 from ._simulation.spikes import simulate_spikes as simulate_spikes
 from ._spikes.kurtosis.maps import sam_kurtosis as sam_kurtosis
-from ._spikes.results.findings import Focus as Focus
+from ._spikes.results.focus import Focus as Focus
 from ._spikes.results.spike_scan import SpikeScan as SpikeScan
 from ._spikes.results.spike_scan import read_spike_scan as read_spike_scan
 from ._spikes.results.summary import CombinedFocus as CombinedFocus

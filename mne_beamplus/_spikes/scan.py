@@ -1,16 +1,7 @@
-"""Find spike foci in a recording.
+"""Find spike foci in a recording. `_run_stages` is the whole pipeline."""
 
-The data pass these files in order:
-
-1. maps.py makes the kurtosis maps, with windows.py and patches.py.
-2. detect.py looks at the blocks.py through wavelets, finds seeds.py, and lets search.py
-   learn each seed's field from its marks.py. The user's own events.py go through given.py.
-3. evidence.py measures each candidate, with locate.py, shape.py and outside.py.
-4. flags.py and grade.py judge it, and merge.py joins the candidates that are one.
-5. foci.py gathers the findings.py, which result.py hands to the user as tables.py, as a
-   report.py, and in the files of store.py.
-"""
-
+from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from os import PathLike
 
@@ -25,10 +16,25 @@ from .._linalg.threads import serial_blas
 from .._utils.checks import check_positive, check_type
 from .._utils.docs import fill_doc
 from .._utils.messages import Verbose, logger, noting_warnings
-from .files.marks import Events, GivenMarks
-from .foci import ScanSettings, find_foci
-from .kurtosis.maps import SourceStream
+from .blocks import Blocks
+from .clustering.detected import cluster_detected
+from .clustering.given import cluster_given
+from .clustering.merging import merge
+from .clustering.templates import TemplateLearner
+from .clustering.usable import usable_marks
+from .detection.matching import find_events
+from .detection.seeds import find_seeds, seeds_from_fields
+from .files.marks import EventsLike, GivenMarks
+from .gather import ScanSettings, gather
+from .grading.classifier import judge
+from .grading.features import FeatureExtractor
+from .grading.topography import SensorArray
+from .head import Head
+from .kurtosis.maps import MAPS, compute_maps, open_stream, sam_weights
+from .kurtosis.peaks import peak_fields
+from .results.findings import Findings
 from .results.spike_scan import SpikeScan
+from .sources.dipole import fit_dipole
 
 
 @fill_doc
@@ -41,7 +47,7 @@ def scan_spikes(
     band: BandLike = "auto",
     n_foci: int = 10,
     threshold: float = 6.0,
-    events: Events | None = None,
+    events: EventsLike | None = None,
     tmin: float | None = None,
     tmax: float | None = None,
     subjects_dir: str | PathLike[str] | None = None,
@@ -115,14 +121,65 @@ def scan_spikes(
     with mne.use_log_level(verbose), serial_blas, noting_warnings():
         given = None if events is None else GivenMarks.read(events, raw)
         gate = Gate.open(raw, forward, noise_cov, rank, reduce_rank, label, n_jobs)
-        stream = SourceStream.through(
-            gate, band=band, shortest=window, tmin=tmin, tmax=tmax
-        )
-        confined = None if isinstance(band, str) else stream.recording.band.limits
         settings = ScanSettings(
-            window, n_foci, threshold, reg, confined, subjects_dir, given
+            window, band, n_foci, threshold, given, tmin, tmax, subjects_dir, reg
         )
-        layout = stream.model.channels.layout(raw.info, forward)
-        scan = SpikeScan(find_foci(stream, layout, settings))
+        scan = SpikeScan(_run_stages(gate, settings))
         logger.info(scan.verdict)
     return scan
+
+
+def _run_stages(gate: Gate, settings: ScanSettings) -> Findings:
+    threshold, given = settings.threshold, settings.given
+    stream, model = open_stream(
+        gate,
+        band=settings.band,
+        shortest=settings.window,
+        tmin=settings.tmin,
+        tmax=settings.tmax,
+    )
+    weights = sam_weights(stream, model, settings.reg)
+    maps = compute_maps(stream, model.sources, weights, MAPS, settings.window)
+
+    band = None if isinstance(settings.band, str) else stream.recording.band.limits
+    blocks = Blocks(stream, model.gain, band)
+    head = Head.for_fits(gate, model, blocks.basis)
+    unused: list[list] = []
+    if given is None:
+        seeds, noise = find_seeds(blocks, head)
+        seeds += seeds_from_fields(
+            peak_fields(model, stream.cov, weights, maps) @ blocks.basis.T
+        )
+        detect = partial(find_events, blocks)
+        clusters = cluster_detected(
+            seeds, detect, blocks, TemplateLearner(head, noise), threshold
+        )
+    else:
+        kept = given.states != "rejected"
+        marks, index, unused = usable_marks(
+            given.onsets[kept], given.durations[kept], blocks, stream.span
+        )
+        noise = blocks.mean_noise()
+        learner = TemplateLearner(head, noise)
+        clusters = cluster_given(
+            marks, given.labels[kept][index], blocks, learner, settings.n_foci
+        )
+
+    dipoles = [fit_dipole(head, one.topography, one.noise_cov) for one in clusters]
+    layout = model.channels.layout(gate.info, gate.forward)
+    extract = FeatureExtractor(
+        blocks, noise, head, SensorArray.of(layout, model.sources)
+    )
+    features = [
+        extract(*pair, threshold) for pair in zip(clusters, dipoles, strict=True)
+    ]
+    distinct = merge(
+        clusters, dipoles, [judge(one) for one in features], threshold, blocks.minutes
+    )
+    found = [
+        (clusters[i], dipoles[i], replace(features[i], events=events))
+        for i, events in distinct.items()
+    ]
+    return gather(
+        found, stream, blocks, head, noise, weights, maps, layout, settings, unused
+    )

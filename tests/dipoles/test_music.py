@@ -7,7 +7,7 @@ from scipy.linalg import orth, subspace_angles
 
 import mne_beamplus as bp
 from mne_beamplus._forward.sources import Sources
-from mne_beamplus._spikes.detect import local_maxima
+from mne_beamplus._spikes.kurtosis.peaks import local_maxima
 
 PLACES = np.array([[0.03, -0.015, 0.07], [-0.03, -0.015, 0.07], [0, 0.035, 0.07]])
 

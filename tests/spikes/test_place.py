@@ -6,7 +6,7 @@ import mne_beamplus as bp
 from mne_beamplus._anatomy.template import TemplateHead
 from mne_beamplus._simulation import signals
 from mne_beamplus._simulation.background import add_fields
-from mne_beamplus._spikes.sources.uncertainty import has_spread
+from mne_beamplus._spikes.results.focus import has_spread
 
 
 def spreading(template, info, millimetres, amplitude=6e-7):

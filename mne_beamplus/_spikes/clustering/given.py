@@ -1,229 +1,188 @@
-"""Align the user's own marks with their discharges, and sort them into foci."""
+"""Align the user's own marks with their discharges, and sort them into clusters."""
 
 import numpy as np
 
 from ..._linalg.correlate import correlate
 from ..._linalg.filters import unit_rows
+from ..._linalg.threads import spread_out, tiles
 from ..._linalg.types import Array
-from ..._utils.messages import listing, warn
-from ..blocks import SCALES, Blocks
-from ..detection.matching import Marks
-from ..detection.seeds import Template
-from ..files.marks import GivenMarks
-from .templates import BY_CHANCE, SLIGHT, Candidate, Search
+from ..blocks import Blocks
+from ..events import Events
+from ..parameters import (
+    CHANCE_ZSCORE,
+    GAIN_PER_FOCUS,
+    GAIN_PER_MARK,
+    HALF_EPOCH,
+    LARGEST_OFFSET,
+    MOST_LEARNED,
+    SCALES,
+    SLIGHT,
+    SORTING_ROUNDS,
+    UNEXPLAINED,
+    USUAL_OFFSET,
+)
+from ..records import Cluster, Template
+from .templates import TemplateLearner
 
-# Seconds. A mark set by hand is usually within the first of its peak, and surely within
-# the second.
-USUAL_OFFSET, LARGEST_OFFSET = 0.02, 0.06
-MOST_LEARNED = 200  # marks that the foci are learned from; the rest are only sorted
-N_SORTINGS = 4
-# A further focus must add this much squared height, and this much for each of its marks:
-# less is what the choice of a field and of a lag gains from noise alone.
-GAIN_PER_FOCUS, GAIN_PER_MARK = 60.0, 5.0
-# And the foci so far must leave this share of its marks unexplained. Real discharges of
-# one focus differ by less.
-UNEXPLAINED = 0.3
+# Further clusters are tried from so many labels, from these shares of the marks that are
+# explained worst, and from so many single marks.
+TRIED_LABELS, TRIED_SHARES, TRIED_MARKS = 10, (0.15, 0.5), 3
+
+# Templates, and for each mark its z-score and the index of its template.
+Sorting = tuple[list[Template], Array, Array]
 
 
-def usable_marks(
-    given: GivenMarks, blocks: Blocks, span: Array
-) -> tuple[Array, Array, list[list]]:
-    """Return the index and the sample of the marks to use, and why each other one is not."""
-    times = given.onsets + given.durations / 2
-    samples = np.round(
-        np.nan_to_num(times, posinf=-1, neginf=-1).clip(-1, 1e9) * blocks.sfreq
-    ).astype(int)
-    pieces, reader = np.concatenate(blocks.pieces), blocks.recording.reader
-    owners = np.searchsorted(pieces[:, 1], samples, "right").clip(max=len(pieces) - 1)
-    repeated = np.ones(len(samples), dtype=bool)
-    live = np.flatnonzero(given.states != "rejected")
-    repeated[live[np.unique(samples[live], return_index=True)[1]]] = False
-    reasons = np.select(
-        [
-            ~np.isfinite(times),
-            (times < 0) | (times * reader.sfreq >= reader.n_times),
-            (times * reader.sfreq < span[0]) | (times * reader.sfreq >= span[1]),
-            (samples < pieces[owners, 0]) | (samples >= pieces[owners, 1]),
-            repeated,
-        ],
-        [
-            "it has no time",
-            "it lies outside the recording; times are in seconds",
-            "it lies outside tmin and tmax",
-            "it lies in or beside data that were left out, or at an end of the recording",
-            "it repeats another mark",
-        ],
-        "",
-    )
-    unused = [
-        [float(t) if np.isfinite(t) else None, str(why)]
-        for t, why in zip(given.onsets[live], reasons[live], strict=True)
-        if why
+def cluster_given(
+    marks: Events, labels: Array, blocks: Blocks, learner: TemplateLearner, most: int
+) -> list[Cluster]:
+    """Add clusters while they explain more than noise, and give every mark to one."""
+    if not len(marks):
+        return []
+    sorter = _Sorter(marks, blocks, learner)
+    templates = sorter.learn(labels, most)
+    events, owners = sorter.assign(templates)
+    return [
+        learner.cluster(template, events[owners == i], blocks)
+        for i, template in enumerate(templates)
+        if i in owners
     ]
-    index = live[reasons[live] == ""]
-    if unused:
-        text = listing(
-            [f"{'?' if t is None else f'{t:g}'} s ({why})" for t, why in unused], 4
-        )
-        if not len(index):
-            raise ValueError(f"No mark can be used: {text}.")
-        warn(f"{len(unused)} mark(s) cannot be used: {text}.")
-    index = index[np.argsort(samples[index])]
-    return index, samples[index], unused
 
 
-class Sorter:
-    """Finds for each mark the focus and the lag that explain it best."""
+class _Sorter:
+    """Finds for each mark the template and the lag that explain it best."""
 
-    def __init__(self, search: Search, samples: Array, durations: Array) -> None:
-        self.search, self.samples, blocks = search, samples, search.blocks
+    def __init__(self, marks: Events, blocks: Blocks, learner: TemplateLearner) -> None:
+        self.blocks = blocks
+        self.learner = learner
+        self.whiteners = learner.noise.whiteners
         # A mark with a duration covers its discharge, whose peak may be anywhere in it.
-        self.usual = np.hypot(USUAL_OFFSET, durations.clip(max=0.6) / 4)
-        reach = blocks.samples_in(LARGEST_OFFSET + min(durations.max(), 0.6) / 2)
+        self.centres = marks.samples + marks.durations // 2
+        durations = (marks.durations / marks.sfreq).clip(max=HALF_EPOCH)
+        self.usual_offsets = np.hypot(USUAL_OFFSET, durations / 4)
+        reach = blocks.samples_in(LARGEST_OFFSET + durations.max() / 2)
         self.lags = np.arange(-reach, reach + 1)
-        self.learned = np.unique(
-            np.linspace(0, len(samples) - 1, MOST_LEARNED).astype(int)
-        )
+        self.learned = spread_out(np.arange(len(marks)), MOST_LEARNED)
         self.waves = self._waves(self.learned)
 
-    def candidates(self, labels: Array, most: int) -> list[Candidate]:
-        """Add foci while they explain more than noise, and give every mark to one."""
+    def learn(self, labels: Array, most: int) -> list[Template]:
+        """Return at most so many templates."""
         everyone = np.ones(len(self.learned), dtype=bool)
-        templates, heights, _ = self._settle([self._seed(everyone)])
+        templates, zscores, _ = self._settle([self._seed(everyone)])
         while len(templates) < most:
             trials = [
                 self._settle([*templates, seed])
-                for seed in self._proposals(labels[self.learned], heights)
+                for seed in self._proposals(labels[self.learned], zscores)
             ]
-            gains = [
-                self._gain(heights, trial) if len(trial[0]) > len(templates) else 0
-                for trial in trials
-            ]
+            trials = [trial for trial in trials if len(trial[0]) > len(templates)]
+            gains = [_gain(zscores, trial) for trial in trials]
             if max(gains, default=0) <= 0:
                 break
-            templates, heights, _ = trials[int(np.argmax(gains))]
+            templates, zscores, _ = trials[int(np.argmax(gains))]
+        return templates
+
+    def assign(self, templates: list[Template]) -> tuple[Events, Array]:
+        """Return all marks, moved onto their peaks, and the index of each one's template."""
+        everyone = np.arange(len(self.centres))
         parts = [
-            self._match(templates, self._waves(index), index)
-            for index in np.array_split(
-                np.arange(len(self.samples)), -(-len(self.samples) // MOST_LEARNED)
-            )
+            self._match(templates, self._waves(everyone[tile]), everyone[tile])
+            for tile in tiles(len(everyone), MOST_LEARNED)
         ]
-        owners, lags, heights = map(np.concatenate, zip(*parts, strict=True))
-        pieces = np.concatenate(self.search.blocks.pieces)
-        own = pieces[np.searchsorted(pieces[:, 1], self.samples, "right")]
-        samples = (self.samples + self.lags[lags]).clip(own[:, 0], own[:, 1] - 1)
-        order = np.argsort(samples, kind="stable")
-        marks, owners = Marks(samples, heights.clip(0.01))[order], owners[order]
-        return [
-            Candidate(t, marks[owners == i])
-            for i, t in enumerate(templates)
-            if i in owners
-        ]
+        owners, lags, zscores = map(np.concatenate, zip(*parts, strict=True))
+        pieces = self.blocks.pieces
+        starts, stops = pieces[np.searchsorted(pieces[:, 1], self.centres, "right")].T
+        samples = (self.centres + self.lags[lags]).clip(starts, stops - 1)
+        events = Events.of_peaks(
+            samples, zscores.clip(0.01), self.blocks.sfreq, "given"
+        )
+        return events, owners[np.argsort(samples, kind="stable")]
 
     def _waves(self, index: Array) -> Array:
         """Return the wavelets' outputs around marks, (n, n_scales, n_dims, n_lags)."""
-        blocks = self.search.blocks
-        pieces = blocks.cut(
-            self.samples[index], blocks.kernels.shape[1] // 2 + self.lags[-1]
-        )
-        data = blocks.basis @ pieces[:, : blocks.rank]
-        waves = correlate(data.reshape(-1, data.shape[2]), blocks.kernels)
+        blocks = self.blocks
+        half = blocks.wavelets.shape[1] // 2 + self.lags[-1]
+        data = blocks.basis @ blocks.cut(self.centres[index], half)[:, : blocks.rank]
+        waves = correlate(data.reshape(-1, data.shape[2]), blocks.wavelets)
         return waves.reshape(len(SCALES), *data.shape[:2], -1).swapaxes(0, 1)
 
     def _seed(self, members: Array) -> Template:
         """Return the dipole's field that stands out most in the mean of some marks."""
-        search, waves = self.search, self.waves[members]
+        waves = self.waves[members]
         # One huge artefact among them must not be their mean.
         size = np.linalg.norm(waves.reshape(len(waves), -1), axis=1)
-        white = search.whiteners @ np.tensordot(
+        white = self.whiteners @ np.tensordot(
             1 / np.maximum(size, np.median(size)), waves, 1
         )
         fields = np.array(
             [
-                scanner.best(rows.T)[1]
-                for scanner, rows in zip(search.scanners, white, strict=True)
+                scanner.explained(rows.T)
+                for scanner, rows in zip(self.learner.scanners, white, strict=True)
             ]
         )
         near = np.exp(
-            -0.25 * (self.lags / search.blocks.sfreq / (2 * self.usual.max())) ** 2
+            -((self.lags / self.blocks.sfreq / (4 * self.usual_offsets.max())) ** 2)
         )
-        scale, lag = np.unravel_index(
-            (np.linalg.norm(fields, axis=2) * near).argmax(), fields.shape[:2]
-        )
-        pattern = np.linalg.solve(search.whiteners[scale], fields[scale, lag])
+        sizes = np.linalg.norm(fields, axis=2) * near
+        scale, lag = np.unravel_index(sizes.argmax(), sizes.shape)
+        pattern = np.linalg.solve(self.whiteners[scale], fields[scale, lag])
         return Template(unit_rows(pattern), np.eye(len(SCALES))[scale])
 
     def _match(
         self, templates: list[Template], waves: Array, index: Array
     ) -> tuple[Array, Array, Array]:
-        """Return each mark's best template, the index of its lag, and its height there."""
+        """Return each mark's best template, the index of its lag, and its z-score there."""
         outputs = []
         for template in templates:
-            fields = self.search.whiteners @ template.pattern
+            fields = self.whiteners @ template.pattern
             scale = (np.linalg.norm(fields, axis=1) * template.profile).argmax()
             outputs.append(
-                unit_rows(fields[scale])
-                @ self.search.whiteners[scale]
-                @ waves[:, scale]
+                unit_rows(fields[scale]) @ self.whiteners[scale] @ waves[:, scale]
             )
-        heights = np.stack(outputs, axis=1)  # (n, n_templates, n_lags)
-        offsets = self.lags / self.search.blocks.sfreq / self.usual[index, None, None]
-        best = (
-            (heights * abs(heights) - offsets**2).reshape(len(waves), -1).argmax(axis=1)
-        )
-        owners, lags = np.unravel_index(best, heights.shape[1:])
-        return owners, lags, heights[np.arange(len(waves)), owners, lags]
+        zscores = np.stack(outputs, axis=1)  # (n, n_templates, n_lags)
+        offsets = self.lags / self.blocks.sfreq / self.usual_offsets[index, None, None]
+        log_odds = zscores * abs(zscores) - offsets**2
+        best = log_odds.reshape(len(waves), -1).argmax(axis=1)
+        owners, lags = np.unravel_index(best, zscores.shape[1:])
+        return owners, lags, zscores[np.arange(len(waves)), owners, lags]
 
-    def _settle(self, templates: list[Template]) -> tuple[list[Template], Array, Array]:
-        """Sort, align and learn in turn; return the templates, heights and owners."""
-        for _ in range(N_SORTINGS):
+    def _settle(self, templates: list[Template]) -> Sorting:
+        """Sort, align and learn in turn."""
+        for _ in range(SORTING_ROUNDS):
             owners, lags, _ = self._match(templates, self.waves, self.learned)
             aligned = self.waves[np.arange(len(lags)), :, :, lags]
             templates = [
-                self.search.learn(t, aligned[owners == i]).template
-                for i, t in enumerate(templates)
+                self.learner.learn(template, aligned[owners == i])
+                for i, template in enumerate(templates)
                 if i in owners
             ]
-        owners, _, heights = self._match(templates, self.waves, self.learned)
-        return templates, heights.clip(0), owners
+        owners, _, zscores = self._match(templates, self.waves, self.learned)
+        return templates, zscores.clip(0), owners
 
-    def _proposals(self, labels: Array, heights: Array) -> list[Template]:
-        """Start a further focus from each label, and from the marks explained worst."""
-        groups = [labels == label for label in np.unique(labels)[:10]]
-        groups = groups if len(groups) > 1 else []
-        groups += [heights <= np.quantile(heights, share) for share in (0.15, 0.5)]
-        left = (
-            np.einsum(
-                "sij,nsjl->nsil",
-                self.search.whiteners,
-                self.waves[..., ::2],
-                optimize=True,
-            )
-            ** 2
-        ).sum(axis=2)
-        lonely = np.argsort(heights**2 - left.max(axis=(1, 2)))[:3]
-        return [
-            self._seed(members)
-            for members in groups + [np.arange(len(heights)) == i for i in lonely]
-        ]
+    def _proposals(self, labels: Array, zscores: Array) -> list[Template]:
+        """Start a further cluster from each label, and from the marks explained worst."""
+        groups = []
+        if len(names := np.unique(labels)) > 1:
+            groups += [labels == name for name in names[:TRIED_LABELS]]
+        groups += [zscores <= np.quantile(zscores, share) for share in TRIED_SHARES]
+        power = (
+            ((self.whiteners @ self.waves[..., ::2]) ** 2).sum(axis=2).max(axis=(1, 2))
+        )
+        worst = np.argsort(zscores**2 - power)[:TRIED_MARKS]
+        groups += [np.arange(len(zscores)) == i for i in worst]
+        return [self._seed(members) for members in groups]
 
-    def _gain(self, before: Array, trial: tuple[list[Template], Array, Array]) -> float:
-        """Return by how much a trial with one more focus beats chance; 0 if it does not."""
-        templates, after, owners = trial
-        gained = after**2 - before**2
-        # The new focus may have changed places with an old one.
-        moved = max(
-            (owners == i for i in range(len(templates))),
-            key=lambda own: gained[own].sum(),
-        )
-        if gained[moved].sum() < UNEXPLAINED * (after[moved] ** 2).sum():
-            return 0.0
-        # A blink or a pop beside a discharge does not make a focus of its mark.
-        if moved.sum() < 3 and before[moved].min() > max(
-            BY_CHANCE, SLIGHT * np.median(before)
-        ):
-            return 0.0
-        smallest = np.bincount(owners, minlength=len(templates)).min()
-        return float(
-            gained.sum() - GAIN_PER_FOCUS - GAIN_PER_MARK * max(smallest, moved.sum())
-        )
+
+def _gain(before: Array, trial: Sorting) -> float:
+    """Return by how much a trial with one more cluster beats chance; 0 if it does not."""
+    templates, after, owners = trial
+    gained = after**2 - before**2
+    # The new cluster may have changed places with an old one.
+    moved = max(
+        (owners == i for i in range(len(templates))), key=lambda own: gained[own].sum()
+    )
+    if gained[moved].sum() < UNEXPLAINED * (after[moved] ** 2).sum():
+        return 0.0
+    # A blink or a pop beside a discharge does not make a focus of its mark.
+    explained = before[moved].min() > max(CHANCE_ZSCORE, SLIGHT * np.median(before))
+    if explained and moved.sum() < TRIED_MARKS:
+        return 0.0
+    return float(gained.sum() - GAIN_PER_FOCUS - GAIN_PER_MARK * moved.sum())

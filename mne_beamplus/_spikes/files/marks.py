@@ -20,7 +20,7 @@ from ..._utils.files import read_file
 from ..._utils.messages import listing, logger
 from ..._utils.text import MISSING, has_header, parse_numbers, parse_table, read_text
 
-Events: TypeAlias = (
+EventsLike: TypeAlias = (
     ArrayLike | mne.Annotations | mne.io.BaseRaw | str | PathLike[str] | Sequence[str]
 )
 
@@ -50,7 +50,7 @@ class GivenMarks:
     states: Array  # "accepted", "rejected", or anything else for neither
 
     @classmethod
-    def read(cls, events: Events, raw: mne.io.BaseRaw) -> "GivenMarks":
+    def read(cls, events: EventsLike, raw: mne.io.BaseRaw) -> "GivenMarks":
         """Check the argument. Rejected marks are kept, to be counted."""
         if isinstance(events, mne.io.BaseRaw):
             return _of_annotations(

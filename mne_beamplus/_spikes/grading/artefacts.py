@@ -1,6 +1,6 @@
 """Recognise the artefacts and the normal patterns that look like discharges."""
 
-from .features import Evidence
+from .features import Features
 from .waveform import is_pulse
 
 # Shares of a field or of a mean event that one cause explains.
@@ -24,7 +24,7 @@ WIDESPREAD = 0.58
 MIRRORED, MIDLINE = 0.7, 0.015  # a symmetry, and metres from the middle
 
 
-def find_flags(seen: Evidence) -> tuple[str, ...]:
+def find_flags(seen: Features) -> tuple[str, ...]:
     """Name the artefacts that a candidate resembles."""
     single = seen.one_sensor > min(ONE_SENSOR, max(seen.one_source, 0.5))
     flags = {
@@ -36,12 +36,12 @@ def find_flags(seen: Evidence) -> tuple[str, ...]:
     return tuple(name for name, raised in flags.items() if raised)
 
 
-def in_a_rhythm(seen: Evidence) -> bool:
+def in_a_rhythm(seen: Features) -> bool:
     """Tell whether the events are the peaks of runs, as those of alpha, mu and wickets are."""
     return seen.company > IN_A_RUN and not seen.periodic
 
 
-def normal_variant(seen: Evidence) -> str | None:
+def normal_variant(seen: Features) -> str | None:
     """Name the normal transient that an EEG candidate resembles, if there is one."""
     if not seen.largest_eeg or seen.shape.width < TRANSIENT_WIDTH or seen.periodic:
         return None
@@ -53,21 +53,21 @@ def normal_variant(seen: Evidence) -> str | None:
     return None
 
 
-def _is_cardiac(seen: Evidence) -> bool:
+def _is_cardiac(seen: Features) -> bool:
     """Ask the ECG. Without one, a pulse is the heart's only if its field is from afar."""
-    brief, n_marks = seen.shape.width < QRS_WIDTH, len(seen.marks)
+    brief, n_marks = seen.shape.width < QRS_WIDTH, len(seen.events)
     if brief and seen.heart > ALL_HEART and n_marks > 20 * seen.minutes:
         return True
     if seen.ecg is not None:
         # So many random epochs keep 1 / n of their power in the mean.
-        return n_marks >= 5 and seen.ecg > 0.4 + 1 / len(seen.lesson.trust)
+        return n_marks >= 5 and seen.ecg > 0.4 + 1 / seen.n_averaged
     afar = (
         seen.heart > MUCH_HEART or seen.depth > 0.7 or seen.whitened_source < POOR_FIT
     )
-    return brief and afar and is_pulse(seen.marks.samples / seen.sfreq)
+    return brief and afar and is_pulse(seen.events.times)
 
 
-def _is_ocular(seen: Evidence) -> bool:
+def _is_ocular(seen: Features) -> bool:
     """Look for a large EOG, or for the eyes' field where no source does better."""
     if seen.eog is not None and seen.eog > max(1.5 * abs(seen.largest_eeg), LARGE_EOG):
         return True
@@ -93,7 +93,7 @@ def _is_ocular(seen: Evidence) -> bool:
     )
 
 
-def _is_muscle(seen: Evidence) -> bool:
+def _is_muscle(seen: Features) -> bool:
     """Look for brief events of no one shape, among other fast activity."""
     among_others = seen.unrest > BURST or seen.company > IN_A_RUN
     return seen.shape.width < MUSCLE_WIDTH and among_others and seen.waves_alike < 0.61

@@ -4,17 +4,14 @@ The grade comes from a weighted sum of measures that a reader would name.
 benchmarks/train_grades.py fits the weights, and judges them on people whom they have not seen.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.special import expit
 
+from ..parameters import SPIKE_WIDTH, WIDTHS
+from ..records import GRADES, Grade
 from .artefacts import WIDESPREAD, find_flags, in_a_rhythm, normal_variant
-from .features import Evidence
+from .features import Features
 
-GRADES = ("unlikely", "uncertain", "likely")
-# Seconds at the base: spikes and sharp waves (Kane et al. 2017), and where they meet.
-WIDTHS, SPIKE_WIDTH = (0.02, 0.2), 0.07
 # Each measure speaks for a discharge, so no weight is negative.
 WEIGHTS = {
     "offset": -16.23,
@@ -55,17 +52,7 @@ WIDE_BRAIN_FIELD, SEVERAL, ALIKE = 0.68, 5, 0.8
 STEP = 3.0  # an electrode's jump takes this many times as long to fall as to rise
 
 
-@dataclass(frozen=True)
-class Verdict:
-    """What is made of a candidate."""
-
-    grade: str
-    flags: tuple[str, ...]
-    support: float  # the weighted sum
-    score: float
-
-
-def measures(seen: Evidence) -> dict[str, float]:
+def measures(seen: Features) -> dict[str, float]:
     """Return the terms of the sum. Each is capped where more would prove no more."""
     shape = seen.shape
     unexplained = 1 - min(seen.whitened_source, seen.one_source)
@@ -94,7 +81,7 @@ def measures(seen: Evidence) -> dict[str, float]:
     }
 
 
-def judge(seen: Evidence) -> Verdict:
+def judge(seen: Features) -> Grade:
     """Grade a candidate. An artefact is unlikely, and a normal variant at most uncertain."""
     support = float(
         sum(WEIGHTS[name] * value for name, value in measures(seen).items())
@@ -116,10 +103,10 @@ def judge(seen: Evidence) -> Verdict:
         )
         / 10
     )
-    return Verdict(GRADES[level], flags, support, float(level + within) / len(GRADES))
+    return Grade(GRADES[level], flags, support, float(level + within) / len(GRADES))
 
 
-def has_brain_field(seen: Evidence) -> bool:
+def has_brain_field(seen: Features) -> bool:
     """Tell whether a source in the brain could make the field. No likely focus lacks that."""
     proven = seen.count >= SEVERAL and seen.waves_alike > ALIKE and _has_slow_wave(seen)
     is_step = seen.shape.fall > STEP * seen.shape.rise
@@ -127,17 +114,17 @@ def has_brain_field(seen: Evidence) -> bool:
     return seen.whitened_source * seen.one_source > bar
 
 
-def _has_slow_wave(seen: Evidence) -> bool:
+def _has_slow_wave(seen: Features) -> bool:
     return seen.shape.after > max(1.5 * seen.shape.before, 0.1)
 
 
-def is_generalised(seen: Evidence, found: list[Evidence]) -> bool:
+def is_generalised(seen: Features, found: list[Features]) -> bool:
     """Tell whether a candidate, one of those ``found``, covers both sides of the head.
 
     Generalised discharges shift their emphasis, so some of them form lopsided clusters.
     """
 
-    def is_even(one: Evidence) -> bool:
+    def is_even(one: Features) -> bool:
         return one.balance > BILATERAL and one.symmetry > 0 and one.breadth > WIDESPREAD
 
     return is_even(seen) or (
@@ -145,13 +132,13 @@ def is_generalised(seen: Evidence, found: list[Evidence]) -> bool:
         and any(
             is_even(one)
             and one.count >= max(AS_MANY * seen.count, SEVERAL)
-            and judge(one).grade != "unlikely"
+            and judge(one).name != "unlikely"
             for one in found
         )
     )
 
 
-def ifcn_criteria(seen: Evidence) -> dict[str, bool]:
+def ifcn_criteria(seen: Features) -> dict[str, bool]:
     """Return which of the IFCN's six criteria (Kane et al. 2017) the mean event meets."""
     shape = seen.shape
     return {
@@ -164,7 +151,7 @@ def ifcn_criteria(seen: Evidence) -> dict[str, bool]:
     }
 
 
-def reasons(seen: Evidence, verdict: Verdict) -> tuple[str, ...]:
+def reasons(seen: Features, verdict: Grade) -> tuple[str, ...]:
     """Say in short sentences what speaks for a candidate, and what against it."""
     met = [name for name, holds in ifcn_criteria(seen).items() if holds]
     width, n, variant = seen.shape.width, seen.count, normal_variant(seen)
@@ -176,7 +163,7 @@ def reasons(seen: Evidence, verdict: Verdict) -> tuple[str, ...]:
     )
     events = f"{n} event{'s' * (n != 1)} in {length}"
     height = f"{seen.height:.0f} times as high as the background"
-    fit = f"{seen.fit.share:.0%} of the field"
+    fit = f"{seen.gof:.0%} of the field"
     criteria = f"it meets {len(met)} of the IFCN's six criteria"
     criteria += f": {', '.join(met)}" * bool(met)
     points = [
@@ -202,7 +189,7 @@ def reasons(seen: Evidence, verdict: Verdict) -> tuple[str, ...]:
         if in_a_rhythm(seen)
         else None,
     ]
-    if len(seen.lesson.trust) > 1:
+    if seen.n_averaged > 1:
         alike = min(seen.waves_alike, seen.fields_alike) > 0.6
         points.append(
             (
@@ -214,6 +201,6 @@ def reasons(seen: Evidence, verdict: Verdict) -> tuple[str, ...]:
         )
     # What decided the grade comes first.
     ordered = sorted(
-        filter(None, points), key=lambda p: p[0] != (verdict.grade == "likely")
+        filter(None, points), key=lambda p: p[0] != (verdict.name == "likely")
     )
     return tuple(f"{'For' if good else 'Against'}: {text}." for good, text in ordered)

@@ -6,16 +6,16 @@ import numpy as np
 from mne.transforms import apply_trans
 
 from ..._forward.dipole_model import span_of
-from ..._inputs.whitening.sensors import SensorSpace
-from ..._linalg.correlate import correlate
 from ..._linalg.covariance import loaded_inverse
 from ..._linalg.filters import divide, unit_rows
 from ..._linalg.types import Array
-from ..blocks import EDGE, SCALES
-from ..clustering.templates import Candidate, Lesson, Search
-from ..detection.matching import Marks
-from ..detection.seeds import REFRACTORY
-from ..sources.dipole import Fit, Scanner
+from ..blocks import Blocks
+from ..events import Events
+from ..head import Head
+from ..noise import NoiseModel
+from ..parameters import HALF_DISCHARGE, REFRACTORY, SCALES
+from ..records import Cluster, Dipole
+from ..wavelets import transform
 from .topography import EYES, HEART, SensorArray
 from .waveform import PEAK_REACH, Shape, is_periodic, mean_likeness
 
@@ -28,17 +28,13 @@ NOT_CONNECTED = 1e-9  # volts
 
 
 @dataclass(frozen=True)
-class Evidence:
+class Features:
     """A candidate, measured. Shares run from 0 to 1."""
 
-    marks: (
-        Marks  # with those below the threshold; a negative one has the other polarity
-    )
-    sfreq: float
+    events: Events
     threshold: float
-    lesson: Lesson
-    fit: Fit
-    mean: Array  # (rank, n_lags): the mean event, whitened
+    n_averaged: int
+    gof: float
     shape: Shape
     minutes: float  # of the recording
     height: float  # of a typical event, in standard deviations
@@ -65,55 +61,44 @@ class Evidence:
     @property
     def count(self) -> int:
         """The number of marks above the threshold."""
-        return int((abs(self.marks.heights) > self.threshold).sum())
+        return len(self.events.above(self.threshold))
 
     @property
     def periodic(self) -> bool:
         """Whether the events recur at nearly regular intervals."""
-        return is_periodic(self.marks.samples / self.sfreq)
+        return is_periodic(self.events.times)
 
 
-class Examiner:
-    """Measures the candidates of one search."""
+class FeatureExtractor:
+    """Measures the clusters of one recording."""
 
-    def __init__(self, search: Search, space: SensorSpace, array: SensorArray) -> None:
-        self.search, self.array, blocks = search, array, search.blocks
-        self.colour = space.unwhiten(np.eye(space.rank))
-        self.plain = Scanner.of(search.locator.coarse_fields, np.eye(len(blocks.basis)))
-        self.depths = array.distance_to(
-            search.locator.model.sources.positions[search.locator.coarse]
-        )
+    def __init__(
+        self, blocks: Blocks, noise: NoiseModel, head: Head, array: SensorArray
+    ) -> None:
+        self.blocks, self.noise, self.array = blocks, noise, array
+        self.plain = head.scanner(np.eye(len(blocks.basis)))
+        self.depths = array.distance_to(head.coarse_positions)
         into = blocks.basis @ blocks.whitener
         self.each_sensor = unit_rows(into.T)
-
         self.eyes, self.heart = (
             span_of(array.fields_of(points) @ into.T) for points in (EYES, HEART)
         )
 
-    def __call__(self, candidate: Candidate, threshold: float) -> Evidence:
-        """Average a candidate's events, fit a dipole, and take every measure."""
-        search, blocks = self.search, self.search.blocks
-        # With no threshold the marks are the user's, and all of them count.
-        used = (
-            search.steering(candidate.marks) if threshold else candidate.marks.thinned()
-        )
-        waves = search.waves_at(used.samples)
-        lesson = search.learn(candidate.template, waves)
-        pattern, scale, field = (
-            lesson.template.pattern,
-            lesson.scale,
-            unit_rows(lesson.topography),
-        )
+    def __call__(self, cluster: Cluster, fit: Dipole, threshold: float) -> Features:
+        """Take every measure of a cluster."""
+        blocks, used, mean = self.blocks, cluster.averaged, cluster.mean
+        waves = blocks.waves_at(used.samples)
+        pattern, scale = cluster.template.pattern, cluster.scale
+        field = unit_rows(cluster.topography)
         epochs = blocks.epochs(used.samples)
-        mean = np.tensordot(lesson.trust, epochs[:, : blocks.rank], 1)
 
-        broad = search.cov.sum(axis=0)
+        broad = self.noise.broadband
         weights = loaded_inverse(broad, SHAPE_LOADING, len(broad)) @ pattern
         traces = weights / (weights @ pattern) @ blocks.basis @ epochs[:, : blocks.rank]
-        shape = Shape.of(lesson.trust @ traces, blocks.sfreq, 4 * SCALES[scale])
+        shape = Shape.of(cluster.weights @ traces, blocks.sfreq, 4 * SCALES[scale])
         lags = abs(np.arange(mean.shape[1]) - shape.peak) / blocks.sfreq
-        core = traces[:, lags < EDGE]
-        whole = blocks.basis @ mean[:, lags < EDGE]
+        core = traces[:, lags < HALF_DISCHARGE]
+        whole = blocks.basis @ mean[:, lags < HALF_DISCHARGE]
         company, unrest = self._surroundings(
             traces, weights / (weights @ pattern), shape, scale
         )
@@ -123,44 +108,45 @@ class Examiner:
             ]
             for kind in ("ecg", "eog")
         )
-        fit = search.locator.fit(lesson.topography, lesson.noise)
         symmetry, balance, breadth = self.array.symmetry(
-            self.colour @ mean[:, lags < REFRACTORY]
+            blocks.colorer @ mean[:, lags < REFRACTORY]
         )
-        largest_at, largest_eeg = self.array.largest(self.colour @ mean[:, shape.peak])
+        largest_at, largest_eeg = self.array.largest(
+            blocks.colorer @ mean[:, shape.peak]
+        )
         # More sensors add noise that no source explains. It must not lower a grade.
         surplus = max(1 - CLINICAL_DIMS / len(field), 0.0)
 
         def without_surplus(share: float, metric: Array) -> float:
-            noise = np.sum(metric @ lesson.noise * metric) / np.sum(
-                (metric @ lesson.topography) ** 2
+            noise = np.sum(metric @ cluster.noise_cov * metric) / np.sum(
+                (metric @ cluster.topography) ** 2
             )
             return share / (1 - surplus * min(noise, 1 - share))
 
-        return Evidence(
-            candidate.marks,
-            blocks.sfreq,
+        return Features(
+            cluster.events,
             threshold,
-            lesson,
-            fit,
-            mean,
+            len(used),
+            fit.gof,
             shape,
             minutes=blocks.recording.seconds / 60,
-            height=float(np.median(used.heights)),
+            height=float(np.median(used.zscores)),
             prominence=float(
-                np.linalg.norm(lesson.topography) / search.cov[scale].trace() ** 0.5
+                np.linalg.norm(cluster.topography)
+                / self.noise.cov[scale].trace() ** 0.5
             ),
             company=company,
             unrest=unrest,
             waves_alike=mean_likeness(core - core.mean(axis=1, keepdims=True)),
             fields_alike=mean_likeness(
-                waves[:, scale] @ search.whiteners[scale].T, surplus * len(field)
+                waves[:, scale] @ self.noise.whiteners[scale].T, surplus * len(field)
             ),
             one_sensor=float(((self.each_sensor @ field) ** 2).max()),
             one_source=without_surplus(
-                float((self.plain.best(field[None])[1] ** 2).sum()), np.eye(len(field))
+                float((self.plain.explained(field[None]) ** 2).sum()),
+                np.eye(len(field)),
             ),
-            whitened_source=without_surplus(fit.share, fit.metric),
+            whitened_source=without_surplus(fit.gof, fit.whitener),
             eyes=float(divide(np.sum((self.eyes @ whole) ** 2), np.sum(whole**2))),
             heart=float(np.sum((self.heart @ field) ** 2)),
             ecg=_locked_share(np.diff(ecg)),  # its slope, which drift does not reach
@@ -179,12 +165,9 @@ class Examiner:
     def _surroundings(
         self, traces: Array, weights: Array, shape: Shape, scale: int
     ) -> tuple[float, float]:
-        """Return the `Evidence.company` and `Evidence.unrest` of a virtual sensor's events."""
-        blocks = self.search.blocks
-        reach = blocks.kernels.shape[1] // 2
-        waves = correlate(
-            np.pad(traces, ((0, 0), (reach, reach)), "edge"), blocks.kernels
-        )
+        """Return the `Features.company` and `Features.unrest` of a virtual sensor's events."""
+        blocks = self.blocks
+        waves = transform(traces, blocks.wavelets)
         lags = abs(np.arange(traces.shape[1]) - shape.peak) / blocks.sfreq
         own = min(max(0.6 * shape.width, 2.6 * SCALES[scale]), COMPANY / 2)
         beside = (lags > own) & (lags < COMPANY)
@@ -194,9 +177,11 @@ class Examiner:
         company = np.median(
             divide(np.mean([side.max(axis=1) for side in sides], axis=0), tops)
         )
-        close = (lags > min(max(own, 2 * PEAK_REACH), 0.8 * REFRACTORY)) & (lags < EDGE)
+        close = (lags > min(max(own, 2 * PEAK_REACH), 0.8 * REFRACTORY)) & (
+            lags < HALF_DISCHARGE
+        )
         # The flanks of a very strong discharge are no unrest.
-        usual = weights @ self.search.cov[0] @ weights + (0.05 * np.median(tops)) ** 2
+        usual = weights @ self.noise.cov[0] @ weights + (0.05 * np.median(tops)) ** 2
         return float(company), float(
             np.median((waves[0][:, close] ** 2).mean(axis=1)) / usual
         )

@@ -1,14 +1,14 @@
 """SAM pseudo-Z and kurtosis maps, from one pass over the recording."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import reduce
 from typing import Any
 
 import mne
 import numpy as np
 
-from ..._forward.sources import Estimate, Labels
+from ..._forward.sources import Estimate, Labels, Sources
 from ..._inputs.gate import Gate
 from ..._inputs.reading.band import BandLike
 from ..._inputs.reading.reader import check_raw
@@ -36,38 +36,6 @@ from .windows import Summary, WindowMetrics, whole_windows
 METRICS = ("g2", "sum", "max", "pseudo-z", "windows")
 MAPS = ("g2", "sum", "max", "pseudo-z")  # that a spike scan keeps
 SHORTEST_WINDOW, PLAIN_BLOCK = 8, 384  # samples
-
-
-@dataclass(frozen=True)
-class SourceStream(Stream):
-    """A stream with the forward model in its whitened space.
-
-    That space is turned onto the data's principal axes, so ``cov`` is diagonal.
-    """
-
-    model: SourceModel  # for the maps, which have no unit that a faint direction could inflate
-    gate: Gate
-
-    @property
-    def model_for_fits(self) -> SourceModel:
-        """The same without the nearly silent direction of MEG."""
-        model = self.model
-        in_meg = "eeg" not in model.channels.types and model.basis[:, :, 0].any()
-        return self.gate.model(self.space) if in_meg and not model.is_fixed else model
-
-    @classmethod
-    def through(cls, gate: Gate, **keywords: Any) -> "SourceStream":
-        """Open a stream with the keywords of `Stream.open`."""
-        stream = Stream.open(gate, **keywords)
-        space = stream.space.turned(np.linalg.eigh(stream.cov)[1])
-        model = gate.model(space, keep_radial=True)
-        return cls(**vars(replace(stream, space=space)), model=model, gate=gate)
-
-    @property
-    def deviations(self) -> Array:
-        """The data's standard deviation along each axis, and never 0."""
-        variances = self.cov.diagonal()
-        return np.sqrt(np.maximum(variances, 1e-14 * variances.max()))
 
 
 @fill_doc
@@ -146,13 +114,30 @@ def sam_kurtosis(
                 f"{n_windows:,.0f} windows at {gate.n_sources:,} sources",
                 "Use a longer window, a label, a cropped recording, or metric='max'.",
             )
-        stream = SourceStream.through(gate, band=band, shortest=window)
-        return compute_maps(stream, sam_weights(stream, reg), [metric], window)[metric]
+        stream, model = open_stream(gate, band=band, shortest=window)
+        weights = sam_weights(stream, model, reg)
+        return compute_maps(stream, model.sources, weights, [metric], window)[metric]
 
 
-def sam_weights(stream: SourceStream, reg: float) -> Array:
+def open_stream(gate: Gate, **keywords: Any) -> tuple[Stream, SourceModel]:
+    """Open a stream with the keywords of `Stream.open`, and carry the forward model into it.
+
+    Its whitened space is turned onto the data's principal axes, so its ``cov`` is diagonal.
+    The model keeps MEG's radial direction, since a map has no unit that it could inflate.
+    """
+    stream = Stream.open(gate, **keywords)
+    space = stream.space.turned(np.linalg.eigh(stream.cov)[1])
+    return replace(stream, space=space), gate.model(space, keep_radial=True)
+
+
+def _deviations(stream: Stream) -> Array:
+    """Return the data's standard deviation along each axis, and never 0."""
+    variances = stream.cov.diagonal()
+    return np.sqrt(np.maximum(variances, 1e-14 * variances.max()))
+
+
+def sam_weights(stream: Stream, model: SourceModel, reg: float) -> Array:
     """Return every source's SAM filter in whitened space, (n_sources, rank)."""
-    model, n_threads = stream.model, stream.recording.n_threads
     inverse = 1 / loaded(stream.cov.diagonal(), reg, len(model.channels))
 
     def solve(tile: slice) -> Array:
@@ -160,14 +145,18 @@ def sam_weights(stream: SourceStream, reg: float) -> Array:
         ori = max_power(gain, model.basis[tile], inverse)
         return minimum_variance(*oriented(gain, ori), inverse)[:, 0]
 
-    return by_tiles(solve, len(model.gain), n_threads)
+    return by_tiles(solve, len(model.gain), stream.recording.n_threads)
 
 
 def compute_maps(
-    stream: SourceStream, weights: Array, metrics: Collection[str], window: float
+    stream: Stream,
+    sources: Sources,
+    weights: Array,
+    metrics: Collection[str],
+    window: float,
 ) -> dict[str, Estimate]:
     """Compute several metrics of the filters' outputs at the cost of one."""
-    sources, maps = stream.model.sources, {}
+    maps = {}
     if set(metrics) != {"pseudo-z"}:
         values = output_kurtosis(stream, weights, sources.positions, metrics, window)
         maps = {name: sources.estimate(*values[name]) for name in values}
@@ -176,17 +165,17 @@ def compute_maps(
     return {name: maps[name] for name in metrics}
 
 
-def _pseudo_z(stream: SourceStream, weights: Array) -> Array:
+def _pseudo_z(stream: Stream, weights: Array) -> Array:
     """Return w'Cw / σ²w'w, which is equation 2.73 when there is no loading."""
     noise, values = 1.0, stream.cov.diagonal()
-    if not stream.model.whitening.has_level:
+    if not stream.space.whitening.has_level:
         noise = values[values > 1e-13 * values.max()].min()
     squares = weights**2
     return divide(squares @ values, noise * squares.sum(axis=1))
 
 
 def output_kurtosis(
-    stream: SourceStream,
+    stream: Stream,
     weights: Array,
     positions: Array,
     metrics: Collection[str],
@@ -207,7 +196,11 @@ def output_kurtosis(
             band = recording.band.for_moments(recording.reader.sfreq)
             stream = replace(stream, recording=replace(recording, band=band))
     bank = FilterBank.build(
-        weights, positions, stream.deviations, recording.n_samples, recording.n_threads
+        weights,
+        positions,
+        _deviations(stream),
+        recording.n_samples,
+        recording.n_threads,
     )
     dtype = stream.precision_for(bank.sphere)
 
@@ -231,7 +224,7 @@ def output_kurtosis(
         total = pooled if total is None else total + pooled
         if windowed and inside:
             windowed.add(start, blocks, inside)
-    assert total is not None
+    assert total is not None  # the stream is never empty
     values = {"g2": (total.kurtosis()[0, back], 0.0, 1.0)}
     if windowed is not None:
         values |= {
@@ -248,15 +241,15 @@ def output_kurtosis(
     return values
 
 
-def _tensor_kurtosis(stream: SourceStream, weights: Array) -> Array:
+def _tensor_kurtosis(stream: Stream, weights: Array) -> Array:
     """Return g2 over the whole recording, without computing any output."""
-    recording, sphere = stream.recording, np.diag(1 / stream.deviations)
+    recording, sphere = stream.recording, np.diag(1 / _deviations(stream))
     parts = recording.map(
         lambda start, stop: product_sums(stream.read(start, stop, sphere)),
         recording.chunks(),
         "Kurtosis",
     )
-    sums, filters = reduce(np.add, parts), unit_rows(weights * stream.deviations)
+    sums, filters = reduce(np.add, parts), unit_rows(weights * _deviations(stream))
     return by_tiles(
         lambda tile: tensor_kurtosis(sums, filters[tile]),
         len(filters),
@@ -264,7 +257,7 @@ def _tensor_kurtosis(stream: SourceStream, weights: Array) -> Array:
     )
 
 
-def _find_windows(stream: SourceStream, hop: int, window: float) -> Array:
+def _find_windows(stream: Stream, hop: int, window: float) -> Array:
     recording = stream.recording
     if 2 * hop < SHORTEST_WINDOW:
         raise ValueError(
@@ -280,3 +273,15 @@ def _find_windows(stream: SourceStream, hop: int, window: float) -> Array:
             f"none holds a whole window of {window:g} s. Use a shorter window."
         )
     return windows
+
+
+def g2_over_time(
+    stream: Stream, weights: Array, positions: Array, window: float
+) -> tuple[Array, Array]:
+    """Return the windows' centres, and some filters' g2 in each; NaN where it is left out."""
+    if not len(weights):
+        return np.zeros(0), np.zeros((0, 0))
+    found = output_kurtosis(stream, weights, positions, ["windows"], window)
+    series, tmin, tstep = found["windows"]
+    series[:, ~series.any(axis=0)] = np.nan
+    return tmin + tstep * np.arange(series.shape[1]), series

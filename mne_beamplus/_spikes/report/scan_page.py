@@ -15,9 +15,8 @@ from ..._utils.helper import Helper
 from ..._utils.html import bullets, details, paragraph, picture, table
 from ..._utils.messages import listing, progress
 from ..results.findings import Findings
-from ..results.focus import Focus
+from ..results.focus import Focus, has_spread
 from ..results.tables import count_of, foci_table, verdict
-from ..sources.uncertainty import has_spread
 from .figures import events_of, plot_events, plot_g2_over_time, plot_sensors
 from .review_page import review_page
 
@@ -85,8 +84,8 @@ def spike_report(
         slices = picture(_plot_position(findings, brain, i), "Position")
         add(slices + paragraph(_position(focus)), "Position", tags="figure")
         caption = (
-            f"{_band(findings.provenance.wide_band)}; events of opposite sign are turned "
-            "over. Traces are the sensors with the largest peak, positive up; EEG is "
+            f"{_event_bands(findings.provenance.wide_band)} Events of opposite sign are "
+            "turned over. Traces are the sensors with the largest peak, positive up; EEG is "
             "against the average."
         )
         add(events[i]() + paragraph(caption), "Events", tags="figure")
@@ -226,6 +225,15 @@ def _time_used(findings: Findings) -> str:
 
 def _band(limits: list[float] | None) -> str:
     return "Unfiltered" if limits is None else "{:g}-{:g} Hz".format(*limits)
+
+
+def _event_bands(virtual: list[float] | None) -> str:
+    if virtual is None:
+        return "The data are unfiltered, and the mean is without its linear drift."
+    return (
+        f"The virtual sensor holds {_band(virtual)}, and the mean holds "
+        f"{_band([0, virtual[1]])} without its linear drift."
+    )
 
 
 def _grouped(reasons: dict[str, str]) -> str:

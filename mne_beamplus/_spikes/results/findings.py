@@ -22,7 +22,7 @@ class Provenance:
     span: list[float]  # seconds asked for: start and stop
     used: list[list[float]]  # seconds: start and stop of each clean stretch
     band: list[float] | None
-    wide_band: list[float] | None
+    wide_band: list[float] | None  # of the virtual sensors, which lack the drift
     notches: list[float]
     scan_sfreq: float
     channels: dict[str, str]  # name to type

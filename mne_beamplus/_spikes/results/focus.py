@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..._linalg.types import Array
 
 
@@ -103,3 +105,12 @@ class Focus:
 def focus_name(index: int) -> str:
     """Name a focus's marks and virtual sensor; the best is ``focus_1``."""
     return f"focus_{index + 1}"
+
+
+def has_spread(focus: Focus) -> bool:
+    """Tell whether the onset lies farther from the peak than noise explains."""
+    if focus.onset_pos is None:
+        return False
+    # Twice the RMS error is exceeded about one time in a hundred.
+    error = np.hypot(focus.error, focus.onset_error)
+    return bool(np.linalg.norm(focus.onset_pos - focus.pos) > 2 * error)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ..._inputs.whitening.sensors import SensorSpace
 from ..._linalg.filters import divide
 from ..._linalg.threads import tiles
 from ..._linalg.types import Array
@@ -42,15 +41,12 @@ class Snippets:
         )
 
     @classmethod
-    def cut(cls, blocks: Blocks, space: SensorSpace, foci: list[Focus]) -> "Snippets":
+    def cut(cls, blocks: Blocks, foci: list[Focus]) -> "Snippets":
         """Give each focus its turn, until all events are in or the room is used up."""
         if not foci:
             return cls.none()
-        half, colour = (
-            blocks.samples_in(HALF_SNIPPET),
-            space.unwhiten(np.eye(space.rank)),
-        )
-        room = MOST_VALUES // ((len(colour) + len(blocks.auxiliary)) * (2 * half + 1))
+        half, colorer = blocks.samples_in(HALF_SNIPPET), blocks.colorer
+        room = MOST_VALUES // ((len(colorer) + len(blocks.auxiliary)) * (2 * half + 1))
         turns = sorted(
             (turn, i, mark)
             for i, focus in enumerate(foci)
@@ -66,13 +62,13 @@ class Snippets:
             times = np.array([foci[i].times[mark] for i, mark in events[part]])
             data = blocks.cut(np.round(times * blocks.sfreq).astype(int), half)
             data = np.concatenate(
-                [colour @ data[:, : blocks.rank], data[:, blocks.rank :]], axis=1
+                [colorer @ data[:, : blocks.rank], data[:, blocks.rank :]], axis=1
             )
             data -= ndimage.uniform_filter1d(data, blocks.samples_in(DRIFT) | 1)
             steps.append(abs(data).max(axis=2) / 127)
             codes.append(np.round(divide(data, steps[-1][..., None])).astype(np.int8))
         names = blocks.recording.reader.info["ch_names"]
-        auxiliary = [names[i] for i in blocks.recording.picks[len(colour) :]]
+        auxiliary = [names[i] for i in blocks.recording.picks[len(colorer) :]]
         return cls(
             events,
             np.concatenate(codes),

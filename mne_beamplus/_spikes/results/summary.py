@@ -18,7 +18,7 @@ from ..._utils.folders import staged_folder
 from ..._utils.messages import listing
 from ..._utils.text import write_table
 from ..files.store import HEADER
-from ..grading.classifier import GRADES
+from ..records import GRADES
 from .findings import Provenance, minutes_of
 from .focus import Focus
 from .spike_scan import SpikeScan, read_spike_scan

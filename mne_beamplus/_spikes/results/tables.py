@@ -8,13 +8,13 @@ import numpy as np
 
 from ..._inputs.stretches import annotate, subtract
 from ..._linalg.filters import unit_rows
+from ..parameters import SPIKE_WIDTH
 from .findings import Findings
 from .focus import Focus, focus_name
 
 if TYPE_CHECKING:
     import pandas
 
-from ..grading.classifier import SPIKE_WIDTH
 
 NOTHING_LIKELY = (
     "No focus is likely to be epileptiform. This does not rule out epilepsy."

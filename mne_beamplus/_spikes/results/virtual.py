@@ -1,4 +1,4 @@
-"""Each focus's own activity, in a band that keeps the slow waves."""
+"""Each focus's own activity, in the wide band without its drift."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,27 +8,30 @@ from functools import cached_property, partial
 import mne
 import numpy as np
 
-from ..._inputs.reading.band import NARROWEST_SLOPE, BandFilter
+from ..._inputs.reading.band import BandFilter
 from ..._inputs.reading.recording import Recording
 from ..._inputs.samples import check_output_size
 from ..._inputs.stretches import subtract
 from ..._linalg.threads import spread_out
 from ..._linalg.types import Array
+from ..wavelets import wide_top
 from .focus import focus_name
 
-WIDE_BAND = (3.0, 70.0)
+HIGH_PASS = 3.0  # Hz
 # Up to this many values, some 25 minutes of ten foci, every sample is kept. Beyond that,
 # each focus keeps this many seconds on either side of so many of its marks.
 MOST_HELD, EXCERPT, MOST_EXCERPTS = 2**22, 0.5, 60
 
 
-def wide_recording(narrow: Recording) -> Recording:
-    """Widen the band of the maps, at the recording's own rate. Unfiltered data stay so."""
+def without_drift(narrow: Recording) -> Recording:
+    """Return the wide band above `HIGH_PASS`, at the recording's own rate.
+
+    Unfiltered data stay so.
+    """
     band, sfreq = narrow.band, narrow.reader.sfreq
     if band.limits is None:
         return narrow
-    low, high = min(band.limits[0], WIDE_BAND[0]), max(band.limits[1], WIDE_BAND[1])
-    limits = (low, high if high < sfreq / 2 - NARROWEST_SLOPE else sfreq / 2)
+    limits = (min(band.limits[0], HIGH_PASS), wide_top(band.limits, sfreq))
     return narrow.through(
         BandFilter.design(limits, band.notches, sfreq, decimate=False)
     )

@@ -10,36 +10,32 @@ import mne
 import numpy as np
 
 from .._anatomy.atlas import Atlas
-from .._forward.sources import Sources
+from .._forward.sources import Estimate
 from .._inputs.channels import sensors_header
-from .._inputs.reading.band import Limits
+from .._inputs.reading.band import BandLike
 from .._inputs.reading.recording import Recording
-from .._inputs.whitening.sensors import SensorSpace
+from .._inputs.stream import Stream
 from .._linalg.types import Array
 from .._utils.messages import heard_warnings
 from .blocks import Blocks
-from .clustering.merging import merge
-from .clustering.templates import Search
-from .detect import detect, localise, peak_fields
 from .files.marks import GivenMarks
 from .grading.classifier import is_generalised, judge, reasons
-from .grading.features import Evidence
+from .grading.features import Features
 from .grading.waveform import LONGEST_PERIOD, complex_recurs
-from .kurtosis.maps import (
-    MAPS,
-    SourceStream,
-    compute_maps,
-    output_kurtosis,
-    sam_weights,
-)
+from .head import Head
+from .kurtosis.maps import g2_over_time
+from .kurtosis.peaks import peak_near
+from .noise import NoiseModel
+from .records import Cluster, Dipole
 from .results.findings import Findings, Provenance
 from .results.focus import Focus, focus_name
 from .results.snippets import Snippets
-from .results.virtual import VirtualSensors, wide_recording
-from .sources.uncertainty import onset, position_cov, radius
+from .results.virtual import VirtualSensors, without_drift
+from .sources.filters import unit_gain_filter
+from .sources.onset import fit_onset
+from .sources.uncertainty import position_cov, radius
 
-# Metres. A map's peak farther from a focus than this is another's.
-PEAK_NEAR = 0.025
+Found = tuple[Cluster, Dipole, Features]
 FREQUENT = 10  # marks a minute, below which no pattern is periodic
 HALF_EPOCH = 0.3  # seconds of a stored mean event on either side of its peak
 
@@ -49,46 +45,60 @@ class ScanSettings:
     """The arguments of `scan_spikes` that shape the result."""
 
     window: float
+    band: BandLike
     n_foci: int
     threshold: float
-    reg: float
-    band: Limits | None  # that the user has confined the search to
+    given: GivenMarks | None
+    tmin: float | None
+    tmax: float | None
     subjects_dir: str | PathLike[str] | None
-    events: GivenMarks | None
+    reg: float
 
 
-def find_foci(
-    stream: SourceStream, layout: mne.Info, settings: ScanSettings
+def gather(
+    distinct: list[Found],
+    stream: Stream,
+    blocks: Blocks,
+    head: Head,
+    noise: NoiseModel,
+    weights: Array,
+    maps: dict[str, Estimate],
+    layout: mne.Info,
+    settings: ScanSettings,
+    unused: list[list],
 ) -> Findings:
-    """Map, detect, grade and rank. ``layout`` is a header of the sensors in use."""
-    weights = sam_weights(stream, settings.reg)
-    maps = compute_maps(stream, weights, MAPS, settings.window)
-    given = None
-    if settings.events is None:
-        search, found = detect(
-            stream,
-            settings.band,
-            layout,
-            peak_fields(stream, weights, maps),
-            settings.threshold,
-        )
-    else:
-        search, found, unused = localise(
-            stream, settings.band, layout, settings.events, settings.n_foci
-        )
-        given = _review_of(settings.events) | {"unused": unused}
-    distinct = sorted(merge(found), key=lambda seen: -judge(seen).score)
+    """Rank the foci, and gather all that is stored of them."""
+    distinct = sorted(distinct, key=lambda one: -judge(one[2]).score)
     found = distinct[: settings.n_foci]
-
-    g2, sources, blocks = maps["g2"].data[:, 0], stream.model.sources, search.blocks
-    peaks = [_peak_near(seen.fit.pos, g2, sources) for seen in found]
-    filters = search.filters_for([seen.fit.field for seen in found])
+    g2, sources = maps["g2"].data[:, 0], head.model.sources
+    peaks = [peak_near(dipole.pos, g2, sources) for _, dipole, _ in found]
+    filters = (
+        np.reshape(
+            [unit_gain_filter(one[1], noise) for one in found], (-1, len(blocks.basis))
+        )
+        @ blocks.basis
+    )
     atlas = Atlas.for_sources(sources, settings.subjects_dir)
     foci = [
-        _focus(seen, distinct, search, atlas, own, sources.positions[peak], g2[peak])
-        for seen, own, peak in zip(found, filters, peaks, strict=True)
+        _focus(
+            one,
+            [other[2] for other in distinct],
+            blocks,
+            head,
+            noise,
+            atlas,
+            own,
+            sources.positions[peak],
+            g2[peak],
+        )
+        for one, own, peak in zip(found, filters, peaks, strict=True)
     ]
-    wide = wide_recording(stream.recording)
+    wide = without_drift(stream.recording)
+    given = (
+        None
+        if settings.given is None
+        else _review_of(settings.given) | {"unused": unused}
+    )
     return Findings(
         foci,
         maps,
@@ -97,21 +107,17 @@ def find_foci(
             wide, filters @ blocks.whitener, stream.span, [f.times for f in foci]
         ),
         [
-            _average(seen, stream.space, layout, focus_name(i))
-            for i, seen in enumerate(found)
+            _average(one[0], one[2].shape.peak, blocks, layout, focus_name(i))
+            for i, one in enumerate(found)
         ],
-        *_g2_over_time(
+        *g2_over_time(
             stream, weights[peaks], sources.positions[peaks], settings.window
         ),
         _describe(
-            stream,
-            wide,
-            settings,
-            given,
-            off_grid=all(seen.fit.refined for seen in found),
+            stream, wide, settings, given, off_grid=all(one[1].refined for one in found)
         ),
-        Snippets.cut(blocks, stream.space, foci),
-        stream.model.channels.head_positions(layout),
+        Snippets.cut(blocks, foci),
+        head.model.channels.head_positions(layout),
     )
 
 
@@ -126,46 +132,44 @@ def _review_of(marks: GivenMarks) -> dict[str, Any]:
     }
 
 
-def _peak_near(pos: Array, g2: Array, sources: Sources) -> int:
-    distances = np.linalg.norm(sources.positions - pos, axis=1)
-    return int(
-        np.where(distances <= max(PEAK_NEAR, distances.min()), g2, -np.inf).argmax()
-    )
-
-
 def _focus(
-    seen: Evidence,
-    found: list[Evidence],
-    search: Search,
+    one: Found,
+    found: list[Features],
+    blocks: Blocks,
+    head: Head,
+    noise: NoiseModel,
     atlas: Atlas | None,
     weights: Array,
     grid_pos: Array,
     g2: float,
 ) -> Focus:
-    fit, verdict, peak = seen.fit, judge(seen), seen.shape.peak
-    marks = seen.marks[abs(seen.marks.heights) > seen.threshold]
-    reach = radius(seen, search.locator.model)
+    cluster, fit, seen = one
+    verdict, peak = judge(seen), seen.shape.peak
+    marks = seen.events.above(seen.threshold)
+    reach = radius(fit, cluster.topography, cluster.noise_cov, head.model)
     regions = atlas.regions(fit.pos, reach) if atlas else []
     onset_pos, onset_error = (
-        (None, np.inf) if verdict.grade == "unlikely" else onset(seen, search)
+        (None, np.inf)
+        if verdict.name == "unlikely"
+        else fit_onset(cluster, peak, seen.shape.rise, head, noise)
     )
     return Focus(
         pos=fit.pos,
         grid_pos=grid_pos.copy(),
         ori=fit.ori,
         g2=float(g2),
-        times=(marks.samples + peak - seen.mean.shape[1] // 2) / seen.sfreq,
-        gof=100 * fit.share,
+        times=(marks.samples + peak - cluster.mean.shape[1] // 2) / marks.sfreq,
+        gof=100 * fit.gof,
         flags=verdict.flags,
-        amplitude=float(abs(weights @ seen.mean[:, peak])),
-        heights=marks.heights,
+        amplitude=float(abs(weights @ cluster.mean[:, peak])),
+        heights=marks.zscores,
         score=verdict.score,
-        position_cov=position_cov(fit, seen.lesson.noise),
-        grade=verdict.grade,
+        position_cov=position_cov(fit, cluster.noise_cov),
+        grade=verdict.name,
         reasons=reasons(seen, verdict),
         width=seen.shape.width,
         pattern="periodic"
-        if (seen.periodic and seen.count > 2) or _recurs(seen, search.blocks)
+        if (seen.periodic and seen.count > 2) or _recurs(seen, blocks)
         else "sporadic",
         generalised=is_generalised(seen, found),
         radius=reach,
@@ -176,51 +180,39 @@ def _focus(
     )
 
 
-def _recurs(seen: Evidence, blocks: Blocks) -> bool:
+def _recurs(seen: Features, blocks: Blocks) -> bool:
     """Look for unmarked complexes between marks that are frequent, and not artefacts."""
     if (
-        len(seen.marks) < max(2, FREQUENT * seen.minutes)
-        or judge(seen).grade == "unlikely"
+        len(seen.events) < max(2, FREQUENT * seen.minutes)
+        or judge(seen).name == "unlikely"
     ):
         return False
-    marks = seen.marks[seen.marks.heights > 0].thinned(20)
+    marks = seen.events[seen.events.zscores > 0].thinned(20)
     epochs = blocks.cut(marks.samples, blocks.samples_in(LONGEST_PERIOD))
     return complex_recurs(epochs[:, : blocks.rank], blocks.sfreq)
 
 
 def _average(
-    seen: Evidence, space: SensorSpace, layout: mne.Info, name: str
+    cluster: Cluster, peak: int, blocks: Blocks, layout: mne.Info, name: str
 ) -> mne.Evoked:
     """Return the mean event at the sensors, with projectors and reference applied."""
-    half, peak = round(HALF_EPOCH * seen.sfreq), seen.shape.peak
-    data = space.unwhiten(seen.mean[:, peak - half : peak + half + 1])
-    info = sensors_header(layout, seen.sfreq)
+    half = round(HALF_EPOCH * blocks.sfreq)
+    data = blocks.colorer @ cluster.mean[:, peak - half : peak + half + 1]
+    info = sensors_header(layout, blocks.sfreq)
     return mne.EvokedArray(
-        data, info, -half / seen.sfreq, name, len(seen.lesson.trust), verbose="error"
+        data, info, -half / blocks.sfreq, name, len(cluster.weights), verbose="error"
     )
 
 
-def _g2_over_time(
-    stream: SourceStream, weights: Array, positions: Array, window: float
-) -> tuple[Array, Array]:
-    if not len(weights):
-        return np.zeros(0), np.zeros((0, 0))
-    series, tmin, tstep = output_kurtosis(
-        stream, weights, positions, ["windows"], window
-    )["windows"]
-    series[:, ~series.any(axis=0)] = np.nan
-    return tmin + tstep * np.arange(series.shape[1]), series
-
-
 def _describe(
-    stream: SourceStream,
+    stream: Stream,
     wide: Recording,
     settings: ScanSettings,
     given: dict[str, Any] | None,
     *,
     off_grid: bool,
 ) -> Provenance:
-    recording, model, reader = stream.recording, stream.model, stream.recording.reader
+    recording, model, reader = stream.recording, stream.space, stream.recording.reader
     types = dict(
         zip(reader.info.ch_names, reader.info.get_channel_types(), strict=True)
     )

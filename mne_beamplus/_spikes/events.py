@@ -1,0 +1,84 @@
+"""The event table, which every stage of the scan reads or writes."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from .._linalg.threads import spread_out
+from .._linalg.types import Array
+
+Origin = Literal["detected", "given"]
+
+
+@dataclass(frozen=True)
+class Events:
+    """Events in order of time: single discharges at their peaks, or runs from their start."""
+
+    samples: Array  # (n,), at the rate of the blocks
+    durations: Array  # (n,), in samples; 0 for a single discharge
+    zscores: Array  # (n,); negative where the polarity is opposite to the cluster's
+    sfreq: float
+    origin: Origin = "detected"
+
+    @classmethod
+    def of_peaks(
+        cls, samples: Array, zscores: Array, sfreq: float, origin: Origin = "detected"
+    ) -> "Events":
+        """Make a table of single discharges."""
+        table = cls(samples, np.zeros_like(samples), zscores, sfreq, origin)
+        return table[np.argsort(samples, kind="stable")]
+
+    def __len__(self) -> int:
+        return len(self.samples)
+
+    def __getitem__(self, index: Array) -> "Events":
+        return replace(
+            self,
+            samples=self.samples[index],
+            durations=self.durations[index],
+            zscores=self.zscores[index],
+        )
+
+    def __add__(self, other: "Events") -> "Events":
+        both = replace(
+            self,
+            samples=np.r_[self.samples, other.samples],
+            durations=np.r_[self.durations, other.durations],
+            zscores=np.r_[self.zscores, other.zscores],
+        )
+        return both[np.argsort(both.samples, kind="stable")]
+
+    @property
+    def times(self) -> Array:
+        """The onsets in seconds from the first sample."""
+        return self.samples / self.sfreq
+
+    @property
+    def spans(self) -> Array:
+        """The start and the end of each event in seconds, shape (n, 2)."""
+        return (
+            np.column_stack([self.samples, self.samples + self.durations]) / self.sfreq
+        )
+
+    def above(self, threshold: float) -> "Events":
+        """Keep the events that count as marks. The user's own always do."""
+        if self.origin == "given":
+            return self
+        return self[abs(self.zscores) > threshold]
+
+    def thinned(self, most: int) -> "Events":
+        """Keep at most this many, from all over the recording."""
+        return self[spread_out(np.arange(len(self)), most)]
+
+    def nearest(self, samples: Array) -> Array:
+        """Index the event that is nearest to each sample."""
+        return np.searchsorted((self.samples[1:] + self.samples[:-1]) / 2, samples)
+
+    def zscores_at(self, samples: Array, within: float) -> Array:
+        """Return the z-score of the event ``within`` seconds of each sample, or else 0."""
+        if not len(self):
+            return np.zeros(len(samples))
+        nearest = self.nearest(samples)
+        is_near = abs(self.samples[nearest] - samples) <= round(within * self.sfreq)
+        return np.where(is_near, self.zscores[nearest], 0.0)

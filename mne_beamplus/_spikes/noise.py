@@ -1,0 +1,70 @@
+"""The noise model: the covariance of the background at each wavelet scale."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.stats import norm
+
+from .._linalg.types import Array
+from .parameters import LOUD, NOISE_LOADING, QUIET_SHARE
+
+NORMAL_MEDIAN = float(norm.ppf(0.75))  # of the absolute value, in standard deviations
+TINY = 1e-20  # keeps a silent signal from being divided by
+
+
+@dataclass(frozen=True)
+class NoiseModel:
+    """The background of one block, or the mean of all blocks."""
+
+    cov: Array  # (n_scales, n_dims, n_dims), loaded
+
+    @classmethod
+    def estimate(cls, waves: list[Array]) -> "NoiseModel":
+        """Estimate it from each scale's instants (n_dims, n), which may hold events."""
+        return cls(np.array([_quiet_covariance(instants) for instants in waves]))
+
+    @cached_property
+    def whiteners(self) -> Array:
+        """Each scale's ``W``, with ``W C W' = I``."""
+        return whitener_of(self.cov)
+
+    @property
+    def broadband(self) -> Array:
+        """The covariance of all scales together."""
+        return np.asarray(self.cov.sum(axis=0))
+
+
+def whitener_of(cov: Array) -> Array:
+    """Return ``W`` with ``W C W' = I``, for one covariance or a stack of them."""
+    return np.linalg.inv(np.linalg.cholesky(cov))
+
+
+def robust_std(values: Array) -> Array:
+    """Return the standard deviation along the last axis, as the median shows it."""
+    return np.asarray(np.median(abs(values), axis=-1) / NORMAL_MEDIAN + TINY)
+
+
+def _quiet_covariance(instants: Array) -> Array:
+    """Return the loaded covariance of the instants that hold no event.
+
+    It starts from the quieter instants, since frequent discharges would otherwise be
+    whitened away before they could be left out.
+    """
+    size = float(abs(instants).max()) or 1.0
+    instants = instants / size
+    power = np.einsum("dt,dt->t", instants, instants)
+    cov = _loaded_covariance(instants[:, power <= np.quantile(power, QUIET_SHARE)])
+    for _ in range(2):
+        white = whitener_of(cov).astype(np.float32) @ instants
+        power = np.einsum("dt,dt->t", white, white)
+        cov = _loaded_covariance(instants[:, power <= LOUD * np.median(power)])
+    return cov * size**2
+
+
+def _loaded_covariance(instants: Array) -> Array:
+    n_dims, count = instants.shape
+    cov = (instants @ instants.T).astype(float) / count
+    # Few samples know the weak dimensions poorly.
+    loading = NOISE_LOADING + (n_dims / count) ** 2
+    return np.asarray(cov + (loading * cov.trace() / n_dims + TINY) * np.eye(n_dims))

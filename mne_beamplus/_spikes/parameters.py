@@ -1,0 +1,137 @@
+"""The hand-set numbers of the spike detector, each once, by stage.
+
+Every comment ends with the origin of its value:
+
+- a paper or a clinical standard, by name;
+- "statistics" or "physiology", where the value follows from those;
+- "budget", where it only bounds time or memory;
+- "tuned", where it was chosen on the recordings that docs/figures.md names.
+
+The weights of the grades are fitted, and stand in grading/weights.json.
+"""
+
+import numpy as np
+
+# ---- What a discharge is
+
+# Seconds at the base: spikes and sharp waves, and where they meet (Kane et al. 2017).
+WIDTHS, SPIKE_WIDTH = (0.02, 0.2), 0.07
+# Seconds: the σ of Ricker wavelets that match those widths (statistics).
+SCALES = np.array([0.006, 0.011, 0.020, 0.036])
+# Hz: the top of a discharge's spectrum (Neugebauer 2016). The wide band, in which events
+# are sought, averaged and shown, reaches from 0 Hz to here.
+WIDE_BAND_TOP = 70.0
+# Seconds. Peaks closer than this are phases of one discharge (physiology).
+REFRACTORY = 0.15
+# Seconds on either side of a peak that hold the discharge itself (Kane et al. 2017), and
+# that also hold its slow wave and some baseline (physiology).
+HALF_DISCHARGE, HALF_EPOCH = 0.25, 0.6
+
+# ---- Blocks and their noise
+
+# Seconds in a block: enough for a covariance, and short against a stage of sleep (physiology).
+BLOCK = 120.0
+# Hz: the least rate that holds the wide band and its filter's slope (statistics).
+LEAST_RATE = 200.0
+# The dimensions that are searched. The brain's fields fill no more above real noise (budget).
+MOST_DIMS = 96
+# Of the mean variance. It keeps a filter off the details that no head model has (tuned).
+NOISE_LOADING = 0.01
+# The share of instants from which the estimate of the background starts (tuned).
+QUIET_SHARE = 0.7
+# An instant with this many times the median whitened power is no background (tuned).
+LOUD = 2.0
+# Seconds on either side of an event that show its own background (tuned).
+LOCAL_SPAN = 1.5
+# The least that counts as an event's background, as a share of its block's (tuned).
+LOWEST_LEVEL = 0.7
+# The background of a few seconds exceeds its block's by this factor by chance (statistics).
+LEVEL_BY_CHANCE = 1.15
+
+# ---- Seeds
+
+# Metres between the sources that every instant is compared with (budget).
+COARSE_SPACING = 0.012
+# Instants a second and scale that are compared with those sources (budget).
+TRIED_PER_SECOND = 1.5
+# The z-score that Gaussian noise gives the best of all sources (statistics).
+SEED_ZSCORE = 3.5
+# The cosine above which two whitened fields start as one seed (tuned).
+SEED_COSINE = 0.8
+# Seeds of a block, of a recording, and more for their highest instant alone (budget).
+SEEDS_PER_BLOCK, MOST_SEEDS, HIGHEST_SEEDS = 18, 22, 6
+# The highest peaks of each kurtosis map that are seeds too (budget).
+MAP_SEEDS = {"g2": 4, "sum": 2}
+
+# ---- Matching
+
+# The loading of the correlation matrix of the scales, whose outputs overlap (tuned).
+SCALE_LOADING = 0.05
+# The z-score above which a sample counts as an outlier of that matrix (statistics).
+OUTLIER_ZSCORE = 3.0
+# The share of an event's excess power that must lie along the template. Anything large
+# leaks into every filter, but mostly lies elsewhere (tuned).
+LEAST_MATCH = 0.25
+# The whitened power of the background in each dimension seldom exceeds this (statistics).
+NOISE_MARGIN = 1.5
+# A peak beside one that is this many times as high is a part of that one (tuned).
+WAKE = 3.0
+# A peak must have this share of the size of the troughs beside it (tuned).
+PEAK_OVER_TROUGH = 0.7
+
+# ---- Clustering
+
+# Events are sought from this share of the threshold on, to learn from (tuned).
+TENTATIVE = 0.7
+# How often the templates are learned from their events (budget).
+LEARNING_ROUNDS = 2
+# The most events that are averaged (budget).
+MOST_AVERAGED = 60
+# The z-score that real background reaches every minute or so (statistics).
+CHANCE_ZSCORE = 4.5
+# An event below this share of a typical one is more likely background than a discharge (tuned).
+SLIGHT = 0.3
+# A weaker cluster takes an event from a better one if it sees it this much higher, both as
+# a ratio and in standard deviations (tuned).
+CLAIM_RATIO, CLAIM_MARGIN = 1.2, 1.5
+# A cluster with a smaller share of events of its own only repeats the others (tuned).
+LEAST_OWN = 0.3
+# An event that another cluster sees this many times as high has leaked from there (tuned).
+LEAK = 1.6
+# Metres and a cosine: dipoles this close, with fields this alike, are one focus (tuned).
+SAME_PLACE, SAME_FIELD = 0.02, 0.7
+# Seconds from a discharge in which its other phases and its slow wave lie, and how closely
+# those keep their distance (physiology).
+ECHO, ECHO_JITTER = (-0.3, 0.55), 0.07
+
+# ---- The user's own marks
+
+# Seconds. A mark set by hand is usually within the first of its peak, and surely within the
+# second (tuned).
+USUAL_OFFSET, LARGEST_OFFSET = 0.02, 0.06
+# The marks that the foci are learned from, and how often those are sorted (budget).
+MOST_LEARNED, SORTING_ROUNDS = 200, 4
+# A further focus must add this much squared z-score, and this much for each of its marks.
+# Less is what the choice of a field and of a lag gains from noise alone (statistics).
+GAIN_PER_FOCUS, GAIN_PER_MARK = 60.0, 5.0
+# The foci so far must also leave this share of its marks' power unexplained. Real
+# discharges of one focus differ by less (tuned).
+UNEXPLAINED = 0.3
+
+# ---- Sources
+
+# Of a topography's power: the errors of a head model that a fit considers, from none to
+# those of a template (statistics).
+MODEL_ERRORS = (1e-6, 1e-4, 1e-3, 0.003, 0.01, 0.03, 0.1)
+# Metres, for a template and for an own head: the part of the radius that no data can lessen.
+# It holds the patch's extent, the skull, the sensors' places and the head's shape (tuned).
+RADIUS_FLOORS = {"eeg": (0.0125, 0.008), "meg": (0.009, 0.006)}
+# The error of a model's fields as a share of their RMS, likewise. It moves a deep source, or
+# one that few sensors see, the farthest (tuned).
+FIELD_ERRORS = (0.14, 0.1)
+# The least z-score of the field at half the rise to which a dipole is fitted (tuned).
+FAINTEST_ONSET = 8.0
+# Seconds before a discharge that are the baseline of that field (physiology).
+ONSET_BASELINE = 0.03
+# The loading of a virtual sensor, which is the package's default for ``reg``.
+SENSOR_LOADING = 0.05

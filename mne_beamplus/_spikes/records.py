@@ -1,0 +1,57 @@
+"""What the stages of the scan hand to each other, besides events and the noise model.
+
+Fields are in the dimensions of the search (`Blocks.basis`) unless a comment says otherwise.
+"""
+
+from dataclasses import dataclass
+
+from .._linalg.types import Array
+from .events import Events
+
+
+@dataclass(frozen=True)
+class Template:
+    """What a kind of event looks like: its field, and its size at each scale."""
+
+    pattern: Array  # (n_dims,), of unit length
+    profile: Array  # (n_scales,)
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """Like events, with their mean and the noise of that mean."""
+
+    events: Events  # some may be below the threshold
+    template: Template
+    averaged: Events  # those that the mean is made of
+    weights: Array  # (n_averaged,): each one's share of the mean
+    mean: Array  # (rank, n_lags): the mean event in the wide band, whitened
+    scale: int  # the wavelet through which the events stand out most
+    topography: Array  # (n_dims,): the mean through that wavelet
+    noise_cov: Array  # (n_dims, n_dims): the covariance of that topography's error
+
+
+@dataclass(frozen=True)
+class Dipole:
+    """The dipole that explains a topography best."""
+
+    pos: Array  # (3,), head frame
+    ori: Array  # (3,), head frame
+    field: Array  # (n_dims,): the gain along ``ori``
+    gof: float  # the share of the topography's whitened power that it explains
+    refined: bool  # whether ``pos`` was free to leave the grid
+    whitener: Array  # (n_dims, n_dims): that of the fit, for noise and model error
+    sensitivity: Array  # (3, n_dims): how ``pos`` follows a change of the topography
+
+
+GRADES = ("unlikely", "uncertain", "likely")
+
+
+@dataclass(frozen=True)
+class Grade:
+    """Whether a cluster's events are epileptiform."""
+
+    name: str  # one of GRADES
+    flags: tuple[str, ...]  # the artefacts that they resemble
+    log_odds: float  # that they are epileptiform
+    score: float  # from 0 to 1, by which foci are ranked
