@@ -113,6 +113,20 @@ class SphereHead:
         fields = self.fields(self.centre + points, moments)
         return self.centre + pos, fields.reshape(3, N_PATCH_DIPOLES, -1).mean(axis=1)
 
+    def both_hemispheres(self, rng: np.random.Generator) -> Array:
+        """Return the fields (3, n_channels) of wide sheets of cortex on both sides."""
+        middle = np.array([0.5, rng.uniform(-0.4, 1.2), rng.uniform(0.3, 1)])
+        fields = []
+        for _ in range(3):
+            n = 3 * N_PATCH_DIPOLES
+            right = unit_rows(unit_rows(middle) + signals.in_ball(n, 0.8, rng))
+            outward = np.vstack([right, right * [-1, 1, 1]])
+            sizes = np.repeat(np.exp(0.15 * rng.standard_normal(2)), n)
+            moments = outward + 0.7 * signals.on_sphere(2 * n, rng)
+            fields.append(sizes @ self.fields(self.centre + 0.065 * outward, moments))
+            middle = middle + [0, 0.3, 0.3] * rng.standard_normal(3)
+        return np.array(fields)
+
 
 def background_levels(raw: mne.io.BaseRaw) -> Array:
     """Return for each sensor the robust RMS of its type from 1 to 40 Hz."""

@@ -1,7 +1,6 @@
 """Name a place in the brain, by the AAL atlas or by a person's own parcellation."""
 
 import re
-from collections import defaultdict
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import distribution
@@ -26,9 +25,9 @@ MNI305_TO_152 = np.array(
         [0.0, 0.0, 0.0, 1.0],
     ]
 )
-# mm: the voxels within about this of the nearest one vote on a name, so that one stray
-# voxel does not decide. Beyond the second distance from any region there is no name.
-VOTE, FARTHEST = 3.0, 30.0
+# Metres: the step at which an atlas is sampled, and how much farther than the nearest one
+# a sample may lie and still vote on a name. Beyond the last from any region there is no name.
+SAMPLING, VOTE, FARTHEST = 0.002, 0.003, 0.03
 # By lobe, each region in plain words, and its labels in AAL and in FreeSurfer's aparc.
 REGIONS = {
     "frontal": {
@@ -135,40 +134,51 @@ class Atlas:
             volume, np.linalg.inv(affine) @ MNI305_TO_152 @ in_mm @ to_template, names
         )
 
-    def regions(self, pos: Array, radius: float) -> list[str]:
-        """Return the region at a position, then the others within ``radius``, nearest first."""
-        size = 1e3 / np.cbrt(abs(np.linalg.det(self.from_head)))  # of a voxel, in mm
-        reach = np.clip(1e3 * radius, FARTHEST, 2 * FARTHEST) / size
-        step, centre = max(round(2 / size), 1), apply_affine(self.from_head, pos)
+    def around(self, pos: Array, reach: float) -> tuple[Array, Array, list[str]]:
+        """Return the named points (n, 3) near a position, each one's index, and the names.
+
+        All is in the head frame. There are none if the position is far from the brain.
+        """
+        size = 1 / np.cbrt(abs(np.linalg.det(self.from_head)))  # of a voxel, in metres
+        half = np.clip(reach, FARTHEST, 3 * FARTHEST) / size
+        step, centre = max(round(SAMPLING / size), 1), apply_affine(self.from_head, pos)
+        # The samples are the atlas's own, so that they do not move with the position.
         axes = [
-            np.arange(max(round(c - reach), 0), min(c + reach, n), step, dtype=int)
+            np.arange(
+                max(round((c - half) / step), 0) * step,
+                min(c + half, n),
+                step,
+                dtype=int,
+            )
             for c, n in zip(centre, self.volume.shape, strict=True)
         ]
         labels = self.volume[np.ix_(*axes)]
-        squares = [
-            (axis - c) ** 2 for axis, c in zip(np.ix_(*axes), centre, strict=True)
-        ]
-        known = np.isin(labels, list(self.names))
-        labels, distances = (
-            labels[known],
-            size * np.sqrt(squares[0] + squares[1] + squares[2])[known],
+        known = np.nonzero(np.isin(labels, list(self.names)))
+        voxels = np.column_stack([axis[i] for axis, i in zip(axes, known, strict=True)])
+        points = apply_affine(np.linalg.inv(self.from_head), voxels)
+        if not (np.linalg.norm(points - pos, axis=1) <= FARTHEST).any():
+            return np.zeros((0, 3)), np.zeros(0, int), []
+        present, index = np.unique(labels[known], return_inverse=True)
+        names, same = np.unique(
+            [self.names[label] for label in present], return_inverse=True
         )
-        if not len(labels) or distances.min() > FARTHEST:
-            return []
+        return points, same[index], names.tolist()
+
+    @staticmethod
+    def vote(index: Array, distances: Array) -> int:
+        """Return the index that the nearest points share. One stray voxel does not decide."""
         weights = np.exp(-0.5 * ((distances - distances.min()) / VOTE) ** 2)
-        votes: dict[str, float] = defaultdict(float)
-        nearest: dict[str, float] = defaultdict(lambda: np.inf)
-        for label in np.unique(labels):
-            name, own = self.names[label], labels == label
-            votes[name] += weights[own].sum()
-            nearest[name] = min(nearest[name], distances[own].min())
-        first = max(votes, key=votes.__getitem__)
-        inside = [
-            name
-            for name in sorted(nearest, key=nearest.__getitem__)
-            if nearest[name] <= 1e3 * radius
-        ]
-        return list(dict.fromkeys([first, *inside]))
+        return int(np.bincount(index, weights).argmax())
+
+
+def lobe_of(region: str) -> str:
+    """Shorten a region's name to its side and lobe, such as "right temporal"."""
+    return re.sub(r" (lobe,.*|pole)$", "", region)
+
+
+def is_cortex(region: str) -> bool:
+    """Tell whether a region or lobe is of the cerebral cortex, which makes discharges."""
+    return not region.endswith(("basal ganglia", "thalamus", "cerebellum"))
 
 
 @cache

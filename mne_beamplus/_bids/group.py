@@ -16,6 +16,7 @@ from .._anatomy.slices import BrainSlices
 from .._forward.sources import VOXEL_REACH, Sources
 from .._linalg.types import Array
 from .._spikes.report.scan_page import NOTICE
+from .._spikes.results.focus import shown_radius, shown_region
 from .._spikes.results.spike_scan import read_spike_scan
 from .._utils.folders import staged_folder
 from .._utils.html import paragraph, table
@@ -159,8 +160,8 @@ def _write(
                     "n_spikes": len(focus.times),
                     "flags": ",".join(focus.flags),
                     "grade": focus.grade,
-                    "region": focus.region,
-                    "radius_mm": round(1e3 * focus.radius, 1),
+                    "region": shown_region(focus),
+                    "radius_mm": round(1e3 * shown_radius(focus), 1),
                 }
             )
     notes = [f"{outcome.recording}: {outcome.error}" for outcome in missing]

@@ -12,19 +12,29 @@ from typing import TypeVar
 
 import mne
 import numpy as np
+from scipy import signal
 
 from .._inputs.reading.band import Limits
 from .._inputs.stream import Stream
 from .._inputs.stretches import VALUES_PER_READ, cut
 from .._linalg.filters import unit_rows
-from .._linalg.threads import thread_map
+from .._linalg.threads import thread_map, tiles
 from .._linalg.types import Array
 from .._utils.messages import progress
 from .noise import NoiseModel
-from .parameters import BLOCK, HALF_DISCHARGE, HALF_EPOCH, MOST_DIMS, SCALES
+from .parameters import (
+    BLOCK,
+    HALF_DISCHARGE,
+    HALF_EPOCH,
+    MOST_DIMS,
+    SCALES,
+    WIDE_BAND_TOP,
+)
 from .wavelets import make_wavelets, transform, wide_filter
 
 CACHED_VALUES = 2**25  # bounds the memory that saves reading again
+EPOCHS_AT_ONCE = 32
+INTERPOLATION_REACH = 16  # recorded samples
 
 R = TypeVar("R")
 
@@ -58,7 +68,9 @@ class Blocks:
             picks=np.r_[narrow.picks, others],
             band=wide_filter(narrow.band, narrow.reader.sfreq),
         )
-        self.sfreq = self.recording.sfreq
+        # A slow rate misses the peaks of spikes, so such a recording is interpolated.
+        self._up = math.ceil(2 * WIDE_BAND_TOP / self.recording.sfreq)
+        self.sfreq = self._up * self.recording.sfreq
         self.rank = stream.space.rank
         self.whitener = stream.space.whitening.matrix  # (rank, n_channels)
         self.colorer = stream.space.unwhiten(np.eye(self.rank))  # (n_channels, rank)
@@ -93,11 +105,6 @@ class Blocks:
         )
         return progress(results, len(self), title)
 
-    def mean_noise(self) -> NoiseModel:
-        """Return the mean of the blocks' noise models."""
-        covs = self.map(lambda block: block.noise.cov, "Background")
-        return NoiseModel(sum(covs, np.zeros(())) / len(self))
-
     def cut(self, samples: Array, half: int) -> Array:
         """Return the whitened sensors, then ECG and EOG, as (n, n_rows, 2 * half + 1)."""
         length = 2 * half + 1
@@ -123,6 +130,14 @@ class Blocks:
         line = np.array([np.ones_like(lags), lags], np.float32)
         return np.asarray(out - out @ np.linalg.pinv(line * (abs(lags) > 0.5)) @ line)
 
+    def mean_epoch(self, samples: Array, weights: Array) -> Array:
+        """Return the weighted mean (rank, n_lags) of the sensors' `epochs`."""
+        parts = [
+            np.tensordot(weights[tile], self.epochs(samples[tile])[:, : self.rank], 1)
+            for tile in tiles(len(samples), EPOCHS_AT_ONCE)
+        ]
+        return np.asarray(np.sum(parts, axis=0))
+
     def waves_at(self, samples: Array) -> Array:
         """Return the wavelets' outputs at some samples, (n, n_scales, n_dims)."""
         data = self.cut(samples, self.wavelets.shape[1] // 2)[:, : self.rank]
@@ -132,7 +147,7 @@ class Blocks:
         """Share the clean data out among blocks of about equal length."""
         edge = self.samples_in(HALF_DISCHARGE)
         spans = np.ceil(self.recording.stretches / self.recording.band.step).astype(int)
-        spans += [edge, -edge]
+        spans = self._up * spans + [edge, -edge]
         spans = spans[spans[:, 1] > spans[:, 0]]
         if not len(spans):
             raise ValueError(
@@ -153,6 +168,21 @@ class Blocks:
 
     def _read(self, start: int, stop: int, margin: int) -> Array:
         """Read and whiten some samples of one stretch, which is mirrored at its ends."""
+        up = self._up
+        if up == 1:
+            return self._read_recorded(start, stop, margin)
+        wider = math.ceil(margin / up) + INTERPOLATION_REACH
+        data = self._read_recorded(start // up, math.ceil(stop / up), wider)
+        taps = signal.firwin(
+            2 * INTERPOLATION_REACH * up + 1, 1 / up, window=("kaiser", 6)
+        )
+        for phase in range(up):  # or an offset would leave a ripple
+            taps[phase::up] /= up * taps[phase::up].sum()
+        first = up * wider + start % up - margin
+        data = signal.resample_poly(data, up, 1, axis=1, window=taps.astype(np.float32))
+        return np.ascontiguousarray(data[:, first : first + stop - start + 2 * margin])
+
+    def _read_recorded(self, start: int, stop: int, margin: int) -> Array:
         n_sensors = self.whitener.shape[1]
         length = stop - start + 2 * margin
         out = np.empty((self.rank + len(self.auxiliary), length), np.float32)

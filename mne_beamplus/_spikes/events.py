@@ -8,7 +8,7 @@ import numpy as np
 from .._linalg.threads import spread_out
 from .._linalg.types import Array
 
-Origin = Literal["detected", "given"]
+Origin = Literal["detected", "run", "given"]  # by a template, in a run, or by the user
 
 
 @dataclass(frozen=True)
@@ -62,8 +62,8 @@ class Events:
         )
 
     def above(self, threshold: float) -> "Events":
-        """Keep the events that count as marks. The user's own always do."""
-        if self.origin == "given":
+        """Keep the events that count as marks. Only those of a template need a threshold."""
+        if self.origin != "detected":
             return self
         return self[abs(self.zscores) > threshold]
 
@@ -82,3 +82,15 @@ class Events:
         nearest = self.nearest(samples)
         is_near = abs(self.samples[nearest] - samples) <= round(within * self.sfreq)
         return np.where(is_near, self.zscores[nearest], 0.0)
+
+
+@dataclass(frozen=True)
+class GivenMarks:
+    """Marks as the user has set them, timed like ``raw.times``."""
+
+    source: str  # in words
+    onsets: Array
+    durations: Array
+    labels: Array
+    states: Array  # "accepted", "rejected", or anything else for neither
+    unused: tuple[list, ...] = ()  # pairs of a time and why its mark cannot be used

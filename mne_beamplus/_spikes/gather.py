@@ -1,4 +1,4 @@
-"""Turn measured candidates into foci, and gather all findings of a scan."""
+"""Rank the foci, and gather all findings of a scan."""
 
 from dataclasses import dataclass
 from datetime import timedelta
@@ -6,38 +6,24 @@ from importlib.metadata import version
 from os import PathLike
 from typing import Any
 
-import mne
 import numpy as np
 
-from .._anatomy.atlas import Atlas
 from .._forward.sources import Estimate
-from .._inputs.channels import sensors_header
 from .._inputs.reading.band import BandLike
 from .._inputs.reading.recording import Recording
 from .._inputs.stream import Stream
 from .._linalg.types import Array
 from .._utils.messages import heard_warnings
 from .blocks import Blocks
-from .files.marks import GivenMarks
-from .grading.classifier import is_generalised, judge, reasons
-from .grading.features import Features
-from .grading.waveform import LONGEST_PERIOD, complex_recurs
+from .events import GivenMarks
+from .foci import Found
 from .head import Head
 from .kurtosis.maps import g2_over_time
-from .kurtosis.peaks import peak_near
-from .noise import NoiseModel
-from .records import Cluster, Dipole
 from .results.findings import Findings, Provenance
-from .results.focus import Focus, focus_name
+from .results.focus import focus_name
 from .results.snippets import Snippets
 from .results.virtual import VirtualSensors, without_drift
-from .sources.filters import unit_gain_filter
-from .sources.onset import fit_onset
-from .sources.uncertainty import position_cov, radius
-
-Found = tuple[Cluster, Dipole, Features]
-FREQUENT = 10  # marks a minute, below which no pattern is periodic
-HALF_EPOCH = 0.3  # seconds of a stored mean event on either side of its peak
+from .sensors import SensorArray
 
 
 @dataclass(frozen=True)
@@ -54,70 +40,50 @@ class ScanSettings:
     subjects_dir: str | PathLike[str] | None
     reg: float
 
+    @property
+    def span(self) -> dict[str, float | None]:
+        """The keywords that choose the seconds to scan."""
+        return {"tmin": self.tmin, "tmax": self.tmax}
+
 
 def gather(
-    distinct: list[Found],
+    found: list[Found],
     stream: Stream,
     blocks: Blocks,
     head: Head,
-    noise: NoiseModel,
+    array: SensorArray,
     weights: Array,
     maps: dict[str, Estimate],
-    layout: mne.Info,
     settings: ScanSettings,
-    unused: list[list],
+    given: GivenMarks | None,
 ) -> Findings:
-    """Rank the foci, and gather all that is stored of them."""
-    distinct = sorted(distinct, key=lambda one: -judge(one[2]).score)
-    found = distinct[: settings.n_foci]
-    g2, sources = maps["g2"].data[:, 0], head.model.sources
-    peaks = [peak_near(dipole.pos, g2, sources) for _, dipole, _ in found]
+    """Keep the best foci, and gather all that is stored of them."""
+    found = sorted(found, key=lambda one: -one.focus.score)[: settings.n_foci]
+    foci, sources = [one.focus for one in found], head.model.sources
+    for i, one in enumerate(found):
+        one.average.comment = focus_name(i)
     filters = (
-        np.reshape(
-            [unit_gain_filter(one[1], noise) for one in found], (-1, len(blocks.basis))
-        )
-        @ blocks.basis
+        np.reshape([one.filter for one in found], (-1, blocks.rank)) @ blocks.whitener
     )
-    atlas = Atlas.for_sources(sources, settings.subjects_dir)
-    foci = [
-        _focus(
-            one,
-            [other[2] for other in distinct],
-            blocks,
-            head,
-            noise,
-            atlas,
-            own,
-            sources.positions[peak],
-            g2[peak],
-        )
-        for one, own, peak in zip(found, filters, peaks, strict=True)
-    ]
+    peaks = [one.peak for one in found]
     wide = without_drift(stream.recording)
-    given = (
-        None
-        if settings.given is None
-        else _review_of(settings.given) | {"unused": unused}
-    )
+    off_grid = all(np.isfinite(focus.error) for focus in foci)
     return Findings(
         foci,
         maps,
         sources,
         VirtualSensors.read(
-            wide, filters @ blocks.whitener, stream.span, [f.times for f in foci]
+            wide, filters, stream.span, [focus.times for focus in foci]
         ),
-        [
-            _average(one[0], one[2].shape.peak, blocks, layout, focus_name(i))
-            for i, one in enumerate(found)
-        ],
+        [one.average for one in found],
         *g2_over_time(
             stream, weights[peaks], sources.positions[peaks], settings.window
         ),
         _describe(
-            stream, wide, settings, given, off_grid=all(one[1].refined for one in found)
+            stream, wide, settings, given and _review_of(given), off_grid=off_grid
         ),
         Snippets.cut(blocks, foci),
-        head.model.channels.head_positions(layout),
+        head.model.channels.head_positions(array.layout),
     )
 
 
@@ -129,79 +95,8 @@ def _review_of(marks: GivenMarks) -> dict[str, Any]:
         "source": marks.source,
         **counts,
         "unreviewed": len(marks.states) - sum(counts.values()),
+        "unused": list(marks.unused),
     }
-
-
-def _focus(
-    one: Found,
-    found: list[Features],
-    blocks: Blocks,
-    head: Head,
-    noise: NoiseModel,
-    atlas: Atlas | None,
-    weights: Array,
-    grid_pos: Array,
-    g2: float,
-) -> Focus:
-    cluster, fit, seen = one
-    verdict, peak = judge(seen), seen.shape.peak
-    marks = seen.events.above(seen.threshold)
-    reach = radius(fit, cluster.topography, cluster.noise_cov, head.model)
-    regions = atlas.regions(fit.pos, reach) if atlas else []
-    onset_pos, onset_error = (
-        (None, np.inf)
-        if verdict.name == "unlikely"
-        else fit_onset(cluster, peak, seen.shape.rise, head, noise)
-    )
-    return Focus(
-        pos=fit.pos,
-        grid_pos=grid_pos.copy(),
-        ori=fit.ori,
-        g2=float(g2),
-        times=(marks.samples + peak - cluster.mean.shape[1] // 2) / marks.sfreq,
-        gof=100 * fit.gof,
-        flags=verdict.flags,
-        amplitude=float(abs(weights @ cluster.mean[:, peak])),
-        heights=marks.zscores,
-        score=verdict.score,
-        position_cov=position_cov(fit, cluster.noise_cov),
-        grade=verdict.name,
-        reasons=reasons(seen, verdict),
-        width=seen.shape.width,
-        pattern="periodic"
-        if (seen.periodic and seen.count > 2) or _recurs(seen, blocks)
-        else "sporadic",
-        generalised=is_generalised(seen, found),
-        radius=reach,
-        region=regions[0] if regions else None,
-        nearby_regions=tuple(regions[1:]),
-        onset_pos=onset_pos,
-        onset_error=onset_error,
-    )
-
-
-def _recurs(seen: Features, blocks: Blocks) -> bool:
-    """Look for unmarked complexes between marks that are frequent, and not artefacts."""
-    if (
-        len(seen.events) < max(2, FREQUENT * seen.minutes)
-        or judge(seen).name == "unlikely"
-    ):
-        return False
-    marks = seen.events[seen.events.zscores > 0].thinned(20)
-    epochs = blocks.cut(marks.samples, blocks.samples_in(LONGEST_PERIOD))
-    return complex_recurs(epochs[:, : blocks.rank], blocks.sfreq)
-
-
-def _average(
-    cluster: Cluster, peak: int, blocks: Blocks, layout: mne.Info, name: str
-) -> mne.Evoked:
-    """Return the mean event at the sensors, with projectors and reference applied."""
-    half = round(HALF_EPOCH * blocks.sfreq)
-    data = blocks.colorer @ cluster.mean[:, peak - half : peak + half + 1]
-    info = sensors_header(layout, blocks.sfreq)
-    return mne.EvokedArray(
-        data, info, -half / blocks.sfreq, name, len(cluster.weights), verbose="error"
-    )
 
 
 def _describe(

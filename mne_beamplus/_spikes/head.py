@@ -1,15 +1,20 @@
 """The forward model in the dimensions of the search, and a quick scan of its sources."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from .._forward.sources import VOXEL_REACH
 from .._inputs.gain_field import interpolate
 from .._inputs.gate import Gate
 from .._inputs.whitening.source_model import SourceModel
-from .._linalg.filters import stacked_matmul, unit_rows
+from .._linalg.filters import audible_basis, stacked_matmul, unit_rows
 from .._linalg.types import Array
+from .noise import TINY
 from .parameters import COARSE_SPACING
+
+N_BLENDED = 8  # the corners of a cell
 
 
 @dataclass(frozen=True)
@@ -29,13 +34,17 @@ class Scanner:
             fields[:, i] = unit_rows(fields[:, i])
         return cls(fields.astype(np.float32))
 
-    def best(self, targets: Array) -> Array:
-        """Index the source that explains most of each whitened target (n, n_dims)."""
+    def powers(self, targets: Array) -> Array:
+        """Return how much of each whitened target (n, n_dims) each source explains."""
         targets = targets.astype(np.float32)
         power = np.zeros((len(targets), len(self.fields)), np.float32)
         for i in range(self.fields.shape[1]):
             power += (targets @ self.fields[:, i].T) ** 2
-        return np.asarray(power.argmax(axis=1))
+        return power
+
+    def best(self, targets: Array) -> Array:
+        """Index the source that explains most of each whitened target."""
+        return np.asarray(self.powers(targets).argmax(axis=1))
 
     def explained(self, targets: Array) -> Array:
         """Return the part of each whitened target that its best source explains."""
@@ -51,11 +60,7 @@ class Head:
         self.model = model
         self.basis = basis
         self.gain_field = interpolate(model)
-        positions = model.sources.positions
-        cells = np.floor((positions - positions.min(axis=0)) / COARSE_SPACING + 0.01)
-        coarse = np.unique(cells @ [1e6, 1e3, 1], return_index=True)[1]
-        self.coarse_positions = positions[coarse]
-        self.coarse_fields = self.fields_of(coarse)
+        self.coarse_positions, self.coarse_fields = self._coarse_sources()
 
     @classmethod
     def for_fits(cls, gate: Gate, model: SourceModel, basis: Array) -> "Head":
@@ -73,3 +78,36 @@ class Head:
     def scanner(self, whitener: Array) -> Scanner:
         """Return a scanner of the coarse sources."""
         return Scanner.of(self.coarse_fields, whitener)
+
+    def rough_positions(self, fields: Array) -> Array:
+        """Place fields (n, n_dims) between the coarse sources that explain them best."""
+        powers = self._plain.powers(unit_rows(fields))
+        rivals = np.sort(powers, axis=1)[:, -min(N_BLENDED, powers.shape[1]), None]
+        weights = (powers - rivals).clip(0) + TINY * (powers >= rivals)
+        return np.asarray(
+            weights @ self.coarse_positions / weights.sum(axis=1, keepdims=True)
+        )
+
+    @cached_property
+    def _plain(self) -> Scanner:
+        return self.scanner(np.eye(len(self.basis)))
+
+    def _coarse_sources(self) -> tuple[Array, Array]:
+        """Return the positions and unit fields of sources about `COARSE_SPACING` apart.
+
+        In a fine volume they lie on a lattice of their own, so that what is found does not
+        depend on the forward model's grid.
+        """
+        sources, field = self.model.sources, self.gain_field
+        cells = np.round(sources.positions / COARSE_SPACING)
+        cells, index = np.unique(cells, axis=0, return_index=True)
+        if (
+            field is None
+            or field.spacing > COARSE_SPACING
+            or not sources.in_volume.all()
+        ):
+            return sources.positions[index], self.fields_of(index)
+        points = COARSE_SPACING * cells
+        points = points[field.tree.query(points)[0] <= VOXEL_REACH * field.spacing]
+        gain = stacked_matmul(field(points)[0], self.basis.T)
+        return points, audible_basis(gain).mT @ gain

@@ -66,5 +66,5 @@ def _loaded_covariance(instants: Array) -> Array:
     n_dims, count = instants.shape
     cov = (instants @ instants.T).astype(float) / count
     # Few samples know the weak dimensions poorly.
-    loading = NOISE_LOADING + (n_dims / count) ** 2
+    loading = NOISE_LOADING + n_dims / count
     return np.asarray(cov + (loading * cov.trace() / n_dims + TINY) * np.eye(n_dims))

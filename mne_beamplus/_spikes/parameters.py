@@ -63,6 +63,30 @@ SEEDS_PER_BLOCK, MOST_SEEDS, HIGHEST_SEEDS = 18, 22, 6
 # The highest peaks of each kurtosis map that are seeds too (budget).
 MAP_SEEDS = {"g2": 4, "sum": 2}
 
+# ---- Runs of spike-and-wave
+
+# Hz: the rates of spike-and-wave (Kane et al. 2017), and the band that holds its spikes and
+# little muscle (physiology).
+RUN_RATES, SPIKE_RATES = (1.5, 6.0), (12.0, 25.0)
+# The quantile of a block's seconds that gives a band's usual power (tuned).
+USUAL_QUANTILE = 0.25
+# Both bands must have this many times their usual power at half of the sensors (tuned).
+RUN_RISE = 2.5
+# Seconds in which the rhythm is judged, and the least correlation of one cycle with the
+# next (tuned).
+RUN_WINDOW, LEAST_RHYTHMICITY = 2.0, 0.35
+# Fewer complexes than this are no run (Kane et al. 2017).
+FEWEST_CYCLES = 3
+
+# ---- Periodic discharges
+
+# The fewest in a row, and the Hz above which they are spike-and-wave (Hirsch et al. 2021).
+FEWEST_PERIODIC, PERIODIC_RATE = 6, 2.5
+# The multiples of the usual interval that count as on time (Hirsch et al. 2021).
+ON_TIME = (0.6, 1.5)
+# Seconds. Events that are farther apart are sporadic, however even (physiology).
+LONGEST_PERIOD = 3.0
+
 # ---- Matching
 
 # The loading of the correlation matrix of the scales, whose outputs overlap (tuned).
@@ -84,13 +108,15 @@ PEAK_OVER_TROUGH = 0.7
 # Events are sought from this share of the threshold on, to learn from (tuned).
 TENTATIVE = 0.7
 # How often the templates are learned from their events (budget).
-LEARNING_ROUNDS = 2
+LEARNING_ROUNDS = 3
 # The most events that are averaged (budget).
-MOST_AVERAGED = 60
+MOST_AVERAGED = 200
+# Scales whose z-scores differ by less than about this share are averaged (tuned).
+SCALE_TIE = 0.1
 # The z-score that real background reaches every minute or so (statistics).
 CHANCE_ZSCORE = 4.5
 # An event below this share of a typical one is more likely background than a discharge (tuned).
-SLIGHT = 0.3
+SLIGHT = 1 / 3
 # A weaker cluster takes an event from a better one if it sees it this much higher, both as
 # a ratio and in standard deviations (tuned).
 CLAIM_RATIO, CLAIM_MARGIN = 1.2, 1.5
@@ -103,6 +129,8 @@ SAME_PLACE, SAME_FIELD = 0.02, 0.7
 # Seconds from a discharge in which its other phases and its slow wave lie, and how closely
 # those keep their distance (physiology).
 ECHO, ECHO_JITTER = (-0.3, 0.55), 0.07
+# The chance of being generalised above which a cluster may be a part of such discharges (tuned).
+LOPSIDED = 0.15
 
 # ---- The user's own marks
 
@@ -118,17 +146,41 @@ GAIN_PER_FOCUS, GAIN_PER_MARK = 60.0, 5.0
 # discharges of one focus differ by less (tuned).
 UNEXPLAINED = 0.3
 
+# ---- Features and grades
+
+# Seconds: how far the peak of a mean event may be from its marks (tuned), how long a slow wave
+# lasts, and the σ of the smoothing that leaves it and takes a spike away (physiology).
+PEAK_REACH, SLOW_WAVE, SLOW = 0.03, 0.35, 0.025
+# Seconds around a discharge in which other waves of its kind make it part of a rhythm (tuned).
+COMPANY = 0.4
+# Of the mean variance. So heavy a loading shows a waveform much as the sensors do (tuned).
+SHAPE_LOADING = 0.5
+# A field with less than this share of all sources' power is one that they hardly make (tuned).
+FAINT_FIELD = 0.001
+# Minutes. In a longer recording, the events of this many are counted (tuned).
+LONG = 10.0
+# The share of the ECG that is locked to the marks of a heartbeat (tuned).
+ECG_LOCKED = 0.4
+# The eyes show in the EOG with this many times the EEG's peak, and with so many volts
+# (physiology).
+EOG_OVER_EEG, LARGE_EOG = 1.5, 50e-6
+
 # ---- Sources
 
 # Of a topography's power: the errors of a head model that a fit considers, from none to
-# those of a template (statistics).
-MODEL_ERRORS = (1e-6, 1e-4, 1e-3, 0.003, 0.01, 0.03, 0.1)
+# those of a field that is not one dipole's (statistics).
+MODEL_ERRORS = np.geomspace(1e-6, 0.3, 40)
+# The one from which a fit starts, which is usual for a template (tuned).
+USUAL_MODEL_ERROR = 0.01
 # Metres, for a template and for an own head: the part of the radius that no data can lessen.
 # It holds the patch's extent, the skull, the sensors' places and the head's shape (tuned).
 RADIUS_FLOORS = {"eeg": (0.0125, 0.008), "meg": (0.009, 0.006)}
 # The error of a model's fields as a share of their RMS, likewise. It moves a deep source, or
 # one that few sensors see, the farthest (tuned).
 FIELD_ERRORS = (0.14, 0.1)
+# How likely a voxel of the cerebellum, the thalamus or the basal ganglia is to make a
+# discharge that the sensors see, against one of the cortex (physiology).
+NOT_CORTEX = 0.02
 # The least z-score of the field at half the rise to which a dipole is fitted (tuned).
 FAINTEST_ONSET = 8.0
 # Seconds before a discharge that are the baseline of that field (physiology).

@@ -5,6 +5,8 @@ Fields are in the dimensions of the search (`Blocks.basis`) unless a comment say
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from .._linalg.types import Array
 from .events import Events
 
@@ -15,6 +17,39 @@ class Template:
 
     pattern: Array  # (n_dims,), of unit length
     profile: Array  # (n_scales,)
+
+
+@dataclass(frozen=True)
+class Run:
+    """A run of spike-and-wave."""
+
+    spikes: Events  # one for each cycle, roughly timed
+    frequency: float  # Hz
+    rhythmicity: float  # the correlation of one cycle with the next
+    sizes: Array  # its RMS in each of `SensorArray.derivations`
+
+    @property
+    def span(self) -> Array:
+        """The seconds from before its first spike to the end of its last slow wave."""
+        return self.spikes.times[[0, -1]] + np.array([-0.25, 0.75]) / self.frequency
+
+
+def rhythmicity_at(samples: Array, runs: list[Run]) -> Array:
+    """Return the rhythmicity of the run around each sample, or else 0."""
+    values = np.zeros(len(samples))
+    for run in runs:
+        first, last = run.span * run.spikes.sfreq
+        values[(samples >= first) & (samples <= last)] = run.rhythmicity
+    return values
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """How a cluster's events follow each other."""
+
+    name: str  # "sporadic", "periodic" or "spike-and-wave"
+    frequency: float | None  # Hz
+    runs: Array  # (n, 2), in seconds
 
 
 @dataclass(frozen=True)
@@ -53,5 +88,5 @@ class Grade:
 
     name: str  # one of GRADES
     flags: tuple[str, ...]  # the artefacts that they resemble
-    log_odds: float  # that they are epileptiform
-    score: float  # from 0 to 1, by which foci are ranked
+    log_odds: float  # that they are epileptiform, above those that a likely focus needs
+    generalised: float  # the chance that both hemispheres make them together

@@ -1,12 +1,12 @@
 """Find spike foci in a recording. `_run_stages` is the whole pipeline."""
 
-from dataclasses import replace
 from functools import partial
 from numbers import Integral
 from os import PathLike
 
 import mne
 
+from .._anatomy.atlas import Atlas
 from .._forward.sources import Labels
 from .._inputs.gate import Gate
 from .._inputs.reading.band import BandLike
@@ -20,20 +20,22 @@ from .blocks import Blocks
 from .clustering.detected import cluster_detected
 from .clustering.given import cluster_given
 from .clustering.merging import merge
+from .clustering.runs import cluster_runs
 from .clustering.templates import TemplateLearner
 from .clustering.usable import usable_marks
 from .detection.matching import find_events
-from .detection.seeds import find_seeds, seeds_from_fields
-from .files.marks import EventsLike, GivenMarks
+from .detection.seeds import seeds_from_fields, survey
+from .files.marks import EventsLike, read_marks
+from .foci import FocusMaker
 from .gather import ScanSettings, gather
 from .grading.classifier import judge
 from .grading.features import FeatureExtractor
-from .grading.topography import SensorArray
 from .head import Head
 from .kurtosis.maps import MAPS, compute_maps, open_stream, sam_weights
 from .kurtosis.peaks import peak_fields
 from .results.findings import Findings
 from .results.spike_scan import SpikeScan
+from .sensors import SensorArray
 from .sources.dipole import fit_dipole
 
 
@@ -119,7 +121,7 @@ def scan_spikes(
         check_positive(value, name)
     check_positive(reg, "reg", or_zero=True)
     with mne.use_log_level(verbose), serial_blas, noting_warnings():
-        given = None if events is None else GivenMarks.read(events, raw)
+        given = None if events is None else read_marks(events, raw)
         gate = Gate.open(raw, forward, noise_cov, rank, reduce_rank, label, n_jobs)
         settings = ScanSettings(
             window, band, n_foci, threshold, given, tmin, tmax, subjects_dir, reg
@@ -130,13 +132,10 @@ def scan_spikes(
 
 
 def _run_stages(gate: Gate, settings: ScanSettings) -> Findings:
+    """Run the whole pipeline: maps, events, clusters, grades, sources and findings."""
     threshold, given = settings.threshold, settings.given
     stream, model = open_stream(
-        gate,
-        band=settings.band,
-        shortest=settings.window,
-        tmin=settings.tmin,
-        tmax=settings.tmax,
+        gate, band=settings.band, shortest=settings.window, **settings.span
     )
     weights = sam_weights(stream, model, settings.reg)
     maps = compute_maps(stream, model.sources, weights, MAPS, settings.window)
@@ -144,42 +143,31 @@ def _run_stages(gate: Gate, settings: ScanSettings) -> Findings:
     band = None if isinstance(settings.band, str) else stream.recording.band.limits
     blocks = Blocks(stream, model.gain, band)
     head = Head.for_fits(gate, model, blocks.basis)
-    unused: list[list] = []
-    if given is None:
-        seeds, noise = find_seeds(blocks, head)
-        seeds += seeds_from_fields(
-            peak_fields(model, stream.cov, weights, maps) @ blocks.basis.T
-        )
-        detect = partial(find_events, blocks)
-        clusters = cluster_detected(
-            seeds, detect, blocks, TemplateLearner(head, noise), threshold
-        )
-    else:
-        kept = given.states != "rejected"
-        marks, index, unused = usable_marks(
-            given.onsets[kept], given.durations[kept], blocks, stream.span
-        )
-        noise = blocks.mean_noise()
-        learner = TemplateLearner(head, noise)
-        clusters = cluster_given(
-            marks, given.labels[kept][index], blocks, learner, settings.n_foci
-        )
+    array = SensorArray.of(
+        model.channels.layout(gate.info, gate.forward), model.sources
+    )
+    seeds, runs, noise = survey(
+        blocks, None if given else head, None if band else array
+    )
 
+    learner = TemplateLearner(head, noise)
+    if given is None:
+        fields = peak_fields(model, stream.cov, weights, maps) @ blocks.basis.T
+        seeds += seeds_from_fields(fields)
+        detect = partial(find_events, blocks)
+        clusters = cluster_runs(runs, blocks, learner)
+        clusters += cluster_detected(seeds, detect, blocks, learner, threshold)
+    else:
+        marks, labels, given = usable_marks(given, blocks, stream.span)
+        clusters = cluster_given(marks, labels, blocks, learner, settings.n_foci)
+
+    measure = FeatureExtractor(blocks, noise, head, array, runs)
+    features = [measure(cluster, threshold) for cluster in clusters]
+    grades = [judge(seen) for seen in features]
     dipoles = [fit_dipole(head, one.topography, one.noise_cov) for one in clusters]
-    layout = model.channels.layout(gate.info, gate.forward)
-    extract = FeatureExtractor(
-        blocks, noise, head, SensorArray.of(layout, model.sources)
-    )
-    features = [
-        extract(*pair, threshold) for pair in zip(clusters, dipoles, strict=True)
-    ]
-    distinct = merge(
-        clusters, dipoles, [judge(one) for one in features], threshold, blocks.minutes
-    )
-    found = [
-        (clusters[i], dipoles[i], replace(features[i], events=events))
-        for i, events in distinct.items()
-    ]
-    return gather(
-        found, stream, blocks, head, noise, weights, maps, layout, settings, unused
-    )
+    distinct = merge(clusters, dipoles, grades, runs, threshold, blocks.minutes)
+
+    atlas = Atlas.for_sources(model.sources, settings.subjects_dir)
+    describe = FocusMaker(blocks, head, noise, array, atlas, runs, maps["g2"])
+    found = [describe(one, clusters, features, dipoles) for one in distinct]
+    return gather(found, stream, blocks, head, array, weights, maps, settings, given)

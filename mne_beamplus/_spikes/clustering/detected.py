@@ -3,11 +3,13 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from ..._linalg.filters import unit_rows
 from ..._linalg.types import Array
 from ..blocks import Blocks
 from ..events import Events
+from ..head import Head
 from ..noise import NoiseModel
 from ..parameters import (
     CLAIM_MARGIN,
@@ -16,13 +18,13 @@ from ..parameters import (
     LEARNING_ROUNDS,
     LEAST_OWN,
     REFRACTORY,
-    SLIGHT,
+    SAME_FIELD,
+    SAME_PLACE,
     TENTATIVE,
 )
 from ..records import Cluster, Template
-from .templates import TemplateLearner, clear_events
+from .templates import TemplateLearner, clear_events, without_slight
 
-Match = tuple[Template, Events]
 # It returns each template's events above a z-score.
 Detector = Callable[[list[Template], float], list[Events]]
 
@@ -37,57 +39,83 @@ def cluster_detected(
     """Return the clusters with an event above the threshold. Each event belongs to one."""
     lowest = TENTATIVE * threshold
 
-    def match(templates: list[Template]) -> list[Match]:
-        matches = list(zip(templates, detect(templates, lowest), strict=True))
-        return share_events(matches, lowest, learner.noise)
-
-    matches = match(seeds)
-    for _ in range(LEARNING_ROUNDS):
-        matches = match(
-            [
-                learner.learn(template, blocks.waves_at(clear_events(events).samples))
-                for template, events in matches
+    templates = seeds
+    for round_ in range(LEARNING_ROUNDS + 1):
+        found = detect(templates, lowest)
+        # A seed's field is too rough to tell neighbouring foci apart.
+        twins = _twins(templates, learner.head) & (round_ > 0)
+        owned = share_events(found, templates, twins, lowest, learner.noise)
+        if round_ < LEARNING_ROUNDS:
+            templates = [
+                learner.learn(
+                    templates[i], blocks.waves_at(clear_events(events).samples)
+                )
+                for i, events in owned.items()
             ]
-        )
     return [
-        learner.cluster(template, _without_slight(events), blocks)
-        for template, events in matches
+        learner.cluster(templates[i], without_slight(events), blocks)
+        for i, events in owned.items()
         if events.zscores.max() > threshold
     ]
 
 
-def share_events(matches: list[Match], lowest: float, noise: NoiseModel) -> list[Match]:
-    """Give each event to one template, and drop the templates that are left with few."""
+def share_events(
+    found: list[Events],
+    templates: list[Template],
+    twins: Array,
+    lowest: float,
+    noise: NoiseModel,
+) -> dict[int, Events]:
+    """Give each event to one template, and drop the templates that are left with few.
 
-    def evidence(match: Match) -> float:
-        return float(((match[1].zscores - lowest) ** 2).sum())
+    ``twins`` (n, n) marks the templates of one place, which take no event from each other.
+    """
+    whitened = unit_rows(
+        _patterns(templates, noise.cov.shape[1]) @ noise.whiteners[1].T
+    )
+    # Unlike foci may fire in quick succession.
+    within = np.where(
+        (abs(whitened @ whitened.T) > 0.5) | twins, REFRACTORY, REFRACTORY / 2
+    )
+    evidence = [((events.zscores - lowest) ** 2).sum() for events in found]
 
-    kept: list[Match] = []
-    for new in sorted((m for m in matches if len(m[1])), key=evidence, reverse=True):
-        template, events = new
-        zscores = events.zscores
-        rival = np.max([_seen_by(old, new, noise) for old in kept], axis=0, initial=0.0)
-        own = zscores > np.maximum(CLAIM_RATIO * rival, rival + CLAIM_MARGIN)
+    owned: dict[int, Events] = {}
+    for new in np.argsort(np.negative(evidence), kind="stable").tolist():
+        samples, zscores = found[new].samples, found[new].zscores
+        rival, is_twins = np.zeros(len(samples)), np.zeros(len(samples), dtype=bool)
+        for old, events in owned.items():
+            seen = events.zscores_at(samples, within[old, new])
+            rival = np.maximum(rival, seen)
+            is_twins |= twins[old, new] & (seen > 0)
+        own = ~is_twins & (
+            zscores > np.maximum(CLAIM_RATIO * rival, rival + CLAIM_MARGIN)
+        )
         # A template that was learned from a few events flatters just those.
         own &= zscores > (CLAIM_RATIO + CLAIM_MARGIN / max(own.sum(), 1)) * rival
         # What leaks in from a far larger source says nothing of this one.
         weights = (zscores - lowest) ** 2 * (rival < LEAK * zscores)
         if not own.any() or weights @ own < LEAST_OWN * weights.sum():
             continue
-        new = (template, events[own])
-        kept = [(old[0], old[1][_seen_by(new, old, noise) == 0]) for old in kept]
-        kept = [old for old in kept if len(old[1])] + [new]
-    return kept
+        claimed = found[new][own]
+        for old, events in owned.items():
+            owned[old] = events[
+                claimed.zscores_at(events.samples, within[old, new]) == 0
+            ]
+        owned = {old: events for old, events in owned.items() if len(events)} | {
+            new: claimed
+        }
+    return owned
 
 
-def _seen_by(rival: Match, match: Match, noise: NoiseModel) -> Array:
-    """Return a rival's z-score at each event of a match, and 0 where it has none."""
-    patterns = np.array([rival[0].pattern, match[0].pattern])
-    first, second = unit_rows(patterns @ noise.whiteners[1].T)
-    # Unlike foci may fire in quick succession.
-    within = REFRACTORY if abs(first @ second) > 0.5 else REFRACTORY / 2
-    return rival[1].zscores_at(match[1].samples, within)
+def _patterns(templates: list[Template], n_dims: int) -> Array:
+    return np.reshape([template.pattern for template in templates], (-1, n_dims))
 
 
-def _without_slight(events: Events) -> Events:
-    return events[events.zscores > SLIGHT * np.median(clear_events(events).zscores)]
+def _twins(templates: list[Template], head: Head) -> Array:
+    """Mark the pairs of templates that have one place, and one field up to its sign."""
+    patterns = _patterns(templates, len(head.basis))
+    positions = head.rough_positions(patterns)
+    return np.asarray(
+        (cdist(positions, positions) < SAME_PLACE)
+        & (abs(patterns @ patterns.T) > SAME_FIELD)
+    )

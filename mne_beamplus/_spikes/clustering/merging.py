@@ -1,58 +1,110 @@
-"""Join the clusters that are one focus, and drop those that only echo another."""
+"""Join the clusters that are one finding, and drop those that only echo another."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.stats import binom
 
 from ..._linalg.types import Array
 from ..events import Events
-from ..parameters import ECHO, ECHO_JITTER, REFRACTORY, SAME_FIELD, SAME_PLACE
-from ..records import Cluster, Dipole, Grade
+from ..parameters import ECHO, ECHO_JITTER, LOPSIDED, REFRACTORY, SAME_FIELD, SAME_PLACE
+from ..records import GRADES, Cluster, Dipole, Grade, Run, rhythmicity_at
+
+
+@dataclass(frozen=True)
+class Merged:
+    """One finding: the cluster that stands for it, with the events of all its parts."""
+
+    leader: int
+    events: Events
+    grade: Grade
+    generalised: bool
 
 
 def merge(
     clusters: list[Cluster],
     dipoles: list[Dipole],
     grades: list[Grade],
+    runs: list[Run],
     threshold: float,
     minutes: float,
-) -> dict[int, Events]:
-    """Return the index of each distinct cluster, with the events of all its phases.
+) -> list[Merged]:
+    """Return the distinct findings. The user's own marks are never dropped."""
+    counts = np.array([len(one.events.above(threshold)) for one in clusters])
+    generalised = _generalised(grades, counts)
 
-    The user's own marks are never dropped.
-    """
-
-    def strength(i: int) -> float:
-        count = len(clusters[i].events.above(threshold))
-        size = np.median(clusters[i].averaged.zscores) * np.sqrt(count)
-        return float(np.log(size) + (grades[i].name == "likely") / 2)
+    def strength(i: int) -> tuple[bool, float]:
+        size = np.median(clusters[i].averaged.zscores) * np.sqrt(counts[i])
+        return clusters[i].events.origin == "run", np.log(size) + (
+            grades[i].name == "likely"
+        ) / 2
 
     def cosine(i: int, j: int) -> float:
         return float(clusters[i].template.pattern @ clusters[j].template.pattern)
 
-    def are_one(old: int, new: int) -> bool:
-        close = np.linalg.norm(dipoles[old].pos - dipoles[new].pos) < SAME_PLACE
+    def are_one(old: Merged, new: int) -> bool:
+        if old.generalised and generalised[new]:
+            return True
+        close = np.linalg.norm(dipoles[old.leader].pos - dipoles[new].pos) < SAME_PLACE
+        alike = cosine(old.leader, new)
         # Noise that happens to look like a clear focus must not add its events to it.
-        is_noise = grades[new].name == "unlikely" != grades[old].name
-        credible = clusters[new].events.origin == "given" or not is_noise
-        return bool(close and credible and abs(cosine(old, new)) > SAME_FIELD)
+        credible = (
+            clusters[new].events.origin == "given"
+            or GRADES.index(grades[new].name) >= GRADES.index(old.grade.name)
+            or (grades[new].name != "unlikely" and alike > 0)
+        )
+        return bool(close and credible and abs(alike) > SAME_FIELD)
 
-    def echoes(events: Events, old: int) -> bool:
-        return _echoes(events, kept[old], minutes, "cardiac" in grades[old].flags)
+    def echoes(events: Events, old: Merged) -> bool:
+        return _echoes(events, old.events, minutes, "cardiac" in old.grade.flags)
 
-    kept: dict[int, Events] = {}
+    found: list[Merged] = []
     for new in sorted(range(len(clusters)), key=strength, reverse=True):
-        events = clusters[new].events
-        twin = next((old for old in kept if are_one(old, new)), None)
+        events, grade = clusters[new].events, grades[new]
+        if events.origin == "run" and grade.name == "unlikely":
+            continue  # the templates show what else these waves are
+        twin = next((i for i, old in enumerate(found) if are_one(old, new)), None)
+        for i, old in enumerate(found):
+            if old.events.origin == "run" and events.origin == "detected":
+                own = [
+                    run
+                    for run in runs
+                    if rhythmicity_at(old.events.samples, [run]).any()
+                ]
+                outside = rhythmicity_at(events.samples, own) == 0
+                if twin is None and outside.mean() < 1 / 2 and grade.name != "unlikely":
+                    twin = i
+                events = events[outside]
+        if not len(events.above(threshold)):
+            continue
         if twin is not None:
+            old = found[twin]
             signed = replace(
-                events, zscores=np.sign(cosine(twin, new)) * events.zscores
+                events, zscores=np.copysign(events.zscores, cosine(old.leader, new))
             )
-            kept[twin] = _joined(kept[twin], signed, threshold, echoes(events, twin))
-        elif events.origin == "given" or not any(echoes(events, old) for old in kept):
-            kept[new] = events
-    return kept
+            is_better = grade.log_odds > old.grade.log_odds and not old.grade.flags
+            found[twin] = replace(
+                old,
+                events=_joined(old.events, signed, threshold, echoes(events, old)),
+                grade=grade if is_better else old.grade,
+            )
+        elif events.origin != "detected" or not any(
+            echoes(events, old) for old in found
+        ):
+            found.append(Merged(new, events, grade, bool(generalised[new])))
+    return found
+
+
+def _generalised(grades: list[Grade], counts: Array) -> Array:
+    """Mark the clusters of generalised discharges.
+
+    Those shift their emphasis from side to side, so some of them form lopsided clusters. Such
+    a cluster counts as generalised where the discharges as a whole do.
+    """
+    chances = np.array([one.generalised * (one.name != "unlikely") for one in grades])
+    possible = chances > LOPSIDED
+    together = (counts * possible) @ (chances - 1 / 2) > 0
+    return np.asarray(possible if together else chances > 1 / 2)
 
 
 def _lags(new: Events, old: Events) -> Array:
@@ -61,13 +113,15 @@ def _lags(new: Events, old: Events) -> Array:
 
 def _joined(old: Events, new: Events, threshold: float, is_echo: bool) -> Events:
     """Add a twin's events, but for those that are parts of the discharges already marked."""
-    if new.origin == "given":
+    if new.origin != "detected":
         return old + new
     marks = old.above(threshold)
     lags = _lags(new, marks)
     higher = abs(new.zscores) > abs(marks.zscores[marks.nearest(new.samples)])
     own = higher & (abs(lags) > REFRACTORY) & (not is_echo)
     added = new[(lags < ECHO[0]) | (lags > ECHO[1]) | own]
+    if old.origin == "run":
+        return old + added.above(threshold)
     # An event that was too low for the first template is the twin's.
     twice = added.zscores_at(old.samples, REFRACTORY) != 0
     return old[(abs(old.zscores) > threshold) | ~twice] + added

@@ -1,6 +1,7 @@
 """Learn a template from events, and average them."""
 
 import numpy as np
+from scipy.special import softmax
 
 from ..._linalg.filters import unit_rows
 from ..._linalg.types import Array
@@ -8,16 +9,18 @@ from ..blocks import Blocks
 from ..events import Events
 from ..head import Head
 from ..noise import TINY, NoiseModel
-from ..parameters import CHANCE_ZSCORE, MOST_AVERAGED, NOISE_MARGIN
+from ..parameters import CHANCE_ZSCORE, MOST_AVERAGED, NOISE_MARGIN, SCALE_TIE, SLIGHT
 from ..records import Cluster, Template
 
 N_REWEIGHTINGS = 4
+NEGLIGIBLE = 0.02  # a scale's share of a mean
 
 
 class TemplateLearner:
     """Averages events robustly, and draws their field toward a dipole's."""
 
     def __init__(self, head: Head, noise: NoiseModel) -> None:
+        self.head = head
         self.noise = noise
         self.scanners = [head.scanner(whitener) for whitener in noise.whiteners]
 
@@ -29,58 +32,88 @@ class TemplateLearner:
         """Average the events that resemble ``start``."""
         averaged = clear_events(events)
         waves = blocks.waves_at(averaged.samples)
-        template, scale, weights, variance = self._estimate(start, waves)
-        epochs = blocks.epochs(averaged.samples)[:, : blocks.rank]
+        template, shares, weights, variances = self._estimate(start, waves)
+        means = np.tensordot(weights, waves, 1)
+        # The scales are added at equal sizes, and their errors are taken to be correlated.
+        scale, sizes = int(shares.argmax()), np.linalg.norm(means, axis=1) + TINY
+        gains = sizes[scale] / sizes
         return Cluster(
             events=events,
             template=template,
             averaged=averaged,
             weights=weights,
-            mean=np.tensordot(weights, epochs, 1),
+            mean=blocks.mean_epoch(averaged.samples, weights),
             scale=scale,
-            topography=weights @ waves[:, scale],
-            noise_cov=variance * self.noise.cov[scale],
+            topography=(shares * gains) @ means,
+            noise_cov=np.tensordot(shares * gains**2 * variances, self.noise.cov, 1),
         )
 
     def _estimate(
         self, start: Template, waves: Array
-    ) -> tuple[Template, int, Array, float]:
-        """Return the template, its best scale, the events' weights and the mean's variance."""
+    ) -> tuple[Template, Array, Array, Array]:
+        """Return the template, the scales' shares in it, the events' weights and variances.
+
+        The last are those of each scale's mean, as multiples of the background's. Scales at
+        which the events stand out about equally share the template, so that a slight change
+        of the data cannot make it jump.
+        """
         whiteners = self.noise.whiteners
-        fields = whiteners @ start.pattern
+        fields = unit_rows(whiteners @ start.pattern)
         white = np.einsum("sij,nsj->nsi", whiteners, waves, optimize=True)
-        scale = int(np.median(np.vecdot(white, unit_rows(fields)), axis=0).argmax())
-        events = white[:, scale]
+        zscores = np.median(np.vecdot(white, fields), axis=0)
+        shares = softmax(zscores / (abs(zscores).max() + TINY) / SCALE_TIE)
+        shares = (shares - NEGLIGIBLE).clip(0)
+        shares /= shares.sum()
+
+        pattern, weights = np.zeros(waves.shape[2]), np.zeros(len(waves))
+        variances = np.zeros(len(shares))
+        for scale in np.flatnonzero(shares):
+            field, own_weights, variances[scale] = self._mean_field(
+                white[:, scale], fields[scale], scale
+            )
+            pattern += shares[scale] * field
+            weights += shares[scale] * own_weights
+        pattern = unit_rows(pattern)
+        fields = whiteners @ pattern
+        profile = np.vecdot(np.tensordot(weights, white, 1), fields) / np.vecdot(
+            fields, fields
+        )
+        return Template(pattern, profile), shares, weights, variances
+
+    def _mean_field(
+        self, events: Array, start: Array, scale: int
+    ) -> tuple[Array, Array, float]:
+        """Return the unit field of one scale's whitened events, their weights and variance."""
         n_dims = events.shape[1]
-        common, weights = _common_pattern(events, fields[scale])
+        common, weights = _common_pattern(events, start)
         mean = weights @ events
         residuals = events - np.outer(events @ common, common)
         # A lone event shows no scatter, so the background's counts as one more.
         scatter = weights @ np.vecdot(residuals, residuals) / n_dims + weights @ weights
         variance = max(scatter, 0.5) * (weights @ weights)
-
         # Of what no dipole explains, as much is kept as is not noise.
         dipolar = self.scanners[scale].explained(mean[None])[0]
         beyond = mean - dipolar
         kept = max(
             1 - NOISE_MARGIN * variance * n_dims / max(beyond @ beyond, TINY), 0.0
         )
-        pattern = unit_rows(np.linalg.solve(whiteners[scale], dipolar + kept * beyond))
-        fields = whiteners @ pattern
-        profile = np.vecdot(np.tensordot(weights, white, 1), fields) / np.vecdot(
-            fields, fields
-        )
-        return Template(pattern, profile), scale, weights, float(variance)
+        field = np.linalg.solve(self.noise.whiteners[scale], dipolar + kept * beyond)
+        return unit_rows(field), weights, float(variance)
+
+
+def without_slight(events: Events) -> Events:
+    """Drop the detected events that are far below a typical one, and so mostly chance."""
+    if events.origin != "detected":
+        return events
+    zscores = np.sort(events.zscores)
+    excess = np.cumsum(np.maximum(zscores - CHANCE_ZSCORE, 0.01))
+    typical = zscores[np.searchsorted(excess, excess[-1] / 2)]
+    return events[events.zscores >= SLIGHT * typical]
 
 
 def clear_events(events: Events) -> Events:
-    """Keep the events to average. The many near the threshold are mostly chance."""
-    if events.origin == "detected":
-        zscores = np.sort(events.zscores)
-        excess = np.cumsum(np.maximum(zscores - CHANCE_ZSCORE, 0.01))
-        typical = zscores[np.searchsorted(excess, excess[-1] / 2)]
-        events = events[events.zscores >= 0.4 * typical]
-    return events.thinned(MOST_AVERAGED)
+    """Choose the events to average."""
+    return without_slight(events).thinned(MOST_AVERAGED)
 
 
 def _common_pattern(events: Array, start: Array) -> tuple[Array, Array]:

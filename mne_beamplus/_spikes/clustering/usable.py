@@ -1,21 +1,24 @@
 """Turn the user's own marks into events, and say why any of them cannot be used."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._linalg.types import Array
 from ..._utils.messages import listing, warn
 from ..blocks import Blocks
-from ..events import Events
+from ..events import Events, GivenMarks
 
 
 def usable_marks(
-    onsets: Array, durations: Array, blocks: Blocks, span: Array
-) -> tuple[Events, Array, list[list]]:
-    """Return the events, the index of each among the marks, and the other marks.
+    given: GivenMarks, blocks: Blocks, span: Array
+) -> tuple[Events, Array, GivenMarks]:
+    """Return the events, their labels, and the marks with a note of those that are unused.
 
-    Marks are in seconds, and ``span`` holds the samples of the ``Raw`` that were asked for.
-    Each mark that cannot be used is a pair of its time and the reason.
+    ``span`` holds the samples of the ``Raw`` that were asked for.
     """
+    kept = given.states != "rejected"
+    onsets, durations = given.onsets[kept], given.durations[kept]
     centres = onsets + durations / 2
     finite = np.nan_to_num(centres, posinf=-1, neginf=-1).clip(-1, 1e9)
     samples = np.round(finite * blocks.sfreq).astype(int)
@@ -53,6 +56,6 @@ def usable_marks(
     starts = samples[index] - lengths // 2
     return (
         Events(starts, lengths, np.zeros(len(index)), blocks.sfreq, "given"),
-        index,
-        unused,
+        given.labels[kept][index],
+        replace(given, unused=tuple(unused)),
     )

@@ -19,7 +19,9 @@ from ..parameters import (
     SEEDS_PER_BLOCK,
     TRIED_PER_SECOND,
 )
-from ..records import Template
+from ..records import Run, Template
+from ..sensors import SensorArray
+from .runs import find_runs
 
 MOST_KEPT = 1000  # groups, so that a day takes no more memory than an hour
 N_AROUND = 61  # samples that stand for an instant's surroundings
@@ -29,21 +31,33 @@ COMPARED = 1  # the scale in whose whitened space fields are compared
 Group = tuple[float, float, Template]
 
 
-def find_seeds(blocks: Blocks, head: Head) -> tuple[list[Template], NoiseModel]:
-    """Return templates, the most promising first, and the mean noise of the blocks."""
+def survey(
+    blocks: Blocks, head: Head | None, array: SensorArray | None
+) -> tuple[list[Template], list[Run], NoiseModel]:
+    """Return seeds, the most promising first, the runs, and the mean noise of the blocks.
+
+    Without a ``head`` no seeds are sought, and without an ``array`` no runs.
+    """
+    views = None if array is None else array.derivations @ blocks.colorer
+
+    def look(block: Block) -> tuple[list[Group], list[Run], Array]:
+        found = [] if head is None else _groups_of(block, blocks, head)
+        runs = [] if views is None else find_runs(block, views, blocks.sfreq)
+        return found, runs, block.noise.cov
+
     groups: list[Group] = []
+    runs: list[Run] = []
     cov = np.zeros(())
-    for block_cov, found in blocks.map(
-        lambda block: (block.noise.cov, _groups_of(block, blocks, head)), "Searching"
-    ):
+    for found, block_runs, block_cov in blocks.map(look, "Searching"):
         cov = cov + block_cov / len(blocks)
         groups += found
+        runs += block_runs
         if len(groups) > 2 * MOST_KEPT:
             best = np.argsort([(-weight, -top) for weight, top, _ in groups], axis=0)
             groups = [groups[i] for i in np.unique(best[: MOST_KEPT // 2])]
     noise = NoiseModel(cov)
     if not groups:
-        return [], noise
+        return [], runs, noise
     weights, tops = np.array([group[:2] for group in groups]).T
     fields = (
         np.array([group[2].pattern for group in groups]) @ noise.whiteners[COMPARED].T
@@ -54,7 +68,7 @@ def find_seeds(blocks: Blocks, head: Head) -> tuple[list[Template], NoiseModel]:
         for members in _heaviest_groups(fields, weights**2, MOST_SEEDS)
     ]
     chosen = dict.fromkeys([*leaders, *np.argsort(-tops)[:HIGHEST_SEEDS]])
-    return [groups[i][2] for i in chosen], noise
+    return [groups[i][2] for i in chosen], runs, noise
 
 
 def seeds_from_fields(fields: Array) -> list[Template]:

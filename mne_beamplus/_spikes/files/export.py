@@ -16,6 +16,7 @@ from ..results.tables import (
     make_annotations,
     make_dipoles,
     marks_as_notes,
+    runs_table,
     spikes_table,
 )
 
@@ -35,6 +36,7 @@ def export(findings: Findings, folder: Path) -> None:
     for name, table in {
         "foci": foci_table(findings),
         "spikes": spikes_table(findings),
+        "discharge_runs": runs_table(findings),
     }.items():
         write_table(table.round(4), folder / f"{name}.tsv")
     on_grid = find_grid(findings.sources) is not None
@@ -76,7 +78,7 @@ def _write_edf(findings: Findings, path: Path) -> None:
 
 
 def foci_image(findings: Findings) -> nibabel.Nifti1Image:
-    """Draw each focus that is not unlikely as a ball of its radius, filled with its number."""
+    """Draw each focus as a ball filled with its number, unless it is unlikely or generalised."""
     sources = findings.sources
     points = sources.to_world(sources.positions)
     scale = 1e3 * np.cbrt(
@@ -88,7 +90,7 @@ def foci_image(findings: Findings) -> nibabel.Nifti1Image:
             np.fmax(scale * min(focus.radius, LARGEST_BALL), VOXEL),
         )
         for i, focus in enumerate(findings.foci, 1)
-        if focus.grade != "unlikely"
+        if focus.grade != "unlikely" and not focus.generalised
     }
     margin = 2 * VOXEL + max((size for _, size in balls.values()), default=0)
     low = VOXEL * np.floor((points.min(axis=0) - margin) / VOXEL)

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from datetime import UTC, datetime
 from os import PathLike
 from pathlib import Path
@@ -19,6 +18,7 @@ from ..._linalg.types import Array
 from ..._utils.files import read_file
 from ..._utils.messages import listing, logger
 from ..._utils.text import MISSING, has_header, parse_numbers, parse_table, read_text
+from ..events import GivenMarks
 
 EventsLike: TypeAlias = (
     ArrayLike | mne.Annotations | mne.io.BaseRaw | str | PathLike[str] | Sequence[str]
@@ -39,44 +39,33 @@ LABELS = ("trial_type", "description", "label")
 STATES = ("accepted", "rejected", "unreviewed", *MISSING)
 
 
-@dataclass(frozen=True)
-class GivenMarks:
-    """Marks as the user has set them, timed like ``raw.times``."""
-
-    source: str  # in words
-    onsets: Array
-    durations: Array
-    labels: Array
-    states: Array  # "accepted", "rejected", or anything else for neither
-
-    @classmethod
-    def read(cls, events: EventsLike, raw: mne.io.BaseRaw) -> "GivenMarks":
-        """Check the argument. Rejected marks are kept, to be counted."""
-        if isinstance(events, mne.io.BaseRaw):
-            return _of_annotations(
-                annotations_of(events), raw, "the annotations given", absolute=True
-            )
-        if isinstance(events, mne.Annotations):
-            notes = annotations_of(raw) if events is raw.annotations else events
-            return _of_annotations(
-                notes, raw, "the annotations given", absolute=events is raw.annotations
-            )
-        if isinstance(events, PathLike) or (
-            isinstance(events, str)
-            and events not in annotations_of(raw).description.tolist()
-            and _is_file(events)
-        ):
-            return _of_file(Path(events).expanduser(), raw)
-        given = np.atleast_1d(np.asarray(events))
-        if given.dtype.kind in "UT":
-            return _of_descriptions(given.tolist(), raw)
-        if given.dtype.kind not in "fiu" or given.ndim != 1:
-            raise ValueError(
-                "events must be seconds of shape (n,), annotations, their descriptions or a "
-                f"file; got {given.dtype} of shape {given.shape}. For MNE's array of events, "
-                "pass (events[:, 0] - raw.first_samp) / sfreq."
-            )
-        return _plain("the seconds given", given)
+def read_marks(events: EventsLike, raw: mne.io.BaseRaw) -> GivenMarks:
+    """Check the argument. Rejected marks are kept, to be counted."""
+    if isinstance(events, mne.io.BaseRaw):
+        return _of_annotations(
+            annotations_of(events), raw, "the annotations given", absolute=True
+        )
+    if isinstance(events, mne.Annotations):
+        notes = annotations_of(raw) if events is raw.annotations else events
+        return _of_annotations(
+            notes, raw, "the annotations given", absolute=events is raw.annotations
+        )
+    if isinstance(events, PathLike) or (
+        isinstance(events, str)
+        and events not in annotations_of(raw).description.tolist()
+        and _is_file(events)
+    ):
+        return _of_file(Path(events).expanduser(), raw)
+    given = np.atleast_1d(np.asarray(events))
+    if given.dtype.kind in "UT":
+        return _of_descriptions(given.tolist(), raw)
+    if given.dtype.kind not in "fiu" or given.ndim != 1:
+        raise ValueError(
+            "events must be seconds of shape (n,), annotations, their descriptions or a "
+            f"file; got {given.dtype} of shape {given.shape}. For MNE's array of events, "
+            "pass (events[:, 0] - raw.first_samp) / sfreq."
+        )
+    return _plain("the seconds given", given)
 
 
 def _is_file(text: str) -> bool:

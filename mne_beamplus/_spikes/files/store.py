@@ -4,7 +4,6 @@ import json
 from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
-from typing import Any
 
 import mne
 import numpy as np
@@ -16,9 +15,10 @@ from ..results.findings import Findings, Provenance
 from ..results.focus import Focus
 from ..results.snippets import Snippets
 from ..results.virtual import VirtualSensors
+from .entries import from_entry, to_entry
 from .export import DIPOLES, FOCI_IMAGE, MARKS_EDF, MARKS_TEXT, export
 
-FORMAT, VERSION = "mne-beamplus spike scan", 2
+FORMAT, VERSION = "mne-beamplus spike scan", 3
 HEADER, ARRAYS = "scan.json", "arrays.npz"
 SENSORS, AVERAGES, REPORT = "virtual_sensors_raw.fif", "averages-ave.fif", "report.html"
 # All that a scan may leave in a folder.
@@ -31,6 +31,7 @@ FILES = (
     REPORT,
     "foci.tsv",
     "spikes.tsv",
+    "discharge_runs.tsv",
     MARKS_TEXT,
     MARKS_EDF,
     DIPOLES,
@@ -38,16 +39,6 @@ FILES = (
     *(f"{name}{end}" for name in MAPS for end in (".nii.gz", "-[lr]h.stc")),
 )
 _SNIPPET_ARRAYS = ("events", "codes", "steps")
-_ARRAY_FIELDS = ("pos", "grid_pos", "ori", "times", "heights")
-_VERSION_2_FIELDS = (
-    "grade",
-    "width",
-    "pattern",
-    "generalised",
-    "radius",
-    "region",
-    "onset_error",
-)
 
 
 def write_findings(
@@ -85,23 +76,10 @@ def write_findings(
         "provenance": asdict(findings.provenance),
         "excerpts": excerpts,
         "snippets": {"sfreq": snippets.sfreq, "auxiliary": snippets.auxiliary},
-        "foci": [_focus_entry(focus) for focus in findings.foci],
+        "foci": [to_entry(focus) for focus in findings.foci],
     }
     text = json.dumps(header, indent=1, default=lambda array: array.tolist())
     (folder / HEADER).write_text(text + "\n", encoding="ascii")
-
-
-def _focus_entry(focus: Focus) -> dict:
-    """Describe a focus for JSON, which has null and no infinity."""
-    unknown = {
-        "position_cov": focus.error,
-        "width": focus.width,
-        "radius": focus.radius,
-        "onset_error": focus.onset_error,
-    }
-    return asdict(focus) | {
-        name: None for name, x in unknown.items() if not np.isfinite(x)
-    }
 
 
 def read_findings(folder: Path) -> Findings:
@@ -135,7 +113,7 @@ def _read_scan(header: dict, folder: Path) -> Findings:
     with (folder / ARRAYS).open("rb") as file:
         arrays = dict(np.load(file))
     sources = Sources.from_stored(header["source_space"], arrays)
-    foci = [_read_focus(entry) for entry in header["foci"]]
+    foci = [from_entry(Focus, entry) for entry in header["foci"]]
     findings = Findings(
         foci,
         {name: sources.estimate(arrays[f"map_{name}"]) for name in MAPS},
@@ -144,7 +122,7 @@ def _read_scan(header: dict, folder: Path) -> Findings:
         mne.read_evokeds(folder / AVERAGES, verbose="error") if foci else [],
         arrays["window_times"],
         arrays["window_g2"],
-        Provenance(**header["provenance"]),
+        from_entry(Provenance, header["provenance"]),
         Snippets(
             *(arrays[f"snippet_{name}"] for name in _SNIPPET_ARRAYS),
             **header["snippets"],
@@ -181,21 +159,3 @@ def _read_virtual(
         np.array([[0, n_times]]),
         data,
     )
-
-
-def _read_focus(entry: dict) -> Focus:
-    fields: dict[str, Any] = {
-        name: float(entry[name]) for name in ("g2", "gof", "amplitude", "score")
-    }
-    fields |= {name: np.array(entry[name], dtype=float) for name in _ARRAY_FIELDS}
-    fields["position_cov"] = np.full((3, 3), entry["position_cov"] or np.inf, float)
-    # Version 1 has none of these, and its foci keep the defaults.
-    fields |= {
-        name: entry[name] for name in _VERSION_2_FIELDS if entry.get(name) is not None
-    }
-    fields |= {
-        name: tuple(entry.get(name, ())) for name in ("reasons", "nearby_regions")
-    }
-    if entry.get("onset_pos") is not None:
-        fields["onset_pos"] = np.array(entry["onset_pos"], dtype=float)
-    return Focus(flags=tuple(entry["flags"]), **fields)

@@ -1,60 +1,67 @@
-"""What a reader would note of a candidate: its shape, its field, and its company."""
+"""What a reader would note of a cluster: its shape, its field, and its company.
+
+No feature asks whether one dipole explains the field, which real discharges often deny.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
-from mne.transforms import apply_trans
 
 from ..._forward.dipole_model import span_of
 from ..._linalg.covariance import loaded_inverse
 from ..._linalg.filters import divide, unit_rows
+from ..._linalg.threads import spread_out
 from ..._linalg.types import Array
 from ..blocks import Blocks
 from ..events import Events
 from ..head import Head
 from ..noise import NoiseModel
-from ..parameters import HALF_DISCHARGE, REFRACTORY, SCALES
-from ..records import Cluster, Dipole
+from ..parameters import (
+    COMPANY,
+    FAINT_FIELD,
+    HALF_DISCHARGE,
+    PEAK_REACH,
+    REFRACTORY,
+    SCALES,
+    SHAPE_LOADING,
+)
+from ..records import Cluster, Run, rhythmicity_at
+from ..sensors import CENTRE, EYES, HEART, SensorArray, Sides
 from ..wavelets import transform
-from .topography import EYES, HEART, SensorArray
-from .waveform import PEAK_REACH, Shape, is_periodic, mean_likeness
+from .waveform import Shape, mean_likeness
 
-# Seconds around a discharge in which other waves of its kind make it part of a rhythm.
-COMPANY = 0.4
-# Of the mean variance. So heavy a loading shows a waveform much as the sensors do.
-SHAPE_LOADING = 0.5
 CLINICAL_DIMS = 18  # of 19 electrodes
 NOT_CONNECTED = 1e-9  # volts
+MOST_COMPARED = 50  # events whose own two sides are compared
 
 
 @dataclass(frozen=True)
 class Features:
-    """A candidate, measured. Shares run from 0 to 1."""
+    """A cluster, measured. Shares run from 0 to 1."""
 
     events: Events
     threshold: float
     n_averaged: int
-    gof: float
-    shape: Shape
     minutes: float  # of the recording
+    shape: Shape
     height: float  # of a typical event, in standard deviations
     prominence: float  # its field at the sensors, over the RMS of all their background
     company: float  # the largest like waves before and after an event, as a share of it
     unrest: float  # the fast activity around the events, over that of the background
+    rhythmicity: (
+        float  # of the runs of spike-and-wave around the events; 0 outside them
+    )
     waves_alike: float
     fields_alike: float
-    one_sensor: float  # the share of the field that one sensor explains
-    one_source: float  # and one dipole, without whitening
-    whitened_source: float  # and with it
-    eyes: float  # the share of the whole mean event that the eyes explain
+    one_sensor: float  # the share of a typical event's field that one sensor explains
+    one_field: float  # the share of the mean event that one fixed field explains
+    roughness: float  # its power in fields that the brain hardly makes, over a dipole's
+    eyes: float  # the share of the mean event that the eyes explain
     heart: float  # the share of the field that the heart explains
     ecg: float | None  # the share of the ECG that is locked to the marks
     eog: float | None  # the peak of the locked EOG, in volts
-    symmetry: float
-    balance: float
-    breadth: float
-    depth: float  # the share of the sources that lie nearer to the sensors
-    sideways: float  # metres from the midline, to the right
+    mean_sides: Sides
+    event_sides: Sides  # of single events, with all that happens beside them
     largest_at: Array  # (3,): the direction of the sensor with the largest peak
     largest_eeg: float  # volts, with its sign; 0 without EEG
 
@@ -63,73 +70,64 @@ class Features:
         """The number of marks above the threshold."""
         return len(self.events.above(self.threshold))
 
-    @property
-    def periodic(self) -> bool:
-        """Whether the events recur at nearly regular intervals."""
-        return is_periodic(self.events.times)
-
 
 class FeatureExtractor:
     """Measures the clusters of one recording."""
 
     def __init__(
-        self, blocks: Blocks, noise: NoiseModel, head: Head, array: SensorArray
+        self,
+        blocks: Blocks,
+        noise: NoiseModel,
+        head: Head,
+        array: SensorArray,
+        runs: list[Run],
     ) -> None:
-        self.blocks, self.noise, self.array = blocks, noise, array
-        self.plain = head.scanner(np.eye(len(blocks.basis)))
-        self.depths = array.distance_to(head.coarse_positions)
+        self.blocks, self.noise, self.array, self.runs = blocks, noise, array, runs
         into = blocks.basis @ blocks.whitener
         self.each_sensor = unit_rows(into.T)
         self.eyes, self.heart = (
             span_of(array.fields_of(points) @ into.T) for points in (EYES, HEART)
         )
+        fields = head.coarse_fields.reshape(-1, len(into))
+        gram = fields.T @ fields / np.sum(fields**2)
+        faint = np.linalg.inv(gram / FAINT_FIELD + np.eye(len(gram)))
+        self.rough = faint / np.sum(faint * gram)
 
-    def __call__(self, cluster: Cluster, fit: Dipole, threshold: float) -> Features:
+    def __call__(self, cluster: Cluster, threshold: float) -> Features:
         """Take every measure of a cluster."""
         blocks, used, mean = self.blocks, cluster.averaged, cluster.mean
-        waves = blocks.waves_at(used.samples)
         pattern, scale = cluster.template.pattern, cluster.scale
-        field = unit_rows(cluster.topography)
+        waves, field = (
+            blocks.waves_at(used.samples)[:, scale],
+            unit_rows(cluster.topography),
+        )
         epochs = blocks.epochs(used.samples)
 
         broad = self.noise.broadband
         weights = loaded_inverse(broad, SHAPE_LOADING, len(broad)) @ pattern
-        traces = weights / (weights @ pattern) @ blocks.basis @ epochs[:, : blocks.rank]
+        weights /= weights @ pattern
+        traces = weights @ blocks.basis @ epochs[:, : blocks.rank]
         shape = Shape.of(cluster.weights @ traces, blocks.sfreq, 4 * SCALES[scale])
         lags = abs(np.arange(mean.shape[1]) - shape.peak) / blocks.sfreq
         core = traces[:, lags < HALF_DISCHARGE]
         whole = blocks.basis @ mean[:, lags < HALF_DISCHARGE]
-        company, unrest = self._surroundings(
-            traces, weights / (weights @ pattern), shape, scale
-        )
+        company, unrest = self._surroundings(traces, weights, shape, scale)
         ecg, eog = (
             epochs[:, blocks.rank + np.flatnonzero(blocks.auxiliary == kind)][
                 ..., lags < REFRACTORY
             ]
             for kind in ("ecg", "eog")
         )
-        symmetry, balance, breadth = self.array.symmetry(
-            blocks.colorer @ mean[:, lags < REFRACTORY]
-        )
-        largest_at, largest_eeg = self.array.largest(
-            blocks.colorer @ mean[:, shape.peak]
-        )
-        # More sensors add noise that no source explains. It must not lower a grade.
-        surplus = max(1 - CLINICAL_DIMS / len(field), 0.0)
-
-        def without_surplus(share: float, metric: Array) -> float:
-            noise = np.sum(metric @ cluster.noise_cov * metric) / np.sum(
-                (metric @ cluster.topography) ** 2
-            )
-            return share / (1 - surplus * min(noise, 1 - share))
-
+        at_peak = blocks.colorer @ mean[:, shape.peak]
+        largest = self.array.largest(at_peak)
+        # More sensors add noise, which must not lower a grade.
+        surplus = max(len(field) - CLINICAL_DIMS, 0)
         return Features(
             cluster.events,
             threshold,
             len(used),
-            fit.gof,
+            blocks.minutes,
             shape,
-            minutes=blocks.recording.seconds / 60,
             height=float(np.median(used.zscores)),
             prominence=float(
                 np.linalg.norm(cluster.topography)
@@ -137,30 +135,36 @@ class FeatureExtractor:
             ),
             company=company,
             unrest=unrest,
+            rhythmicity=float(rhythmicity_at(used.samples, self.runs).mean()),
             waves_alike=mean_likeness(core - core.mean(axis=1, keepdims=True)),
-            fields_alike=mean_likeness(
-                waves[:, scale] @ self.noise.whiteners[scale].T, surplus * len(field)
+            fields_alike=mean_likeness(waves @ self.noise.whiteners[scale].T, surplus),
+            one_sensor=float(
+                np.median(((unit_rows(waves) @ self.each_sensor.T) ** 2).max(axis=1))
             ),
-            one_sensor=float(((self.each_sensor @ field) ** 2).max()),
-            one_source=without_surplus(
-                float((self.plain.explained(field[None]) ** 2).sum()),
-                np.eye(len(field)),
-            ),
-            whitened_source=without_surplus(fit.gof, fit.whitener),
+            one_field=float(divide(np.linalg.norm(whole, 2) ** 2, np.sum(whole**2))),
+            roughness=float(field @ self.rough @ field),
             eyes=float(divide(np.sum((self.eyes @ whole) ** 2), np.sum(whole**2))),
             heart=float(np.sum((self.heart @ field) ** 2)),
             ecg=_locked_share(np.diff(ecg)),  # its slope, which drift does not reach
             eog=float(abs(eog.mean(axis=0)).max())
-            if (_locked_share(eog) or 0) > 0.5
+            if (_locked_share(eog) or 0) > 1 / 2
             else None,
-            symmetry=symmetry,
-            balance=balance,
-            breadth=breadth,
-            depth=float(np.mean(self.depths < self.array.distance_to(fit.pos))),
-            sideways=float(apply_trans(self.array.from_head, fit.pos)[0]),
-            largest_at=largest_at,
-            largest_eeg=largest_eeg,
+            mean_sides=self.array.sides(blocks.colorer @ mean[:, lags < REFRACTORY]),
+            event_sides=self._event_sides(epochs, lags < REFRACTORY),
+            largest_at=unit_rows(self.array.positions[largest] - CENTRE),
+            largest_eeg=float(at_peak[largest] * (self.array.types[largest] == "eeg")),
         )
+
+    def _event_sides(self, epochs: Array, near: Array) -> Sides:
+        """Compare the sides in single events, each of which counts alike."""
+        blocks = self.blocks
+        few = epochs[spread_out(np.arange(len(epochs)), MOST_COMPARED), : blocks.rank][
+            ..., near
+        ]
+        events = blocks.colorer @ blocks.basis.T @ blocks.basis @ few
+        events -= events.mean(axis=2, keepdims=True)
+        sizes = np.linalg.norm(events[:, self.array.main], axis=(1, 2), keepdims=True)
+        return self.array.sides(np.hstack(list(divide(events, sizes))))
 
     def _surroundings(
         self, traces: Array, weights: Array, shape: Shape, scale: int

@@ -1,29 +1,13 @@
-"""The waveform of a discharge and the rhythm of its marks, on plain arrays."""
+"""The waveform of a discharge, on plain arrays."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
-from scipy.stats import binom
-from scipy.stats import t as student
 
-from ..._linalg.filters import divide, unit_rows
+from ..._linalg.filters import divide
 from ..._linalg.types import Array
-
-# Seconds: how far the peak of the mean may be from the marks, and how long a slow wave lasts.
-PEAK_REACH, SLOW_WAVE = 0.03, 0.35
-# Seconds: the σ of the smoothing that leaves a slow wave and takes a spike away.
-SLOW = 0.025
-# Periodic discharges are this many seconds apart, and most of their intervals are
-# within these multiples of the median. Random times put a third of them there.
-SHORTEST_PERIOD, LONGEST_PERIOD = 0.27, 3.0
-ON_TIME, ON_TIME_BY_CHANCE = (0.6, 1.5), 1 / 3
-# The mean correlation with which a complex must come back, though the period wavers.
-# Sporadic discharges in resting EEG reach 0.25.
-RECURRING = 0.28
-HEART_PERIOD = (0.33, 1.5)  # seconds: 180 to 40 beats a minute
-# A pulse shows in ten beats, most of which are within this share of a period of their time.
-FEWEST_BEATS, BEAT_JITTER = 10, 0.15
+from ..parameters import PEAK_REACH, SLOW, SLOW_WAVE
 
 
 @dataclass(frozen=True)
@@ -72,23 +56,6 @@ class Shape:
         return 2 * (self.rise + self.fall)
 
 
-def is_periodic(times: Array) -> bool:
-    """Tell whether events recur at nearly regular intervals (Hirsch et al. 2021)."""
-    intervals = np.diff(times)
-    if (
-        len(intervals) < 3
-        or not SHORTEST_PERIOD < (period := np.median(intervals)) <= LONGEST_PERIOD
-    ):
-        return False
-    on_time = (intervals > ON_TIME[0] * period) & (intervals < ON_TIME[1] * period)
-    # Discharges seldom come every two seconds by chance, so only slower ones need more proof.
-    proven = (
-        period < 2
-        or binom.sf(on_time.sum() - 1, len(on_time), ON_TIME_BY_CHANCE) < 0.05
-    )
-    return bool(on_time.mean() >= 0.5 and on_time.sum() >= 3 and proven)
-
-
 def mean_likeness(rows: Array, noise: float = 0.0) -> float:
     """Return the mean cosine between pairs of rows, drawn toward 0.6 if they are few.
 
@@ -100,40 +67,3 @@ def mean_likeness(rows: Array, noise: float = 0.0) -> float:
     return min(
         float((total @ total - np.sum(unit**2) + 2 * 0.6) / (n * (n - 1) + 2)), 1.0
     )
-
-
-def is_pulse(times: Array) -> bool:
-    """Tell whether events are as steady as a heart, of which beats may be missed."""
-    if len(times) < FEWEST_BEATS:
-        return False
-    intervals = np.diff(times)
-    period = np.median(intervals[intervals < 1.4 * np.quantile(intervals, 0.15)])
-    beats = intervals / period
-    on_time = abs(beats - np.clip(beats.round(), 1, 3)) < BEAT_JITTER
-    return bool(HEART_PERIOD[0] < period < HEART_PERIOD[1] and on_time.mean() > 0.7)
-
-
-def complex_recurs(epochs: Array, sfreq: float) -> bool:
-    """Tell whether the slow complex around marks comes again, one period to either side.
-
-    Only some complexes of a periodic pattern may carry a spike that can be marked.
-    ``epochs`` (n, n_dims, n_lags) reach `LONGEST_PERIOD` from each mark.
-    """
-    step = max(int(SLOW * sfreq), 1)
-    slow = ndimage.uniform_filter1d(epochs, step)[
-        ..., epochs.shape[2] // 2 % step :: step
-    ]
-    slow = ndimage.median_filter(slow, 5, axes=2)  # takes the spike away
-    slow = slow - ndimage.uniform_filter1d(slow, round(1.5 * sfreq / step))
-    lags = (np.arange(slow.shape[2]) - epochs.shape[2] // 2 // step) * step / sfreq
-    mean = slow[..., abs(lags) < SLOW_WAVE].mean(axis=0)
-    field = np.linalg.svd(mean, full_matrices=False)[0][:, 0]
-    shape = field @ mean
-    trace = field @ slow
-    power = ndimage.correlate1d(trace**2, np.ones_like(shape))
-    size = divide(ndimage.correlate1d(trace, unit_rows(shape)), np.sqrt(power))
-    later = (lags > 2 * SLOW_WAVE) & (lags < LONGEST_PERIOD - SLOW_WAVE)
-    both = np.vstack([size[:, later], size[:, ::-1][:, later]])
-    typical, error = both.mean(axis=0), both.std(axis=0) / np.sqrt(len(both) - 1)
-    proven = typical > student.isf(0.003, len(both) - 1) * error
-    return bool(((typical > RECURRING) & proven).any())

@@ -14,8 +14,8 @@ from ..._linalg.types import Array
 from ..._utils.figures import report_figure
 from ..results.findings import Findings, Provenance
 from ..results.focus import Focus
+from ..results.verdict import UNITS
 
-UNITS = {"eeg": ("µV", 1e6), "mag": ("fT", 1e15), "grad": ("fT/cm", 1e13)}
 MOST_TRACES, MOST_OVERLAID = 10, 60
 
 

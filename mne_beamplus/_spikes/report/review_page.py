@@ -12,10 +12,10 @@ from scipy.interpolate import RBFInterpolator
 from ..._inputs.clinical.labels import SYNONYMS, Derivation
 from ..._linalg.filters import unit_rows
 from ..._linalg.types import Array
-from ..grading.topography import CENTRE
 from ..results.findings import Findings
 from ..results.focus import focus_name
-from .figures import UNITS
+from ..results.verdict import UNITS
+from ..sensors import CENTRE
 
 # The longitudinal bipolar montage: the temporal, the parasagittal and the midline chains.
 CHAINS = (

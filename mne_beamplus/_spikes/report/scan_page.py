@@ -16,7 +16,8 @@ from ..._utils.html import bullets, details, paragraph, picture, table
 from ..._utils.messages import listing, progress
 from ..results.findings import Findings
 from ..results.focus import Focus, has_spread
-from ..results.tables import count_of, foci_table, verdict
+from ..results.tables import foci_table
+from ..results.verdict import count_of, lobes_as_text, verdict
 from .figures import events_of, plot_events, plot_g2_over_time, plot_sensors
 from .review_page import review_page
 
@@ -31,6 +32,8 @@ COLUMNS = {
     "Events": ("n_spikes", "{}"),
     "Width (ms)": ("width_ms", "{:.0f}"),
     "Pattern": ("pattern", "{}"),
+    "Hz": ("frequency_hz", "{:.1f}"),
+    "Largest at": ("electrode", "{}"),
     **{f"{axis} (mm)": (f"{axis}_mm", "{:.0f}") for axis in "xyz"},
     "Radius (mm)": ("radius_mm", "{:.0f}"),
     "Fit (%)": ("gof_percent", "{:.0f}"),
@@ -81,8 +84,9 @@ def spike_report(
             continue
         add = partial(report.add_html, section=f"Focus {i + 1} ({focus.grade})")
         add(bullets(focus.reasons), "Reasons", tags="summary")
-        slices = picture(_plot_position(findings, brain, i), "Position")
-        add(slices + paragraph(_position(focus)), "Position", tags="figure")
+        if not focus.generalised:
+            slices = picture(_plot_position(findings, brain, i), "Position")
+            add(slices + paragraph(_position(focus)), "Position", tags="figure")
         caption = (
             f"{_event_bands(findings.provenance.wide_band)} Events of opposite sign are "
             "turned over. Traces are the sensors with the largest peak, positive up; EEG is "
@@ -143,14 +147,14 @@ def _position(focus: Focus) -> str:
         f"The cross is the dipole fitted to the events ({focus.gof:.0f} % fit), and the "
         "colours are the g2 map."
     ]
-    if focus.generalised:
-        parts.append("Both sides fire together, so this position means little.")
     if np.isfinite(focus.radius):
         parts.append(
             f"The circle, of {1e3 * focus.radius:.0f} mm, holds the source nine times in ten."
         )
+    if focus.lobes:
+        parts.append(f"The chances of the lobes are: {lobes_as_text(focus.lobes)}.")
     if focus.region:
-        parts.append(f"The cross is in the {focus.region}.")
+        parts.append(f"The nearest region is the {focus.region}.")
     if focus.nearby_regions:
         parts.append(f"The circle also reaches: {'; '.join(focus.nearby_regions)}.")
     if focus.onset_pos is not None:
@@ -167,7 +171,7 @@ def _position(focus: Focus) -> str:
 def _summary(findings: Findings, brain: BrainSlices) -> str:
     provenance, foci = findings.provenance, findings.foci
     likely = any(focus.grade == "likely" for focus in foci)
-    parts = [paragraph(verdict(foci), "primary" if likely else "secondary")]
+    parts = [paragraph(verdict(findings), "primary" if likely else "secondary")]
     parts += [paragraph(text, "danger") for text in provenance.warnings]
     parts.append(
         paragraph(f"{provenance.recording or 'Recording'}: {_time_used(findings)}.")
@@ -178,6 +182,9 @@ def _summary(findings: Findings, brain: BrainSlices) -> str:
         parts.append(
             paragraph(f"Nothing crossed {provenance.threshold:g} standard deviations.")
         )
+    listed = foci_table(findings).astype({"region": object})
+    listed.loc[listed.generalised.astype(bool), "region"] = "generalised"
+    listed.loc[listed.generalised.astype(bool), ["x_mm", "y_mm", "z_mm"]] = np.nan
     rows = [
         [
             ""
@@ -185,7 +192,7 @@ def _summary(findings: Findings, brain: BrainSlices) -> str:
             else form.format(row[name])
             for name, form in COLUMNS.values()
         ]
-        for row in foci_table(findings).to_dict("records")
+        for row in listed.to_dict("records")
     ]
     n_shown = sum(focus.grade != "unlikely" for focus in foci)
     frame = "MNI305 (fsaverage)" if findings.sources.subject == "fsaverage" else "MRI"

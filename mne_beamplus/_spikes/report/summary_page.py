@@ -26,6 +26,7 @@ def summary_report(
     runs: pandas.DataFrame,
     scans: list[Provenance],
     times: list[list[Array]],
+    generalised: list[bool],
     sources: Sources,
     subjects_dir: str | PathLike[str] | None,
 ) -> mne.Report:
@@ -35,7 +36,7 @@ def summary_report(
         (
             f.focus,
             f.grade,
-            _text(f.region),
+            "generalised" if generalised[f.focus - 1] else _text(f.region),
             f.n_spikes,
             f"{f.n_runs} of {len(scans)}",
             f"{f.x_mm:.0f}, {f.y_mm:.0f}, {f.z_mm:.0f}",
@@ -88,7 +89,7 @@ def summary_report(
                 tags="figure",
             )
         brain = BrainSlices(sources, subjects_dir) if times else None
-        for f in foci[:MOST_DRAWN].itertuples():
+        for f in foci[~np.array(generalised, bool)][:MOST_DRAWN].itertuples():
             assert brain is not None
             place = np.array([f.x_mm, f.y_mm, f.z_mm])
             figure = brain.plot(

@@ -1,6 +1,6 @@
 """One place from which discharges come."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -48,22 +48,38 @@ class Focus:
     width : float
         The duration of the mean discharge at its base, in seconds. It is twice the
         duration at half its height, and NaN in scans of format 1.
-    pattern : "sporadic" | "periodic"
-        Whether the events recur at nearly regular intervals of up to three seconds.
+    pattern : "sporadic" | "periodic" | "spike-and-wave"
+        Periodic discharges come at least six in a row, at nearly regular intervals of up to
+        three seconds. Spike-and-wave comes in runs of 1.5 to 6 Hz without a pause.
     generalised : bool
-        Whether both hemispheres fire together, so that ``pos`` means little.
+        Whether both hemispheres fire together, so that ``pos``, ``radius`` and ``region``
+        mean little. The verdict, the tables and the pictures leave the last two out.
     radius : float
         The metres around ``pos`` that hold the source nine times in ten, with the error
         of the head model included. It is NaN in scans of format 1.
     region : str | None
-        The side, lobe and region at ``pos`` in plain words, or None without an atlas.
+        The side, lobe and region in plain words, or None without an atlas. It is the region
+        nearest to ``pos`` in the likeliest of the ``lobes``.
     nearby_regions : tuple of str
         The other regions within ``radius``, nearest first.
     onset_pos : ndarray, shape (3,) | None
         The dipole at half the rise, before the discharge has spread, in metres in the
-        head frame. It is None where that is too weak to fit, and for unlikely foci.
+        head frame. It is None where that is too weak to fit, and for unlikely and
+        generalised foci.
     onset_error : float
         The RMS error of ``onset_pos`` in metres, from the background noise alone.
+    frequency : float | None
+        The Hz of periodic discharges or of spike-and-wave, and otherwise None.
+    runs : ndarray, shape (n_runs, 2)
+        The start and the end of each run of such discharges, timed like ``times``.
+    lobes : dict
+        From names such as ``"right temporal"`` to the chance that the source lies there, the
+        likeliest first. It is empty without an atlas and for generalised discharges.
+    electrode : str | None
+        The sensor with the largest peak: an electrode if there is EEG, and else a
+        magnetometer or a gradiometer. It is None in scans of formats 1 and 2.
+    voltage : float
+        That peak, with its sign, in V (against the average reference), T or T/m.
     """
 
     pos: Array
@@ -87,6 +103,11 @@ class Focus:
     nearby_regions: tuple[str, ...] = ()
     onset_pos: Array | None = None
     onset_error: float = float("inf")
+    frequency: float | None = None
+    runs: Array = field(default_factory=lambda: np.zeros((0, 2)))
+    lobes: dict[str, float] = field(default_factory=dict)
+    electrode: str | None = None
+    voltage: float = float("nan")
 
     @property
     def error(self) -> float:
@@ -107,9 +128,19 @@ def focus_name(index: int) -> str:
     return f"focus_{index + 1}"
 
 
+def shown_region(focus: Focus) -> str | None:
+    """Return the region to show a reader. Generalised discharges have none."""
+    return None if focus.generalised else focus.region
+
+
+def shown_radius(focus: Focus) -> float:
+    """Return the radius to show a reader, which is NaN for generalised discharges."""
+    return np.nan if focus.generalised else focus.radius
+
+
 def has_spread(focus: Focus) -> bool:
     """Tell whether the onset lies farther from the peak than noise explains."""
-    if focus.onset_pos is None:
+    if focus.onset_pos is None or focus.generalised:
         return False
     # Twice the RMS error is exceeded about one time in a hundred.
     error = np.hypot(focus.error, focus.onset_error)

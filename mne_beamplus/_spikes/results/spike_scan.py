@@ -20,8 +20,8 @@ from .tables import (
     foci_table,
     make_annotations,
     make_dipoles,
-    verdict,
 )
+from .verdict import verdict
 
 if TYPE_CHECKING:
     import pandas
@@ -46,7 +46,7 @@ class SpikeScan:
     @property
     def verdict(self) -> str:
         """What was found, in a few plain sentences."""
-        return verdict(self.foci)
+        return verdict(self._findings)
 
     @property
     def annotations(self) -> mne.Annotations:

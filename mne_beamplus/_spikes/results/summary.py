@@ -20,9 +20,9 @@ from ..._utils.text import write_table
 from ..files.store import HEADER
 from ..records import GRADES
 from .findings import Provenance, minutes_of
-from .focus import Focus
+from .focus import Focus, shown_region
 from .spike_scan import SpikeScan, read_spike_scan
-from .tables import NOTHING_LIKELY, count_of, describe
+from .verdict import NOTHING_LIKELY, count_of, describe, doubts, rate_of
 
 if TYPE_CHECKING:
     import pandas
@@ -119,15 +119,11 @@ class SpikeSummary:
                 f"Focus {i} is likely to be epileptiform. It has {describe(best, total)}, in "
                 f"{np.count_nonzero(focus.counts)} of "
                 f"{count_of(len(self.runs), 'run', 'runs')}, which is "
-                f"{total / minutes:.2g} a minute."
+                f"{rate_of(total / minutes)}."
                 + sure
                 * bool(np.isfinite(focus.radius) and not best.generalised)
             )
-        if n_uncertain := len(self.foci) - len(likely):
-            parts.append(
-                f"{count_of(n_uncertain, 'uncertain focus', 'uncertain foci')} should "
-                "be looked at."
-            )
+        parts += doubts(len(self.foci) - len(likely))
         return " ".join(parts)
 
     def to_data_frame(self) -> "pandas.DataFrame":
@@ -149,8 +145,11 @@ class SpikeSummary:
             "n_spikes": [f.counts.sum() for f in foci],
             "focus": range(1, len(foci) + 1),
             "grade": [f.grade for f in foci],
-            "region": [f.region for f in foci],
-            "radius_mm": [1e3 * f.radius for f in foci],
+            "region": [shown_region(_leader(f.members)) for f in foci],
+            "radius_mm": [
+                np.nan if _leader(f.members).generalised else 1e3 * f.radius
+                for f in foci
+            ],
             "n_runs": [np.count_nonzero(f.counts) for f in foci],
         }
         for run in range(len(self.runs)):
@@ -185,6 +184,7 @@ class SpikeSummary:
             self._runs_table(),
             self._scans,
             times,
+            [_leader(focus.members).generalised for focus in self.foci],
             self._sources,
             subjects_dir,
         )
@@ -320,7 +320,8 @@ def _matched(members: list[_Member]) -> list[list[_Member]]:
         if new.focus.generalised and old.focus.generalised:
             return 0.0
         if (
-            any(member.run == new.run for member in group)
+            new.focus.generalised != old.focus.generalised
+            or any(member.run == new.run for member in group)
             or abs(new.ori @ old.ori) < SAME_DIRECTION
         ):
             return np.inf

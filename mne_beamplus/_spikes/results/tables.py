@@ -8,17 +8,12 @@ import numpy as np
 
 from ..._inputs.stretches import annotate, subtract
 from ..._linalg.filters import unit_rows
-from ..parameters import SPIKE_WIDTH
-from .findings import Findings
-from .focus import Focus, focus_name
+from .findings import Findings, minutes_of
+from .focus import Focus, focus_name, shown_radius, shown_region
+from .verdict import lobes_as_text, peak_of
 
 if TYPE_CHECKING:
     import pandas
-
-
-NOTHING_LIKELY = (
-    "No focus is likely to be epileptiform. This does not rule out epilepsy."
-)
 
 
 def foci_table(findings: Findings) -> "pandas.DataFrame":
@@ -30,7 +25,10 @@ def foci_table(findings: Findings) -> "pandas.DataFrame":
     peak = sources.to_world(np.reshape([f.grid_pos for f in foci], (-1, 3)))
     turn = (sources.mri_to_world @ sources.head_to_mri)[:3, :3]
     ori = unit_rows(np.reshape([f.ori for f in foci], (-1, 3)) @ turn.T)
-    onsets = [np.full(3, np.nan) if f.onset_pos is None else f.onset_pos for f in foci]
+    nowhere = np.full(3, np.nan)
+    onsets = [
+        nowhere if f.onset_pos is None or f.generalised else f.onset_pos for f in foci
+    ]
     start = sources.to_world(np.reshape(onsets, (-1, 3)))
     return pandas.DataFrame(
         {
@@ -46,13 +44,22 @@ def foci_table(findings: Findings) -> "pandas.DataFrame":
             **{f"ori_{axis}": ori[:, i] for i, axis in enumerate("xyz")},
             **{f"peak_{axis}_mm": peak[:, i] for i, axis in enumerate("xyz")},
             "grade": [f.grade for f in foci],
-            "region": [f.region for f in foci],
-            "radius_mm": [1e3 * f.radius for f in foci],
+            "region": [shown_region(f) for f in foci],
+            "radius_mm": [1e3 * shown_radius(f) for f in foci],
             **{f"onset_{axis}_mm": start[:, i] for i, axis in enumerate("xyz")},
             "width_ms": [1e3 * f.width for f in foci],
             "pattern": [f.pattern for f in foci],
             "generalised": [f.generalised for f in foci],
             "reasons": [" ".join(f.reasons) for f in foci],
+            "lobes": [lobes_as_text(f.lobes) for f in foci],
+            "electrode": [f.electrode for f in foci],
+            "voltage": [peak_of(f, findings.provenance)[0] for f in foci],
+            "voltage_unit": [peak_of(f, findings.provenance)[1] for f in foci],
+            "per_minute": [
+                len(f.times) / minutes_of(findings.provenance) for f in foci
+            ],
+            "frequency_hz": [f.frequency or np.nan for f in foci],
+            "n_runs": [len(f.runs) for f in foci],
         }
     )
 
@@ -69,6 +76,19 @@ def spikes_table(findings: Findings) -> "pandas.DataFrame":
     return pandas.DataFrame(
         rows, columns=["onset", "duration", "trial_type", "focus", "height_sd", "grade"]
     )
+
+
+def runs_table(findings: Findings) -> "pandas.DataFrame":
+    """Return one row for each run of periodic discharges or of spike-and-wave."""
+    import pandas
+
+    rows = sorted(
+        (start, stop - start, focus.pattern, i, focus.frequency, focus.grade)
+        for i, focus in enumerate(findings.foci, 1)
+        for start, stop in focus.runs
+    )
+    columns = ["onset", "duration", "trial_type", "focus", "frequency_hz", "grade"]
+    return pandas.DataFrame(rows, columns=columns)
 
 
 def make_annotations(findings: Findings) -> mne.Annotations:
@@ -103,40 +123,6 @@ def annotated_sensors(findings: Findings) -> mne.io.BaseRaw:
         notes += [(a, b - a, "BAD_not_stored") for a, b in gaps]
     annotations = annotate(virtual.date, virtual.first_samp / virtual.sfreq, notes)
     return virtual.to_raw().set_annotations(annotations, emit_warning=False)
-
-
-def verdict(foci: Sequence[Focus]) -> str:
-    """Say what was found."""
-    likely = [(i, f) for i, f in enumerate(foci, 1) if f.grade == "likely"]
-    n_uncertain = sum(f.grade == "uncertain" for f in foci)
-    doubt = (
-        f" {count_of(n_uncertain, 'uncertain focus', 'uncertain foci')} should be looked at."
-        * bool(n_uncertain)
-    )
-    if not likely:
-        return f"{NOTHING_LIKELY}{doubt}"
-    each = " ".join(
-        f"Focus {i} has {describe(focus, len(focus.times))}." for i, focus in likely
-    )
-    found = count_of(len(likely), "focus is", "foci are")
-    return f"{found} likely to be epileptiform. {each}{doubt}"
-
-
-def describe(focus: Focus, count: int) -> str:
-    """Name a focus's events, such as "12 periodic spikes in the left insula"."""
-    kind = "spike" if focus.width < SPIKE_WIDTH else "sharp wave"
-    kind = (
-        "generalised " * focus.generalised
-        + "periodic " * (focus.pattern == "periodic")
-        + kind
-    )
-    where = f" in the {focus.region}" * bool(focus.region and not focus.generalised)
-    return count_of(count, kind, f"{kind}s") + where
-
-
-def count_of(n: int, one: str, several: str) -> str:
-    """Put a number before the right form of some words."""
-    return f"{n} {one if n == 1 else several}"
 
 
 def make_dipoles(foci: Sequence[Focus]) -> mne.Dipole:

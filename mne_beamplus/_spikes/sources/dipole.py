@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import softmax
 
 from ..._forward.dipole_model import DipoleModel, Sites, descend
 from ..._forward.field import InterpolatedField
 from ..._linalg.filters import unit_rows
 from ..._linalg.types import Array
 from ..head import Head, Scanner
-from ..parameters import MODEL_ERRORS
+from ..parameters import MODEL_ERRORS, USUAL_MODEL_ERROR
 from ..records import Dipole
 
 N_NEAR = 200  # the sources around the best coarse one that are tried next
@@ -19,24 +20,23 @@ def fit_dipole(head: Head, topography: Array, noise_cov: Array) -> Dipole:
     """Fit a topography whose noise has this covariance.
 
     Whitening by the noise alone would trust details of the field that only an exact
-    head model has. So the model's error counts as further noise, at the level that
-    makes the residual most likely.
+    head model has. So the model's error counts as further noise, at the mean of the
+    levels that the residual makes likely.
     """
     values, vectors = np.linalg.eigh(noise_cov)
-    errors = np.array(MODEL_ERRORS)[:, None] * (topography @ topography) / len(values)
-    whiteners = vectors.T / np.sqrt(values + errors)[:, :, None]
-    middle = len(whiteners) // 2
-    source = _best_source(head, topography, whiteners[middle])
-    start = head.model.sources.positions[source]
-    dipole = _descend(head, source, start, topography, whiteners[middle])
+    power = np.mean(topography**2)
+    variances = values + power * MODEL_ERRORS[:, None]
+    whiteners = vectors.T / np.sqrt(variances)[:, :, None]
+    targets = whiteners @ topography
 
-    target = whiteners @ topography
-    explained = np.vecdot(target, unit_rows(whiteners @ dipole.field)) ** 2
-    misfit = np.vecdot(target, target) - explained
-    likeliest = (misfit + np.log(values + errors).sum(axis=1)).argmin()
-    if likeliest == middle:
-        return dipole
-    return _descend(head, source, dipole.pos, topography, whiteners[likeliest])
+    whitener = vectors.T / np.sqrt(values + power * USUAL_MODEL_ERROR)[:, None]
+    first = _descend(head, topography, whitener)
+    explained = np.vecdot(targets, unit_rows(whiteners @ first.field)) ** 2
+    deviance = np.vecdot(targets, targets) - explained + np.log(variances).sum(axis=1)
+    error = np.exp(softmax(-deviance / 2) @ np.log(MODEL_ERRORS))
+    return _descend(
+        head, topography, vectors.T / np.sqrt(values + power * error)[:, None]
+    )
 
 
 def _best_source(head: Head, topography: Array, whitener: Array) -> int:
@@ -66,13 +66,13 @@ class _WhitenedField:
         return self.field.confine(positions)
 
 
-def _descend(
-    head: Head, source: int, pos: Array, topography: Array, whitener: Array
-) -> Dipole:
+def _descend(head: Head, topography: Array, whitener: Array) -> Dipole:
     """Minimise ``|whitener @ (topography - L q)|``, off the grid where that is possible."""
     model, field = head.model, head.gain_field
     from_rank = whitener @ head.basis
     target = whitener @ topography
+    source = _best_source(head, topography, whitener)
+    pos = model.sources.positions[source]
     gain = model.gain[[source]]
     sites = Sites(pos[None], np.zeros(gain.shape[:2]))
     refined = False

@@ -8,10 +8,11 @@ import numpy as np
 from mne.transforms import apply_trans
 from scipy.spatial import KDTree
 
-from ..._anatomy.template_bem import standard_to_template
-from ..._forward.sources import Sources
-from ..._linalg.filters import divide, unit_rows
-from ..._linalg.types import Array
+from .._anatomy.template_bem import standard_to_template
+from .._forward.sources import Sources
+from .._linalg.filters import divide, unit_rows
+from .._linalg.threads import spread_out
+from .._linalg.types import Array
 
 # Metres, in the frame of the standard head.
 EYES = np.array([[-0.032, 0.085, -0.005], [0.032, 0.085, -0.005]])
@@ -19,16 +20,26 @@ FRONT = 0.1  # how far forward its sources reach
 CENTRE = np.array([0.0, 0.012, 0.045])
 HEART = np.array([[-0.03, 0.03, -0.30]])
 PLANAR_BASELINE = 0.0168  # metres
+MOST_DERIVATIONS, N_NEIGHBOURS = 32, 3
+
+
+@dataclass(frozen=True)
+class Sides:
+    """How evenly a field covers the head."""
+
+    symmetry: float  # 1 for mirror images, and -1 for opposite ones
+    balance: float  # the weaker side's power over the other's
+    breadth: float  # the share of the sensors that would hold an even power
 
 
 @dataclass(frozen=True)
 class SensorArray:
     """The sensors in use, turned and scaled onto the standard head."""
 
+    layout: mne.Info  # a header that holds only these sensors
     types: Array
     positions: Array  # (n, 3)
     axes: Array  # (n, 3, 3): a coil's own x, y and normal as rows
-    from_head: Array  # (4, 4)
 
     @classmethod
     def of(cls, layout: mne.Info, sources: Sources) -> "SensorArray":
@@ -45,10 +56,10 @@ class SensorArray:
             size = np.clip(sources.positions[:, 1].max() / FRONT, 0.7, 1.1)
             matrix = np.diag([1 / size] * 3 + [1])
         return cls(
+            layout,
             types,
             apply_trans(matrix, positions),
             unit_rows(axes @ matrix[:3, :3].T),
-            matrix,
         )
 
     def fields_of(self, points: Array) -> Array:
@@ -75,24 +86,28 @@ class SensorArray:
         kind = next(kind for kind in ("eeg", "mag", "grad") if kind in self.types)
         return np.asarray(self.types == kind)
 
-    def distance_to(self, points: Array) -> Array:
-        """Return each head-frame point's distance from the nearest sensor."""
-        return np.asarray(
-            KDTree(self.positions).query(apply_trans(self.from_head, points))[0]
-        )
+    @cached_property
+    def derivations(self) -> Array:
+        """Local views (n, n_sensors) from all over the head, by the main type of sensor.
 
-    def largest(self, field: Array) -> tuple[Array, float]:
-        """Return the unit direction of a field's largest sensor, and its volts if EEG."""
-        i = np.flatnonzero(self.main)[abs(field[self.main]).argmax()]
-        volts = field[i] if self.types[i] == "eeg" else 0.0
-        return unit_rows(self.positions[i] - CENTRE), float(volts)
-
-    def symmetry(self, data: Array) -> tuple[float, float, float]:
-        """Return how alike the two sides of (n, n_times) are, their balance, and its breadth.
-
-        The first is 1 for mirror images, and the second is the weaker side's power over the
-        other's. The third is the share of the sensors that would hold an even power.
+        Each electrode is taken against its neighbours, so that an artefact stays where it is.
         """
+        own = np.flatnonzero(self.main)
+        chosen = spread_out(own, MOST_DERIVATIONS)
+        rows = np.eye(len(self.types))[chosen]
+        if "eeg" in self.types and len(own) > N_NEIGHBOURS:
+            near = KDTree(self.positions[chosen]).query(
+                self.positions[chosen], N_NEIGHBOURS + 1
+            )[1]
+            rows = rows - rows[near[:, 1:]].mean(axis=1)
+        return np.asarray(rows)
+
+    def largest(self, field: Array) -> int:
+        """Index the sensor of the main type at which a field is largest."""
+        return int(np.flatnonzero(self.main)[abs(field[self.main]).argmax()])
+
+    def sides(self, data: Array) -> Sides:
+        """Compare the two sides of the array in data (n_sensors, n_times)."""
         data, positions = data[self.main], self.positions[self.main]
         power = np.vecdot(data, data)
         if "eeg" not in self.types:  # a coil's sign depends on how it is turned
@@ -105,8 +120,8 @@ class SensorArray:
         sides = sorted(
             power[paired & (side * positions[:, 0] > 0)].sum() for side in (1, -1)
         )
-        return (
+        return Sides(
             float(alike),
             float(divide(*sides)),
-            float(power.sum() ** 2 / (power @ power) / len(power)),
+            float(divide(power.sum() ** 2, power @ power) / len(power)),
         )

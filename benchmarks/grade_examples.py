@@ -1,0 +1,256 @@
+"""The examples from which the grades are learned: what `scan_spikes` measures, and the truth.
+
+Each example is one cluster as the public scan hands it to the classifier.
+"""
+
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from unittest.mock import patch
+
+import mne
+import numpy as np
+from joblib import Parallel, delayed
+from simulated.discharges import SphereHead
+from simulated.mimics import ARTEFACTS, RHYTHMS, VARIANTS
+from spike_cases import Case, with_focus, with_mimic, with_own_ecg, with_recorded
+from spike_patients import PATIENTS, Patient
+
+import mne_beamplus as bp
+from mne_beamplus._spikes import scan
+from mne_beamplus._spikes.grading.features import Features
+from mne_beamplus._spikes.records import Grade
+
+SEED = 1
+MIMICS = (*ARTEFACTS, *RHYTHMS, *VARIANTS)
+CAUSES = {
+    "blinks": "ocular",
+    "lateral eye spikes": "ocular",
+    "muscle": "muscle",
+    "chewing": "muscle",
+    "electrode pops": "single-channel",
+    "heartbeat": "cardiac",
+    **dict.fromkeys([*RHYTHMS, *VARIANTS], "other"),
+}
+NO_DISCHARGE = "no discharge"  # of a cause that is not known
+ANY_GRADE = Grade("unlikely", (), 0.0, 0.0)
+FAINTEST = (
+    6.5  # added events that stand out less are mixed with background, and teach nothing
+)
+N_SIMULATED = 32  # recordings without any real signal, most of them MEG
+
+
+@dataclass(frozen=True)
+class Example:
+    """One cluster. ``cause`` is "discharge", an artefact's flag, "other" or `NO_DISCHARGE`."""
+
+    features: Features
+    cause: str
+    kind: str  # of the case
+    people: tuple[str, ...]  # whose recordings it is made of
+    generalised: bool | None = None
+
+
+def measured(raw: mne.io.BaseRaw, forward: mne.Forward) -> list[Features]:
+    """Scan a recording, and listen to what the classifier is asked."""
+    mne.set_log_level("error")
+    warnings.simplefilter("ignore")
+    found: list[Features] = []
+    with patch.object(scan, "judge", lambda seen: found.append(seen) or ANY_GRADE):
+        bp.scan_spikes(raw, forward, n_foci=1, n_jobs=1)
+    return found
+
+
+def _negative(seen: Features, kind: str, *people: str) -> Example:
+    follows_ecg = seen.count >= 8 and (seen.ecg or 0) > 0.6
+    return Example(seen, "cardiac" if follows_ecg else NO_DISCHARGE, kind, people)
+
+
+def _on_events(case: Case, found: list[Features], least: float = 0.4) -> list[Features]:
+    """Keep the clusters whose marks are mostly the case's events, and are many of those."""
+    hits = [case.hits(seen.events.above(seen.threshold).times) for seen in found]
+    return [
+        seen
+        for seen, hit in zip(found, hits, strict=True)
+        if hit.any(axis=1).mean() >= 0.7 and hit.any(axis=0).mean() >= least
+    ]
+
+
+def _discharges(patient: Patient, found: list[Features]) -> list[Features]:
+    """Choose a patient's discharges by a plain rule, which was checked against the traces."""
+    sign = {"left": -1, "right": 1}.get(patient.side, 0) * (
+        "michigan" not in patient.file
+    )
+    return [
+        seen
+        for seen in found
+        if seen.count >= 5
+        and seen.waves_alike > 0.44
+        and 0.03 < seen.shape.width < 0.25
+        and (seen.ecg or 0) < 0.5
+        and sign * seen.largest_at[0] >= 0
+        and (seen.rhythmicity > 0 or "spike-wave" not in patient.file)
+    ]
+
+
+def of_patient(patient: Patient, data: Path) -> tuple[list[Example], mne.Epochs | None]:
+    """Return the examples of a recording and of its variants, and its best discharges."""
+    mne.set_log_level("error")
+    warnings.simplefilter("ignore")
+    rng = np.random.default_rng([SEED, PATIENTS.index(patient)])
+    raw = patient.read(data)
+    forward = bp.make_template_forward(raw.info, spacing=12)
+    whole = measured(raw, forward)
+    known = [] if patient.kind == "slow" else _discharges(patient, whole)
+    times = np.concatenate([[], *(seen.events.times for seen in known)])
+    generalised = {"focal": False, "generalised": True}.get(patient.kind)
+
+    examples = []
+    lengths = [raw.duration, 0.8 * raw.duration] + [10, 10, 10, 20, 20, 30, 30] * int(
+        raw.duration > 40
+    )
+    for length in 2 * lengths:
+        start = rng.uniform(0, raw.duration - length)
+        part = raw.copy().crop(start, min(start + length, raw.times[-1]))
+        eeg = mne.pick_types(part.info, eeg=True)
+        # The polarity of most of these files is not certain, and electrodes differ in gain.
+        gains = rng.choice([-1, 1]) * np.exp(0.03 * rng.standard_normal((len(eeg), 1)))
+        signals = part.get_data(eeg)
+        part[eeg, :] = gains * (signals - signals.mean(axis=0))
+        found = measured(part, forward)
+        if patient.kind == "slow":
+            examples += [_negative(seen, "slow", patient.file) for seen in found]
+            continue
+        inside = times[(times > start) & (times < start + length)] - start
+        true = (
+            _on_events(Case("", part, inside, 0.1), found, 0.15) if len(inside) else []
+        )
+        examples += [
+            Example(seen, "discharge", "patient", (patient.file,), generalised)
+            for seen in true
+            if seen.count >= 3
+        ]
+    if patient.kind == "slow":
+        head = SphereHead(raw.info, rng)
+        for kind in ("sporadic", "periodic"):
+            examples += _added(
+                with_focus(raw, head, kind, rng), forward, False, patient.file
+            )
+    if not known or forward["nchan"] > 32:
+        return examples, None
+    best = max(known, key=lambda seen: seen.count * seen.height)
+    samples = (
+        raw.time_as_index(best.events.above(best.threshold).times) + raw.first_samp
+    )
+    raw.pick("eeg").filter(1, 45 if raw.info["sfreq"] > 100 else None)
+    events = np.column_stack([samples, 0 * samples, 0 * samples + 1])
+    tmin, tmax = (-0.12, 0.28) if best.events.origin == "run" else (-0.3, 0.55)
+    return examples, mne.Epochs(
+        raw, events, None, tmin, tmax, None, preload=True, detrend=1
+    )
+
+
+def _added(
+    case: Case, forward: mne.Forward, generalised: bool | None, *people: str
+) -> list[Example]:
+    return [
+        Example(seen, "discharge", case.kind, people, generalised)
+        for seen in _on_events(case, measured(case.raw, forward))
+        if seen.height > FAINTEST
+    ]
+
+
+def of_control(
+    index: int, path: Path, recorded: dict[str, mne.Epochs]
+) -> list[Example]:
+    """Return the examples of a healthy person: plain, with mimics, and with discharges."""
+    mne.set_log_level("error")
+    warnings.simplefilter("ignore")
+    rng, name = np.random.default_rng([SEED, 100 + index]), path.name
+    raw = bp.prepare_raw(mne.io.read_raw(path, preload=True))
+    forward, head = (
+        bp.make_template_forward(raw.info, spacing=12),
+        SphereHead(raw.info, rng),
+    )
+    examples = [_negative(seen, "control", name) for seen in measured(raw, forward)]
+    for length in [10, 10, 20, 40, 60] + [30, 60, 120, 120, 240, 240] * int(
+        raw.duration > 360
+    ):
+        start = rng.uniform(0, raw.duration - length - 1)
+        found = measured(raw.copy().crop(start, start + length), forward)
+        examples += [_negative(seen, "excerpt", name) for seen in found]
+    for i in range(5):
+        case = with_mimic(raw, head, MIMICS[(5 * index + i) % len(MIMICS)], rng)
+        examples += [
+            Example(seen, CAUSES.get(case.kind, NO_DISCHARGE), case.kind, (name,))
+            for seen in _on_events(case, measured(case.raw, forward), 0.2)
+        ]
+    for _ in range(3 * ("ecg" in raw)):
+        found = measured(with_own_ecg(raw, rng).raw, forward)
+        examples += [
+            _negative(seen, "own ECG", name) for seen in found if seen.count >= 8
+        ]
+    for kind in ("sporadic", "sporadic", "sporadic", "sporadic", "periodic", "single"):
+        examples += _added(with_focus(raw, head, kind, rng), forward, False, name)
+    for kind, generalised in (
+        ("runs", index % 3 > 0),
+        (("sporadic", "periodic")[index % 2], True),
+    ):
+        case = with_focus(raw, head, kind, rng, generalised=generalised)
+        examples += _added(case, forward, generalised, name)
+    for i, kind in enumerate(("sporadic", "sporadic", "sporadic", "periodic")):
+        donor = list(recorded)[(4 * index + i) % len(recorded)]
+        generalised = {"focal": False, "generalised": True}.get(
+            next(one.kind for one in PATIENTS if one.file == donor)
+        )
+        case = with_recorded(raw, recorded[donor], kind, rng)
+        examples += _added(case, forward, generalised, name, donor)
+    return examples
+
+
+def of_simulation(index: int) -> list[Example]:
+    """Return the examples of simulated MEG or dense EEG, with artefacts and with discharges."""
+    mne.set_log_level("error")
+    warnings.simplefilter("ignore")
+    rng, name = np.random.default_rng([SEED, 200 + index]), f"simulation {index}"
+    info = bp.make_sensors(("neuromag", "ctf275", "neuromag", "eeg")[index % 4])
+    if index % 8 == 2:
+        info = mne.pick_info(
+            info, mne.pick_types(info, meg=("mag", "grad")[index // 8 % 2])
+        )
+    forward = bp.make_template_forward(info, spacing=12)
+    truth = bp.simulate_spikes(info, rate=0, duration=60, artefacts=True, seed=rng)
+    found = measured(truth.raw, forward)
+    causes = {
+        id(seen): flag
+        for flag, times in sorted(truth.artefacts.items())
+        for seen in _on_events(
+            Case(flag, truth.raw, times, 0.1 if flag == "cardiac" else 0.5), found
+        )
+    }
+    examples = [
+        Example(seen, causes.get(id(seen), NO_DISCHARGE), "simulation", (name,))
+        for seen in found
+    ]
+    head = SphereHead(info, rng)
+    for kind in ("sporadic", ("sporadic", "periodic", "runs")[index % 3]):
+        generalised = kind != "sporadic" and index % 5 < 2
+        case = with_focus(truth.raw, head, kind, rng, generalised=generalised)
+        examples += _added(case, forward, generalised, name)
+    return examples
+
+
+def collect(data: Path) -> list[Example]:
+    """Scan every case."""
+    run = Parallel(-1)
+    examples, recorded = [], {}
+    for patient, (own, epochs) in zip(
+        PATIENTS, run(delayed(of_patient)(one, data) for one in PATIENTS), strict=True
+    ):
+        examples += own
+        if epochs is not None:
+            recorded[patient.file] = epochs
+    controls = sorted((data / "controls").glob("*.edf"))
+    work = [delayed(of_control)(i, path, recorded) for i, path in enumerate(controls)]
+    work += [delayed(of_simulation)(i) for i in range(N_SIMULATED)]
+    return examples + [example for part in run(work) for example in part]

@@ -1,0 +1,112 @@
+"""Find runs of spike-and-wave, whose spikes would hide each other from a matched filter.
+
+In such a run, slow waves and spikes both rise far above their usual level at many sensors,
+and both recur at one rate. The usual level is that of the block's quieter seconds, so a run
+does not raise its own background.
+"""
+
+import numpy as np
+from scipy import fft, ndimage, signal
+
+from ..._inputs.stretches import merged, runs_of
+from ..._linalg.filters import divide
+from ..._linalg.types import Array
+from ..blocks import Block
+from ..events import Events
+from ..noise import TINY
+from ..parameters import (
+    FEWEST_CYCLES,
+    LEAST_RHYTHMICITY,
+    RUN_RATES,
+    RUN_RISE,
+    RUN_WINDOW,
+    SLIGHT,
+    SPIKE_RATES,
+    USUAL_QUANTILE,
+)
+from ..records import Run
+
+STEPS_PER_SECOND = 4
+
+
+def find_runs(block: Block, derivations: Array, sfreq: float) -> list[Run]:
+    """Return a block's runs. ``derivations`` (n, rank) are local views of the whole head."""
+    data = derivations.astype(np.float32) @ block.data
+    step = round(sfreq / STEPS_PER_SECOND)
+    valid = block.valid[: data.shape[1] // step * step].reshape(-1, step).all(axis=1)
+    if sfreq <= 2 * SPIKE_RATES[1] or not valid.any():
+        return []
+    slow, slow_rise = _band_over_usual(data, RUN_RATES, sfreq, step, valid)
+    fast, fast_rise = _band_over_usual(data, SPIKE_RATES, sfreq, step, valid)
+    rise = np.minimum(slow_rise, fast_rise)
+    runs = []
+    for first, last in runs_of(valid & (np.median(rise, axis=0) > RUN_RISE)):
+        rows = np.argsort(-rise[:, first:last].mean(axis=1))[: (len(rise) + 1) // 2]
+        span = slice(first * step, last * step)
+        waves = slow[rows, span]
+        envelope = np.median(abs(signal.hilbert(fast[rows, span])), axis=0)
+        for start, stop in _rhythmic_spans(waves, envelope, sfreq, step):
+            period, rhythmicity = _rhythm(
+                waves[:, start:stop], envelope[start:stop], sfreq
+            )
+            peaks = start + _spikes(envelope[start:stop], period)
+            if len(peaks) >= FEWEST_CYCLES and rhythmicity > LEAST_RHYTHMICITY:
+                samples = block.samples[span][peaks]
+                spikes = Events.of_peaks(samples, envelope[peaks], sfreq, "run")
+                sizes = data[:, span][:, start:stop].std(axis=1)
+                runs.append(Run(spikes, sfreq / period, rhythmicity, sizes))
+    return runs
+
+
+def _band_over_usual(
+    data: Array, band: tuple[float, float], sfreq: float, step: int, valid: Array
+) -> tuple[Array, Array]:
+    """Return a band in units of its usual size, and its power in the second around each step."""
+    sections = signal.butter(2, band, "bandpass", fs=sfreq, output="sos")
+    filtered = signal.sosfiltfilt(sections, data)
+    steps = filtered[:, : len(valid) * step].reshape(len(data), len(valid), step)
+    power = ndimage.uniform_filter1d(
+        np.vecdot(steps, steps) * valid / step, STEPS_PER_SECOND
+    )
+    usual = np.quantile(power[:, valid], USUAL_QUANTILE, axis=1, keepdims=True).clip(
+        TINY
+    )
+    return filtered / np.sqrt(usual), power / usual
+
+
+def _rhythmic_spans(waves: Array, envelope: Array, sfreq: float, step: int) -> Array:
+    """Join the overlapping windows that are rhythmic; return their starts and stops."""
+    length = min(round(RUN_WINDOW * sfreq), len(envelope))
+    windows = np.arange(0, len(envelope) - length + step, step)[:, None] + [0, length]
+    rhythmicity = [_rhythm(waves[:, a:b], envelope[a:b], sfreq)[1] for a, b in windows]
+    return merged(windows[np.greater(rhythmicity, LEAST_RHYTHMICITY)])
+
+
+def _rhythm(waves: Array, envelope: Array, sfreq: float) -> tuple[int, float]:
+    """Return the period, in samples, at which slow waves and spikes both correlate best."""
+    shortest = round(sfreq / RUN_RATES[1])
+    longest = min(round(sfreq / RUN_RATES[0]), len(envelope) // FEWEST_CYCLES)
+    if longest <= shortest:
+        return shortest, 0.0
+    pulses = envelope - ndimage.uniform_filter1d(envelope, round(sfreq / RUN_RATES[0]))
+    both = np.minimum(_autocorrelation(waves), _autocorrelation(pulses[None]))
+    # Each lag is a little lower than the last, so no multiple of the period wins.
+    period = shortest + int(both[shortest : longest + 1].argmax())
+    return period, float(both[period] / (1 - period / len(envelope)))
+
+
+def _autocorrelation(rows: Array) -> Array:
+    """Return the mean of the rows' biased autocorrelations at lags from 0 on."""
+    length = fft.next_fast_len(2 * rows.shape[1], real=True)
+    products = fft.irfft(abs(fft.rfft(rows, length)) ** 2, length)
+    return np.asarray(divide(products, products[:, :1]).mean(axis=0))
+
+
+def _spikes(envelope: Array, period: int) -> Array:
+    """Index the highest spike of each cycle."""
+    peaks = signal.find_peaks(envelope, distance=max(2 * period // 3, 1))[0]
+    if not len(peaks):
+        return np.asarray(peaks)
+    return np.asarray(
+        peaks[envelope[peaks] > SLIGHT * np.quantile(envelope[peaks], 0.75)]
+    )

@@ -1,0 +1,92 @@
+"""The findings in plain sentences."""
+
+import numpy as np
+
+from ..parameters import SPIKE_WIDTH
+from .findings import Findings, Provenance, minutes_of
+from .focus import Focus
+
+NOTHING_LIKELY = (
+    "No focus is likely to be epileptiform. This does not rule out epilepsy."
+)
+UNITS = {"eeg": ("µV", 1e6), "mag": ("fT", 1e15), "grad": ("fT/cm", 1e13)}
+SURE = 0.8  # the chance that the lobes which are named must reach together
+
+
+def verdict(findings: Findings) -> str:
+    """Say what was found."""
+    foci, scan = findings.foci, findings.provenance
+    likely = [(i, f) for i, f in enumerate(foci, 1) if f.grade == "likely"]
+    found = count_of(len(likely), "focus is", "foci are")
+    parts = [f"{found} likely to be epileptiform." if likely else NOTHING_LIKELY]
+    for i, focus in likely:
+        rate = rate_of(len(focus.times) / minutes_of(scan))
+        peak, unit = peak_of(focus, scan)
+        size = f", with {abs(peak):.0f} {unit} at {focus.electrode}" * bool(unit)
+        parts.append(
+            f"Focus {i} has {describe(focus, len(focus.times))} ({rate}{size})."
+        )
+    return " ".join(parts + doubts(sum(f.grade == "uncertain" for f in foci)))
+
+
+def doubts(n_uncertain: int) -> list[str]:
+    """Ask the reader to look at the uncertain foci, if there are any."""
+    counted = count_of(n_uncertain, "uncertain focus", "uncertain foci")
+    return [f"{counted} should be looked at."] * bool(n_uncertain)
+
+
+def describe(focus: Focus, count: int) -> str:
+    """Name a focus's events, such as "12 periodic spikes at 1.1 Hz in the left frontal lobe"."""
+    kind = "spike" if focus.width < SPIKE_WIDTH else "sharp wave"
+    if focus.pattern == "periodic":
+        kind = f"periodic {kind}"
+    elif focus.pattern == "spike-and-wave":
+        kind = "spike-and-wave discharge"
+    kind = "generalised " * focus.generalised + kind
+    text = count_of(count, kind, f"{kind}s")
+    if focus.frequency:
+        text += f" at {focus.frequency:.1f} Hz"
+    if focus.generalised or not (focus.lobes or focus.region):
+        return text
+    return (
+        f"{text} {in_lobes(focus.lobes)}"
+        if focus.lobes
+        else f"{text} in the {focus.region}"
+    )
+
+
+def in_lobes(lobes: dict[str, float]) -> str:
+    """Name the lobe or two that hold a source, such as "in the left frontal lobe"."""
+    names, chances = list(lobes), np.cumsum(list(lobes.values()))
+    named = [
+        f"{name} lobe" if name.endswith(("al", "limbic")) else name
+        for name in names[: 1 if chances[0] >= SURE else 2]
+    ]
+    hedge = "in" if chances[len(named) - 1] >= SURE else "in or near"
+    return f"{hedge} the {' or the '.join(named)}"
+
+
+def lobes_as_text(lobes: dict[str, float]) -> str:
+    """List the lobes that have a chance worth naming."""
+    return ", ".join(
+        f"{name} {100 * p:.0f} %" for name, p in lobes.items() if p >= 0.05
+    )
+
+
+def peak_of(focus: Focus, scan: Provenance) -> tuple[float, str]:
+    """Return a focus's largest peak in a reader's unit, and that unit; "" if it is unknown."""
+    unit, scale = UNITS.get(scan.channels.get(focus.electrode or "", ""), ("", np.nan))
+    return scale * focus.voltage, unit
+
+
+def rate_of(per_minute: float) -> str:
+    """Give a rate of events with the digits that matter."""
+    count, unit = (
+        (per_minute, "a minute") if per_minute >= 0.1 else (60 * per_minute, "an hour")
+    )
+    return f"{count:.0f} {unit}" if count >= 10 else f"{count:.2g} {unit}"
+
+
+def count_of(n: int, one: str, several: str) -> str:
+    """Put a number before the right form of some words."""
+    return f"{n} {one if n == 1 else several}"

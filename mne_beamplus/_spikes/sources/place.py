@@ -1,0 +1,65 @@
+"""From a dipole to a place in the brain that claims no more than is known."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..._anatomy.atlas import Atlas, is_cortex, lobe_of
+from ..._linalg.types import Array
+from ..parameters import NOT_CORTEX
+
+# The errors of a position have longer tails than Gaussian ones. They are taken to follow
+# Student's distribution in space, whose scale is this share of the radius that holds 90 %.
+DEGREES, SCALE = 6, 1 / 3.14
+SHOWN = 0.005  # the least chance for which a lobe is listed
+
+
+@dataclass(frozen=True)
+class Place:
+    """A position, and what an atlas says of the ball around it."""
+
+    pos: Array  # (3,), head frame
+    region: str | None = None
+    nearby_regions: tuple[str, ...] = ()
+    lobes: dict[str, float] = field(default_factory=dict)  # the likeliest first
+
+
+def place_of(pos: Array, radius: float, atlas: Atlas | None, *, movable: bool) -> Place:
+    """Weigh the brain around a position, with cortex far likelier than the rest.
+
+    The region is the nearest one of the likeliest lobe. A ``movable`` position that lies
+    outside the cortex, where cortex is likelier, goes to that region.
+    """
+    if atlas is None:
+        return Place(pos)
+    points, index, names = atlas.around(pos, 2 * radius)
+    if not names:
+        return Place(pos)
+    distances = np.linalg.norm(points - pos, axis=1)
+    density = (1 + (distances / (SCALE * radius)) ** 2 / DEGREES) ** (
+        -(DEGREES + 3) / 2
+    )
+    chances = np.bincount(index, density) * np.where(
+        [is_cortex(n) for n in names], 1, NOT_CORTEX
+    )
+    lobes: dict[str, float] = {}
+    for name, chance in zip(names, chances / chances.sum(), strict=True):
+        lobes[lobe_of(name)] = lobes.get(lobe_of(name), 0.0) + float(chance)
+    ranked = sorted(lobes, key=lobes.__getitem__, reverse=True)
+
+    inside = np.array([lobe_of(name) == ranked[0] for name in names])[index]
+    region = names[atlas.vote(index[inside], distances[inside])]
+    if (
+        movable
+        and is_cortex(region)
+        and not is_cortex(names[index[distances.argmin()]])
+    ):
+        pos = points[inside][distances[inside].argmin()]
+    order = np.argsort(distances)
+    reached = dict.fromkeys(index[order[distances[order] <= radius]].tolist())
+    return Place(
+        pos,
+        region,
+        tuple(names[i] for i in reached if names[i] != region),
+        {lobe: lobes[lobe] for lobe in ranked if lobes[lobe] >= SHOWN},
+    )
