@@ -202,3 +202,21 @@ MAPS = [
 OFF_GRID = [fit_dipoles, crlb_map]
 # Those that need no data, and those that need no forward model and return an array.
 NO_DATA, NO_FORWARD = [crlb_map], [time_eigenspectrum]
+
+
+def run_all(scene, large):
+    """Return every estimator's values by name, and the kurtosis maps of a large scene."""
+    results = {run.__name__: run(scene) for run in MAPS + NO_DATA + NO_FORWARD}
+    short = scene.but(raw=scene.raw.copy().crop(0, 6))
+    results |= {f"course {i}": run(short) for i, run in enumerate(COURSES)}
+    results["quiescent"] = bp.stft_mvdr(
+        short.raw, scene.forward, scene.noise_cov, fmax=12, weights="quiescent"
+    )
+    # Only windows of more than ten samples are widened from a core.
+    wide = bp.time_eigenspectrum(average(scene), scene.noise_cov, max_width=0.1)
+    results["wide windows"] = np.nan_to_num(wide.fractions)
+    results |= {"large g2": sam_kurtosis(large), "large sum": sam_sum(large)}
+    return {
+        name: result if isinstance(result, np.ndarray) else result.data
+        for name, result in results.items()
+    }

@@ -1,18 +1,9 @@
-"""What the sliding MVDR filters of all sources share: ``A`` of `mvdr`, and its loading.
-
-LAPACK spends most of its time on so small a matrix in getting started. In the compiled loop,
-each lane of a vector is one frequency.
-"""
-
-from dataclasses import dataclass
-from typing import Any
+"""What the sliding MVDR filters of all sources share: ``A`` of `mvdr`, and its loading."""
 
 import numpy as np
-from llvmlite import ir
 
-from .._linalg.compiler import INDEX, REGISTER_BYTES, Code, run
+from .._compiled import can_compile
 from .._linalg.types import Array
-from .kernel import Complex
 
 # A filter cancels its own source with whatever it adapts to, and a few frames of mere
 # background are enough for that. So the automatic loading covers the background, whose level
@@ -20,10 +11,6 @@ from .kernel import Complex
 OVER_BACKGROUND = 10.0
 # Of the trace. With less, an error of the head model lets a strong source cancel itself.
 LEAST_LOADING = 0.1
-N_BISECTIONS = 22  # finds the level to 3e-7 of the trace
-
-_LANES = REGISTER_BYTES // 8
-_VECTOR = ir.VectorType(ir.DoubleType(), _LANES)
 
 
 class Frames:
@@ -34,12 +21,17 @@ class Frames:
     ) -> None:
         """Take δ as ``loading`` times the trace, or "auto"."""
         self._frames = np.zeros((memory, n_bins, rank), complex)
-        self._inner = np.zeros((memory, memory, 2, n_bins + -n_bins % _LANES))
+        self._inner = np.zeros((memory, memory, n_bins), complex)
         self._held = np.zeros(memory, bool)
-        self._automatic = loading == "auto"
-        self._loading = np.array([LEAST_LOADING if self._automatic else loading], float)
-        self._scratch = np.zeros((memory, memory, 2, _LANES))
-        self._rows = np.zeros((1 + memory, *self._inner.shape[1:]))
+        if loading == "auto":
+            self._loading = (LEAST_LOADING, OVER_BACKGROUND)
+        else:
+            self._loading = (float(loading), 0.0)
+        self._rows = mixing_rows
+        if can_compile():
+            from .._compiled import mvdr_rows
+
+            self._rows = mvdr_rows.mixing_rows
 
     def clear(self) -> None:
         """Forget all frames."""
@@ -47,146 +39,32 @@ class Frames:
             array.fill(0)
 
     def rows(self, spectrum: Array, slot: int, column: int) -> Array:
-        """Put a frame (n_bins, rank) in a slot, and return the rows for `Tile.step`.
-
-        They turn ``P'`` into ``P δ A e_c`` and ``(P √A)'``, and hold until the next call.
-        """
-        memory, n_bins, _ = self._frames.shape
-        assert 0 <= column < memory
-        self._frames[slot], self._held[slot] = spectrum, spectrum.any()
-        new, inner = np.vecdot(self._frames, spectrum), self._inner[..., :n_bins]
-        inner[:, slot, 0] = inner[slot, :, 0] = new.real
-        inner[:, slot, 1], inner[slot, :, 1] = -new.imag, new.imag
-        n_groups, n_above = self._inner.shape[3] // _LANES, self._held.sum() // 4
-        run(
-            _write_rows,
-            (self._automatic,),
-            [self._inner, self._loading, self._scratch, self._rows],
-            [n_groups, memory, column, int(n_above)],
-        )
-        return self._rows[..., :n_bins].transpose(3, 0, 1, 2)
+        """Put a frame (n_bins, rank) in a slot, and return the `mixing_rows`."""
+        self._frames[slot] = spectrum
+        self._held[slot] = spectrum.any()
+        new = np.vecdot(self._frames, spectrum)
+        self._inner[:, slot] = new.conj()
+        self._inner[slot] = new
+        n_above = int(self._held.sum()) // 4
+        return self._rows(self._inner, column, n_above, *self._loading)
 
 
-@dataclass(frozen=True)
-class _Matrix:
-    """One group of lanes in an array (n_rows, width, real and imaginary, n_groups)."""
+def mixing_rows(
+    inner: Array, column: int, n_above: int, least: float, over_background: float
+) -> Array:
+    """Return the rows that turn ``P'`` into ``P δ A e_c`` and ``(P √A)'``, for `Tile.step`.
 
-    code: Code
-    array: Any
-    width: Any
-    n_groups: Any = 1
-    group: Any = 0
-
-    def _places(self, row: Any, column: Any) -> list:
-        flat = self.code.flat
-        entry = flat(row, self.width, column)
-        return [flat(flat(entry, 2, i), self.n_groups, self.group) for i in range(2)]
-
-    def __getitem__(self, index: tuple) -> Complex:
-        parts = [self.code.get(self.array, _VECTOR, i) for i in self._places(*index)]
-        return Complex(self.code, *parts)
-
-    def __setitem__(self, index: tuple, z: Complex) -> None:
-        for place, part in zip(self._places(*index), (z.re, z.im), strict=True):
-            self.code.put(self.array, place, part)
-
-
-def _full(value: float) -> Any:
-    return _VECTOR([value] * _LANES)
-
-
-def _write_rows(code: Code, automatic: bool, *arguments: Any) -> None:
-    products, least, scratch, out, n_groups, memory, column, n_above = arguments
-    zero, one, work = _full(0.0), _full(1.0), _Matrix(code, scratch, memory)
-
-    def after(i: Any) -> Any:
-        return code.add(i, INDEX(1))
-
-    def group(g: Any) -> None:
-        inner, rows = (_Matrix(code, x, memory, n_groups, g) for x in (products, out))
-        (trace,) = code.loop(
-            0, memory, 1, lambda i, total: [code.fadd(total, inner[i, i].re)], zero
-        )
-        # A frequency may be without any signal.
-        trace = code.select(code.fcmp_ordered("<", trace, _full(1e-290)), one, trace)
-
-        def halve(_: Any, low: Any, span: Any) -> tuple:
-            """Narrow the level down: as many pivots as eigenvalues are positive."""
-            x = code.fadd(low, span)
-            count = _eliminate(inner, code.fneg(code.fmul(x, trace)), work)
-            wanted = code.splat(code.sitofp(n_above, ir.DoubleType()), _LANES)
-            too_low = code.fcmp_ordered(">", count, wanted)
-            return code.select(too_low, x, low), code.fmul(span, _full(0.5))
-
-        loading = code.splat(code.get(least, ir.DoubleType(), 0), _LANES)
-        if automatic:
-            start = _full(LEAST_LOADING / OVER_BACKGROUND), _full(0.5)
-            level, _ = code.loop(0, N_BISECTIONS, 1, halve, *start)
-            loading = code.fmul(level, _full(OVER_BACKGROUND))
-        delta = code.fmul(loading, trace)
-        _eliminate(inner, delta, work)
-
-        def root_row(i: Any) -> None:
-            """Invert the Cholesky factor by forward substitution, into rows 1 and on."""
-            over = code.fdiv(one, code.sqrt(work[i, i].re))
-
-            def entry(k: Any) -> None:
-                def term(j: Any, *total: Any) -> tuple:
-                    factor = work[i, j].times(code.fdiv(one, code.sqrt(work[j, j].re)))
-                    z = Complex(code, *total).minus(factor, rows[after(j), k])
-                    return z.re, z.im
-
-                total = code.loop(k, i, 1, term, zero, zero)
-                rows[after(i), k] = Complex(code, *total).times(over)
-
-            with code.if_then(code.icmp_signed(">", i, INDEX(0))):
-                code.loop(0, i, 1, entry)
-            rows[after(i), i] = Complex(code, over, zero)
-
-        def weight(k: Any) -> None:
-            def term(i: Any, *total: Any) -> tuple:
-                z = Complex(code, *total).plus(rows[i, column].conj(), rows[i, k])
-                return z.re, z.im
-
-            total = code.loop(after(k), after(memory), 1, term, zero, zero)
-            rows[0, k] = Complex(code, *total).times(delta)
-
-        code.loop(0, memory, 1, root_row)
-        code.loop(0, memory, 1, weight)
-
-    code.loop(0, n_groups, 1, group)
-
-
-def _eliminate(matrix: _Matrix, shift: Any, work: _Matrix) -> Any:
-    """Write Gaussian elimination of a shifted Hermitian matrix; count its positive pivots.
-
-    The lower triangle of ``work`` becomes ``L D``, where the shifted matrix is ``L D L*``.
+    ``inner`` is the transpose of ``V*V``, (memory, memory, n_bins), and the result is
+    (n_bins, 1 + memory, memory). δ is ``least`` times the trace, or ``over_background``
+    times the eigenvalue after the ``n_above`` largest, whichever is more.
     """
-    code, n, zero, one = matrix.code, matrix.width, _full(0.0), _full(1.0)
-
-    def copy(i: Any) -> None:
-        def entry(j: Any) -> None:
-            work[i, j] = matrix[i, j]
-
-        code.loop(0, i, 1, entry)
-        work[i, i] = Complex(code, code.fadd(matrix[i, i].re, shift), zero)
-
-    def step(i: Any, count: Any) -> list:
-        pivot, below = work[i, i].re, code.add(i, INDEX(1))
-        over = code.fdiv(one, pivot)
-
-        def row(j: Any) -> None:
-            factor = work[j, i].times(over)
-
-            def entry(k: Any) -> None:
-                work[j, k] = work[j, k].minus(factor, work[k, i].conj())
-
-            code.loop(below, code.add(j, INDEX(1)), 1, entry)
-
-        with code.if_then(code.icmp_signed("<", below, n)):
-            code.loop(below, n, 1, row)
-        positive = code.select(code.fcmp_ordered(">", pivot, zero), one, zero)
-        return [code.fadd(count, positive)]
-
-    code.loop(0, n, 1, copy)
-    return code.loop(0, n, 1, step, zero)[0]
+    inner = inner.transpose(2, 0, 1)
+    trace = inner.trace(axis1=1, axis2=2).real
+    delta = least * np.where(trace < 1e-290, 1.0, trace)  # a frequency may be silent
+    if over_background:
+        background = np.linalg.eigvalsh(inner)[:, -1 - n_above]
+        delta = np.maximum(delta, over_background * background)
+    delta = delta[:, None, None]
+    root = np.linalg.inv(np.linalg.cholesky(inner + delta * np.eye(inner.shape[1])))
+    weights = delta * root[:, None, :, column].conj() @ root
+    return np.concatenate([weights, root], axis=1)

@@ -16,8 +16,8 @@ import numpy as np
 from .._linalg.filters import gram, unit_rows
 from .._linalg.threads import thread_map, tiles
 from .._linalg.types import Array
-from .kernel import Tile
 from .mixing import Frames
+from .tile import make_tile
 
 SOURCES_PER_TILE = 256
 
@@ -49,7 +49,9 @@ class SlidingFilters:
         if loading is None:
             grams[:] = np.eye(gain.shape[1])
         fields, grams = fields.astype(self._type), grams.astype(self._type)
-        self._tiles = [Tile(fields[t], grams[t], n_bins, memory) for t in self.tiles]
+        self._tiles = [
+            make_tile(fields[t], grams[t], n_bins, memory) for t in self.tiles
+        ]
         self._n_threads = min(n_threads, len(self.tiles))
         self._memory, self._count, self._frames = memory, 0, None
         if loading is not None:
@@ -80,12 +82,13 @@ class SlidingFilters:
         slot, column = self._count % self._memory, (self._count - back) % self._memory
         self._count += 1
         if self._frames is None:
-            rows = np.zeros((len(spectrum), 1 + self._memory, self._memory, 2))
-            rows[:, 0, column, 0] = 1.0
+            rows = np.zeros((len(spectrum), 1 + self._memory, self._memory))
+            rows[:, 0, column] = 1.0
         else:
             rows = self._frames.rows(spectrum, slot, column)
-        rows = np.ascontiguousarray(rows, self._type)
-        spectrum = np.ascontiguousarray(spectrum, np.result_type(rows, np.complex64))
+        dtype = np.result_type(self._type, np.complex64)
+        rows = np.ascontiguousarray(rows, dtype)
+        spectrum = np.ascontiguousarray(spectrum, dtype)
 
         def solve(lane: int) -> None:
             for i in range(lane, len(self.tiles), self._n_threads):

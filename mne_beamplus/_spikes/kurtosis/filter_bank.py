@@ -3,14 +3,18 @@
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..._compiled import can_compile
 from ..._linalg.filters import unit_rows
-from ..._linalg.kernels import INTEGERS_ARE_FASTER, SAMPLES_AT_ONCE, Samples, packed
 from ..._linalg.moments import Moments
 from ..._linalg.threads import thread_map
 from ..._linalg.types import Array
+
+if TYPE_CHECKING:
+    from ..._compiled.power_sums import Samples
 
 SOURCES_PER_PATCH = 640
 # The most that factoring may change an output, as a share of its RMS. Rounding to 16 bits
@@ -26,6 +30,15 @@ SMALL_JOB = 2e10
 def is_large(weights: Array, n_samples: int) -> bool:
     """Tell whether a job is worth the shortcuts, which change a map by about 1e-4."""
     return n_samples * weights.size > SMALL_JOB
+
+
+def integers_are_faster() -> bool:
+    """Tell whether 16-bit integers pay. They do only in the compiled loop."""
+    if not can_compile():
+        return False
+    from ..._compiled.power_sums import INTEGERS_ARE_FASTER
+
+    return INTEGERS_ARE_FASTER
 
 
 def split_space(positions: Array, size: int) -> list[Array]:
@@ -49,7 +62,7 @@ class Patch:
 
     mixing: Array  # (n_sources, k), float32
     basis: Array | None  # (k, n_dims), with orthonormal rows
-    integers: bool
+    integers: bool  # whether the compiled loop rounds to 16 bits
 
     @classmethod
     def factor(cls, rows: Array, *, integers: bool) -> "Patch":
@@ -62,18 +75,35 @@ class Patch:
             return cls(rows.astype(np.float32), None, integers)
         return cls(scores[:, n_dropped:].copy(), vectors.T[n_dropped:].copy(), integers)
 
+    def apply(self, rows: Array) -> Array:
+        """Return the outputs (n, n_sources) for samples (n, n_dims)."""
+        if self.basis is not None:
+            rows = rows @ self.basis.T
+        return rows @ self.mixing.T
+
+    def power_sums(self, rows: Array, edges: Array) -> Array:
+        """Return Σy², Σy³ and Σy⁴ of the outputs in each block, (n_blocks, 3, n_sources)."""
+        sums = np.empty((len(edges) - 1, 3, len(self.mixing)), np.float32)
+        for i, (start, stop) in enumerate(pairwise(edges)):
+            outputs = self.apply(rows[start:stop])
+            squares = outputs * outputs
+            sums[i, 0] = squares.sum(axis=0)
+            sums[i, 1] = np.einsum("ts,ts->s", squares, outputs)
+            sums[i, 2] = np.einsum("ts,ts->s", squares, squares)
+        return sums
+
+    def compiled_power_sums(self, samples: "Samples", edges: Array) -> Array:
+        """Return the same from the compiled loop, whose outputs stay in the registers."""
+        if self.basis is not None:
+            samples = samples.onto(self._packed[1])
+        return samples.power_sums(self._packed[0], edges)[..., : len(self.mixing)]
+
     @cached_property
     def _packed(self) -> list[Array]:
+        from ..._compiled.power_sums import packed
+
         factors = [self.mixing] if self.basis is None else [self.mixing, self.basis]
         return [packed(factor, integers=self.integers) for factor in factors]
-
-    def measure(self, samples: Samples, edges: Array, means: Array, out: Array) -> None:
-        """Write the `Moments` sums of blocks that lack their ``means`` to ``out``."""
-        if self.basis is not None:
-            samples, means = samples.onto(self._packed[1]), means @ self.basis.T
-        out[0] = means @ self.mixing.T
-        sums = samples.power_sums(self._packed[0], edges)
-        out[1:] = sums.swapaxes(0, 1)[..., : len(self.mixing)]
 
 
 @dataclass(frozen=True)
@@ -104,7 +134,7 @@ class FilterBank:
             return cls(
                 sphere, [Patch(np.eye(n, dtype=np.float32), None, False)], np.arange(n)
             )
-        integers = is_large(weights, n_samples) and INTEGERS_ARE_FASTER
+        integers = is_large(weights, n_samples) and integers_are_faster()
 
         def prepare(index: Array) -> Patch:
             rows = unit_rows(weights[index] * deviations)
@@ -120,21 +150,39 @@ class FilterBank:
         """Return the outputs' moments in the blocks between ``edges``.
 
         ``data`` has shape (n_dims, n_samples) and has been through ``sphere``.
-        Outputs exist only in the processor's registers.
         """
-        count = np.diff(edges)
-        padded = np.r_[0, np.cumsum(count + -count % SAMPLES_AT_ONCE)]
-        rows = np.zeros((padded[-1], len(data)), np.float32)
-        means = np.empty((len(count), len(data)), np.float32)
-        for i, (start, stop) in enumerate(pairwise(edges)):
-            block = data[:, start:stop].T
-            means[i] = mean = np.ones(len(block), block.dtype) @ block / len(block)
-            np.subtract(block, mean, out=rows[padded[i] :][: len(block)])
-        samples = Samples.of(rows, integers=self.patches[0].integers)
+        if can_compile():
+            from ..._compiled.power_sums import SAMPLES_AT_ONCE, Samples
 
-        sums, first = np.empty((4, len(count), len(self.order)), np.float32), 0
-        for patch in self.patches:
+            rows, padded, means = _centre_blocks(data, edges, SAMPLES_AT_ONCE)
+            samples = Samples.of(rows, integers=self.patches[0].integers)
+            found = (p.compiled_power_sums(samples, padded) for p in self.patches)
+        else:
+            rows, _, means = _centre_blocks(data, edges, 1)
+            found = (patch.power_sums(rows, edges) for patch in self.patches)
+
+        sums, first = np.empty((4, len(means), len(self.order)), np.float32), 0
+        for patch, powers in zip(self.patches, found, strict=True):
             last = first + len(patch.mixing)
-            patch.measure(samples, padded, means, sums[:, :, first:last])
+            sums[0, :, first:last] = patch.apply(means)
+            sums[1:, :, first:last] = powers.swapaxes(0, 1)
             first = last
-        return Moments(count, sums)
+        return Moments(np.diff(edges), sums)
+
+
+def _centre_blocks(
+    data: Array, edges: Array, multiple: int
+) -> tuple[Array, Array, Array]:
+    """Take each block's mean off, and pad the block with zeros to a ``multiple``.
+
+    Returns the samples as rows of float32, the blocks' new edges, and their means.
+    """
+    count = np.diff(edges)
+    padded = np.r_[0, np.cumsum(count + -count % multiple)]
+    rows = np.zeros((padded[-1], len(data)), np.float32)
+    means = np.empty((len(count), len(data)), np.float32)
+    for i, (start, stop) in enumerate(pairwise(edges)):
+        block = data[:, start:stop].T
+        means[i] = mean = np.ones(len(block), block.dtype) @ block / len(block)
+        np.subtract(block, mean, out=rows[padded[i] :][: len(block)])
+    return rows, padded, means

@@ -9,9 +9,10 @@ from collections.abc import Callable
 from threading import Lock
 from typing import Any
 
+import numpy as np
 from llvmlite import binding, ir
 
-from .types import Array
+from .._linalg.types import Array
 
 FEATURES = binding.get_host_cpu_features()
 REGISTER_BYTES = 64 if FEATURES.get("avx512f") else 32
@@ -21,12 +22,41 @@ _COMPILING = Lock()
 _COMPILED: dict[tuple, tuple[Callable, Any]] = {}
 
 
+def check_machine() -> None:
+    """Raise unless a loop can be compiled and run here."""
+    # This comes first: where memory may not be executable, a call would end the process.
+    binding.check_jit_execution()
+    numbers = np.full(3, -1, np.int64)
+    run(_write_count, (), [numbers], [len(numbers)])
+    if numbers.tolist() != [0, 1, 2]:
+        raise RuntimeError("A compiled loop gave a wrong result.")
+
+
+def _write_count(code: "Code", out: Any, n: Any) -> None:
+    code.loop(0, n, 1, lambda i: code.put(out, i, i))
+
+
+def require(condition: Any, what: str) -> None:
+    """Refuse arguments with which a loop would leave its arrays, also under ``python -O``."""
+    if not condition:
+        raise ValueError(f"A compiled loop needs {what}.")
+
+
+def require_array(array: Array, shape: tuple[int, ...], dtype: Any, name: str) -> None:
+    """Refuse an array of another shape or type."""
+    if array.shape != shape or array.dtype != dtype:
+        raise ValueError(
+            f"A compiled loop needs {name} of shape {shape} and type {np.dtype(dtype)}, "
+            f"got {array.shape} and {array.dtype}."
+        )
+
+
 def run(write: Callable, options: tuple, arrays: list[Array], sizes: list[int]) -> None:
     """Run the code that ``write(code, *options, *addresses, *sizes)`` writes.
 
     Other threads go on meanwhile. No bounds are checked, so the caller must do that.
     """
-    assert all(array.flags.c_contiguous for array in arrays)
+    require(all(array.flags.c_contiguous for array in arrays), "contiguous arrays")
     with _COMPILING:
         if (key := (write, options)) not in _COMPILED:
             _COMPILED[key] = _compile(write, options, len(arrays), len(sizes))

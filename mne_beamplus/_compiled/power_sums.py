@@ -1,6 +1,6 @@
-"""The compiled loops behind the kurtosis maps.
+"""The compiled twin of `Patch.power_sums` in `_spikes/kurtosis/filter_bank.py`.
 
-They multiply filters and samples and sum the outputs' powers, without ever storing an output.
+It multiplies filters and samples and sums the outputs' powers, without storing an output.
 Both come as float32, or as int16, of which x86 processors multiply twice as many at once.
 An int16 filter is at most `ONE` long, and a sample at most `FULL`, so nothing overflows.
 """
@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
-from .compiler import FEATURES, INDEX, REGISTER_BYTES, Code, run
-from .types import Array
+from .._linalg.types import Array
+from .compiler import FEATURES, INDEX, REGISTER_BYTES, Code, require, require_array, run
 
 SAMPLES_AT_ONCE = 6
 # Two registers' worth. LLVM splits a vector into whatever registers there are.
@@ -73,10 +73,9 @@ class Samples:
         """
         integers, sizes = self._check(filters)
         edges = np.ascontiguousarray(edges, np.int64)
-        assert edges[0] == 0
-        assert edges[-1] == len(self.words)
-        assert (edges[1:] > edges[:-1]).all()
-        assert not (edges % SAMPLES_AT_ONCE).any()
+        require(edges[0] == 0 and edges[-1] == len(self.words), "edges at both ends")
+        require((edges[1:] > edges[:-1]).all(), "rising edges")
+        require(not (edges % SAMPLES_AT_ONCE).any(), "edges between groups of samples")
         out = np.empty((len(edges) - 1, 3, len(filters) * LANES), np.float32)
         arrays = [filters, self.words, self.steps, edges, out]
         run(_write_sums, (integers,), arrays, [len(out), *sizes])
@@ -84,15 +83,14 @@ class Samples:
 
     def _check(self, filters: Array) -> tuple[bool, list[int]]:
         """Compiled code checks no bounds. Return its arithmetic and its sizes."""
-        (n_groups, k, lanes), (n, width) = filters.shape, self.words.shape
-        assert (filters.dtype, lanes) == (self.words.dtype, LANES)
-        assert (self.steps.dtype, len(self.steps), n % SAMPLES_AT_ONCE) == (
-            np.float32,
-            n,
-            0,
-        )
-        assert min(n, n_groups, k) > 0
-        assert k <= width
+        n_groups, k, _ = filters.shape
+        n, width = self.words.shape
+        require(self.words.dtype in (np.float32, np.int32), "words of 32 bits")
+        require_array(filters, (n_groups, k, LANES), self.words.dtype, "filters")
+        require_array(self.steps, (n,), np.float32, "steps")
+        require(n % SAMPLES_AT_ONCE == 0, "whole groups of samples")
+        require(min(n, n_groups, k) > 0, "arrays that are not empty")
+        require(k <= width, "filters that are no longer than the samples")
         return filters.dtype == np.int32, [n_groups, k, width]
 
 

@@ -1,25 +1,29 @@
-"""The compiled loop of the sliding MVDR filters, whose formula is in `mvdr`.
+"""The compiled twin of `Tile` in `_rhythms/tile.py`: one frame of the sliding MVDR filters.
 
 Each lane of a vector is one source, so the small algebra never leaves the registers.
 """
 
-from dataclasses import dataclass
 from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 
-from .._linalg.compiler import INDEX, REGISTER_BYTES, Code, run
 from .._linalg.types import Array
+from .compiler import INDEX, REGISTER_BYTES, Code, require, require_array, run
+from .complex_lanes import Complex
 
 
-class Tile:
+class CompiledTile:
     """Some sources' fields, and their products ``P`` with the remembered frames."""
 
     def __init__(self, fields: Array, grams: Array, n_bins: int, memory: int) -> None:
         """Take ``L'`` (n, n_orient, rank) and ``L'L``, both in the precision to work in."""
         self.n, self.n_orient, self._rank = fields.shape
+        require(fields.dtype in (np.float32, np.float64), "real fields")
+        require(min(*fields.shape, n_bins, memory) > 0, "arrays that are not empty")
+        shape = (self.n, self.n_orient, self.n_orient)
+        require_array(grams, shape, fields.dtype, "Gram matrices")
         lanes = REGISTER_BYTES // fields.itemsize
 
         def in_lanes(values: Array) -> Array:
@@ -29,21 +33,17 @@ class Tile:
             ).copy()
 
         self._fields, self._grams = in_lanes(fields.mT), in_lanes(grams)
-        shape = (len(self._fields), n_bins, memory, self.n_orient, 2, lanes)
-        self.seen = np.zeros(shape, fields.dtype)
+        self.seen = np.zeros(
+            (len(self._fields), n_bins, memory, self.n_orient, 2, lanes), fields.dtype
+        )
 
     def step(self, spectrum: Array, slot: int, rows: Array) -> Array:
-        """Put a frame (n_bins, rank) in a slot, and solve ``(L'L - T T*) x = P r``.
-
-        The first of the ``rows`` (n_bins, 1 + memory, memory, real and imaginary) is ``r``,
-        and the lower triangle after it gives ``T``. Returns float32,
-        (n_orient, real then imaginary, n).
-        """
+        """Put a frame in a slot, and return the outputs as `Tile.step` does."""
         n_groups, n_bins, memory, *_, lanes = self.seen.shape
-        assert spectrum.shape == (n_bins, self._rank)
-        assert rows.shape == (n_bins, 1 + memory, memory, 2)
-        assert spectrum.itemsize == 2 * rows.itemsize == 2 * self.seen.itemsize
-        assert 0 <= slot < memory
+        dtype = np.result_type(self.seen, np.complex64)
+        require_array(spectrum, (n_bins, self._rank), dtype, "a frame")
+        require_array(rows, (n_bins, 1 + memory, memory), dtype, "rows")
+        require(0 <= slot < memory, "a slot within the memory")
         out = np.empty((self.n_orient, 2 * n_bins, n_groups * lanes), np.float32)
         run(
             _write_step,
@@ -52,33 +52,6 @@ class Tile:
             [n_groups, n_bins, memory, self._rank, slot],
         )
         return out[:, :, : self.n]
-
-
-@dataclass(frozen=True)
-class Complex:
-    """Vectors of complex numbers in the code that is being written."""
-
-    code: Code
-    re: Any
-    im: Any
-
-    def plus(self, a: "Complex", b: "Complex") -> "Complex":
-        """Add the product of two."""
-        fma = self.code.fma
-        re = fma(self.code.fneg(a.im), b.im, fma(a.re, b.re, self.re))
-        return Complex(self.code, re, fma(a.im, b.re, fma(a.re, b.im, self.im)))
-
-    def minus(self, a: "Complex", b: "Complex") -> "Complex":
-        """Subtract the product of two."""
-        return self.plus(Complex(a.code, a.code.fneg(a.re), a.code.fneg(a.im)), b)
-
-    def conj(self) -> "Complex":
-        return Complex(self.code, self.re, self.code.fneg(self.im))
-
-    def times(self, real: Any) -> "Complex":
-        return Complex(
-            self.code, *(self.code.fmul(x, real) for x in (self.re, self.im))
-        )
 
 
 def _write_step(code: Code, n: int, lanes: int, itemsize: int, *arguments: Any) -> None:
