@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scenes import assert_same
 
-from mne_beamplus._inputs.reading import recording, stretches
+from mne_beamplus._inputs.quality import survey
+from mne_beamplus._inputs.reading import recording
 
 EVERY = estimators.MAPS + estimators.NO_DATA + estimators.NO_FORWARD
 
@@ -52,9 +53,10 @@ def test_order_units_reference_chunks_and_threads(run, both, monkeypatch):
         rng = np.random.default_rng(seed)
         scene = disguised(both, rng)
         monkeypatch.setattr(recording, "LONGEST_CHUNK", int(rng.integers(300, 9000)))
-        monkeypatch.setattr(
-            stretches, "VALUES_PER_READ", int(rng.integers(10**4, 10**6))
-        )
+        for reader in (recording, survey):  # each has its own copy of the name
+            monkeypatch.setattr(
+                reader, "VALUES_PER_READ", int(rng.integers(10**4, 10**6))
+            )
         before = state(scene)
         assert_same(run(scene, n_jobs=int(rng.integers(1, 5))), expected, 1e-4)
         assert state(scene) == before
