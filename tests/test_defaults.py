@@ -5,7 +5,7 @@ from itertools import chain
 import mne
 import numpy as np
 import pytest
-from scenes import CENTRE, CLINICAL, ball_grid, distance, sphere_forward
+from scenes import CENTRE, CLINICAL, ball_grid, distance, sphere_forward, sphere_model
 
 import mne_beamplus as bp
 from mne_beamplus._simulation import signals
@@ -150,10 +150,20 @@ def test_position_amplitude_and_unit(people, meg, kind):
     }
     assert max(errors.values()) < 16, errors
     dipole = bp.fit_dipoles(evoked, forward, noise)[0]
-    assert distance(dipole.pos[0], grid[at]) < 10
+    # The background sets this error: over 20 draws of the trials, its RMS is 5 mm for MEG and
+    # 7 mm for EEG. So we must do as well as MNE does when it is told the time course.
+    matched = mne.EvokedArray(evoked.data @ wave[:, None] / wave.sum(), info, nave=25)
+    if kind == "eeg":
+        matched.set_eeg_reference(projection=True)
+    peer = mne.fit_dipole(matched, noise, sphere_model(), verbose="error")[0]
+    error = distance(dipole.pos[0], grid[at])
+    assert error < min(distance(peer.pos[0], grid[at]) + 1, 10)
     assert abs(dipole.amplitude[25:35]).mean() == pytest.approx(
         wave[25:35].mean(), rel=0.25
     )
+    # A response five times as large leaves little but the fit's own error.
+    clear = mne.EvokedArray(trials + 5 * np.outer(field, wave), info, nave=25)
+    assert distance(bp.fit_dipoles(clear, forward, noise)[0].pos[0], grid[at]) < 2
 
 
 def scenes(people, n, largest):

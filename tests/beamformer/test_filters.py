@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from estimators import covariance
 from mne import beamformer as mb
-from scenes import CENTRE, assert_same, distance
+from scenes import CENTRE, assert_same
 from scipy.linalg import eigh, fractional_matrix_power, inv
 
 import mne_beamplus as bp
@@ -322,15 +322,27 @@ def test_eyes_closed_alpha_is_occipital(eegmmidb, person):
 
 
 @pytest.mark.parametrize(
-    ("fist", "expected"), [("T1", (42, -28, 63)), ("T2", (-42, -21, 63))]
+    ("fist", "expected", "limit"),
+    [("T1", (42, -28, 63), 15), ("T2", (-42, -21, 63), 30)],
 )
-def test_fists_lower_power_on_the_opposite_side(eegmmidb, fist, expected):
+def test_fists_lower_power_on_the_opposite_side(eegmmidb, fist, expected, limit):
     read, forward = eegmmidb
-    raw = read("S002R03", (8, 30))
+    raw = read("S002R03", (8, 30)).set_eeg_reference(projection=True)
     epochs = mne.Epochs(raw, tmin=0.5, tmax=3.5, baseline=None, preload=True)
     covs = [
         mne.compute_covariance(epochs[name], verbose="error") for name in (fist, "T0")
     ]
     ratio, places = band_power_ratio(covs, forward, raw.info)
-    assert distance(places[ratio.argmin()], np.array(expected) / 1e3) < 30
+    lcmv = mne.beamformer.make_lcmv(
+        raw.info, forward, covs[0] + covs[1], pick_ori="max-power", verbose="error"
+    )
+    moving, rest = (mne.beamformer.apply_lcmv_cov(cov, lcmv).data[:, 0] for cov in covs)
+    np.testing.assert_allclose(ratio, moving / rest, rtol=1e-6)
+    # With a skull of 0.006 S/m, both minima lie within one grid step of the expected places.
+    # For the right fist (T2), the template's 0.01 S/m tips a near tie toward a point 26 mm
+    # away: its ratio is 0.242, against 0.246 within 15 mm. So that limit is wider, but the
+    # 15 mm must still hold a value that is all but the lowest.
+    away = 1e3 * np.linalg.norm(places - np.array(expected) / 1e3, axis=1)
+    assert ratio[away < 15].min() < ratio.min() + 0.01
+    assert away[ratio.argmin()] < limit
     assert ratio.min() < 0.8
