@@ -142,21 +142,6 @@ class Recording:
         whole = -(-self.stretches // self.band.step)
         return cut(whole if with_edges else self.usable, size)
 
-    def spread(self, n_samples: int, piece: int) -> list[tuple[int, int]]:
-        """Choose about ``n_samples`` usable samples, in pieces from all over."""
-        if self.n_samples <= n_samples:
-            return self.chunks()
-        pieces = cut(self.usable, piece)
-        n_wanted = round(len(pieces) * n_samples / self.n_samples)
-        return [
-            pieces[i] for i in np.linspace(0, len(pieces) - 1, n_wanted).astype(int)
-        ]
-
-    def usable_around(self, sample: int) -> tuple[int, int]:
-        """Return the usable stretch that holds a sample."""
-        start, stop = self.usable[np.searchsorted(self.usable[:, 1], sample, "right")]
-        return int(start), int(stop)
-
     def map(
         self,
         function: Callable[[int, int], R],
@@ -174,16 +159,3 @@ class Recording:
             lambda *span: Scatter.of(self.read(*span)), chunks, "Covariance"
         )
         return Scatter.pool(parts)
-
-    def epochs(self, centres: Array, half: int) -> Iterator[Array]:
-        """Yield the data around each sample, as (n_channels, 2 * half + 1)."""
-        return thread_map(
-            lambda centre: self.read(centre - half, centre + half + 1, anchor=centre),
-            centres.tolist(),
-            self.n_threads,
-        )
-
-    def auxiliary(self, kind: str) -> "Recording | None":
-        """Return the good channels of another type, such as "ecg", if there are any."""
-        picks = mne.pick_types(self.reader.info, **{kind: True})
-        return replace(self, picks=picks) if len(picks) else None
