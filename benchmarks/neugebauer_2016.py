@@ -57,7 +57,9 @@ class Setup:
         for field, samples in zip(self.fields, onsets, strict=False):
             for sample in samples:
                 data[:, sample : sample + len(SPIKE)] += np.outer(field, SPIKE)
-        return mne.io.RawArray(data, self.info)
+        # With hardly any noise, the electrodes on the dipole's zero line look dead.
+        trusted = mne.Annotations(0, 0, "TRUSTED", ch_names=[self.info.ch_names])
+        return mne.io.RawArray(data, self.info).set_annotations(trusted)
 
     def maps(
         self, raw: mne.io.BaseRaw, window: float = 2.0, reg: float = 0.0

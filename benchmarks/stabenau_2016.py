@@ -40,9 +40,15 @@ def sine(freq: float) -> Array:
     return np.sin(2 * np.pi * freq * TIMES)
 
 
+def recording(data: Array) -> mne.io.RawArray:
+    """Keep all electrodes, though those on a lone dipole's zero line look dead."""
+    trusted = mne.Annotations(0, 0, "TRUSTED", ch_names=[INFO.ch_names])
+    return mne.io.RawArray(data, INFO).set_annotations(trusted)
+
+
 def with_noise(data: Array, noise: Array, snr: float) -> mne.io.RawArray:
     """Add noise at this power ratio."""
-    return mne.io.RawArray(data + noise * data.std() / noise.std() / np.sqrt(snr), INFO)
+    return recording(data + noise * data.std() / noise.std() / np.sqrt(snr))
 
 
 def power_at(
@@ -95,7 +101,7 @@ def main() -> None:
             np.nan,
         ]
     second = np.array([0, 0, 0.02])
-    pair = mne.io.RawArray(source + field(second, sine(15)), INFO)
+    pair = recording(source + field(second, sine(15)))
     for freq, start, sign in ((10, CENTRE, 1), (15, CENTRE + second, -1)):
         axis = start + np.outer(OFFSETS / 1e3, [0, 0, sign])
         rows[f"5.3.5, {freq} Hz, toward the other"] = [

@@ -1,4 +1,4 @@
-"""Faulty electrodes and spans, in real EEG."""
+"""Faulty electrodes and spans, in real and in simulated EEG."""
 
 import mne
 import numpy as np
@@ -55,6 +55,29 @@ def test_bridges_are_named(rest):
         lambda x: x.mean(axis=0) + noise(x, 3e-7), ["C3", "P3"], channel_wise=False
     )
     assert findings(raw)[0] == {"C3": "bridged", "P3": "bridged"}
+
+
+def with_components(raw, n):
+    """Keep the largest principal components, as a harsh cleaning does."""
+    data = raw.get_data() - raw.get_data().mean(axis=1, keepdims=True)
+    basis = np.linalg.svd(data, full_matrices=False)[0][:, :n]
+    return mne.io.RawArray(basis @ basis.T @ data, raw.info)
+
+
+@pytest.mark.parametrize("rank", [12, 32])
+def test_sound_electrodes_of_low_rank_are_not_bridged(data, rank):
+    raw = bp.prepare_raw(
+        mne.io.read_raw(data / "controls/motor-S042.edf", preload=True)
+    )
+    assert findings(raw) == findings(with_components(raw, rank)) == ({}, {})
+
+
+def test_a_simulation_is_checked_like_any_recording(eeg):
+    """Not even a rank of 6 in 32 hides a dead electrode."""
+    raw = eeg.raw.copy()
+    assert findings(raw) == findings(with_components(raw, 6)) == ({}, {})
+    raw.apply_function(lambda x: x / 100, picks="C3")
+    assert findings(raw) == findings(with_components(raw, 6)) == ({"C3": "dead"}, {})
 
 
 def test_a_brief_fault_costs_its_time_and_not_the_electrode(rest):

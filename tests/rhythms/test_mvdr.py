@@ -172,7 +172,12 @@ def test_latency(few, causal, latency):
 def test_the_filter_bank_reconstructs_up_to_the_ends(few, overlap):
     scene, t = few.pick("eeg"), few.raw.times
     course = 1e-8 * (2.5 + np.sin(2 * np.pi * t) + np.sin(2 * np.pi * 13 * t))
-    raw = scene.with_data(np.outer(gains(scene)[0, 1], course)).raw
+    gain = gains(scene)[0]
+    data = np.outer(gain[1], course)
+    noise = 0.3 * data.std() * np.random.default_rng(0).normal(size=data.shape)
+    # The sensor noise lacks only the one direction that this quiescent filter passes.
+    weights = np.linalg.pinv(gain - gain.mean(axis=1, keepdims=True))[:, 1]
+    raw = scene.with_data(data + noise - np.outer(gain[1], weights @ noise)).raw
     for fmax, tolerance in ((None, FLOAT32), (50, 0.02)):
         stc = bp.stft_mvdr(
             raw, scene.forward, weights="quiescent", fmax=fmax, overlap=overlap

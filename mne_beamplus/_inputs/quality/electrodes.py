@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 
 from ..._linalg.filters import divide, unit_rows
 from ..._linalg.types import Array
-from ..._utils.messages import warn
+from ..._utils.messages import logger, warn
 from ..stretches import runs_of
 
 WINDOW, SLOW_RATE = 2.0, 40.0  # seconds, and Hz
@@ -28,8 +28,9 @@ TOO_SMALL, TOO_LARGE = 1 / 8, 6.0
 UNRELATED, RELATED = 0.4, 0.7
 # The variance of the difference to another electrode, as a share of the typical least one.
 BRIDGED = 0.005
-# Real EEG has many sources: its fourth component is this many times the weakest quarter's.
-RICH = 4.0
+# The rank, as a share of the electrodes, up to which bridges are not sought. So few components
+# leave neighbours nothing of their own, and sound ones look bridged.
+LOW_RANK = 0.5
 SILENT, SILENT_VOLTS = 0.1, 3e-7  # of the usual size, and at most
 # Seconds at a rail that count as clipping, and that the amplifier needs to recover.
 RAIL, RECOVERY = 0.05, 0.25
@@ -115,16 +116,6 @@ def electrode_faults(windows: Windows, positions: Array) -> tuple[Array, Array]:
     size, n = windows.size, windows.size.shape[1]
     faults = np.zeros((len(FAULTS), *size.shape), dtype=bool)
     typical, variance = np.median(size, axis=1), np.diag(windows.cov)
-    values = np.linalg.eigvalsh(
-        divide(windows.cov, np.sqrt(np.outer(variance, variance)))
-    )[::-1]
-    if (
-        values[3] <= RICH * max(values[3 * n // 4], 1e-9 * values[0])
-        or values[n // 4] < 1e-9 * values[0]
-    ):
-        return faults, np.zeros(
-            len(size), dtype=bool
-        )  # a few sources in noise: a simulation
     if np.isfinite(positions).all():
         near = np.argsort(cdist(positions, positions), axis=1)[:, 1 : N_NEIGHBOURS + 1]
         around = np.column_stack([np.median(size[:, row], axis=1) for row in near])
@@ -138,19 +129,28 @@ def electrode_faults(windows: Windows, positions: Array) -> tuple[Array, Array]:
     floor = np.linalg.eigvalsh(windows.cov)[[1, n // 3]]
     at_floor = (floor[1] < 2 * floor[0]) & (variance < 3 * floor[1])
     faults[3] = (windows.likeness < UNRELATED) & related & ~at_floor
-    faults[4] = windows.distance < BRIDGED * np.median(
-        windows.distance, axis=1, keepdims=True
-    )
-    # A bridge does not come and go, and two quiet neighbours may pass for one now and then.
-    # So may two that see a huge discharge alike.
-    spread = np.median(windows.distance, axis=1)
-    quiet = spread <= np.quantile(spread, 0.15)
-    faults[4] &= np.minimum(faults[4].mean(axis=0), faults[4][quiet].mean(axis=0)) > 0.4
+    faults[4] = _bridged(windows)
     if len(size) < LASTING // 2:
         faults[:] = False
     share = ndimage.uniform_filter1d(faults, LASTING, axis=1, output=np.float32)
     silent = typical < min(SILENT * np.quantile(typical, 0.75), SILENT_VOLTS)
     return share > 0.5, ndimage.binary_opening(silent, np.ones(3))
+
+
+def _bridged(windows: Windows) -> Array:
+    """Return a mask (n_windows, n) of the electrodes that are nearly copies of another."""
+    n, variance = len(windows.cov), np.diag(windows.cov)
+    correlation = divide(windows.cov, np.sqrt(np.outer(variance, variance)))
+    rank = np.linalg.matrix_rank(correlation, rtol=1e-9, hermitian=True)
+    if rank <= LOW_RANK * n:
+        logger.info(f"Bridges cannot be found in {n} electrodes of rank {rank}")
+        return np.zeros(windows.distance.shape, dtype=bool)
+    spread = np.median(windows.distance, axis=1)
+    close = windows.distance < BRIDGED * spread[:, None]
+    # A bridge does not come and go, and two quiet neighbours may pass for one now and then.
+    # So may two that see a huge discharge alike.
+    quiet = spread <= np.quantile(spread, 0.15)
+    return close & (np.minimum(close.mean(axis=0), close[quiet].mean(axis=0)) > 0.4)
 
 
 def warn_of_amplitudes(levels: Array, types: Array) -> None:
