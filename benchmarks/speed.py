@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 if __name__ == "__main__":
-    for script in sorted(Path(__file__).parent.glob("*_speed.py")):
+    folder = Path(__file__).parent
+    for script in [*sorted(folder.glob("*_speed.py")), folder / "compiled_loops.py"]:
         print(f"\n== {script.stem}", flush=True)
         subprocess.run([sys.executable, script], check=True)
