@@ -4,6 +4,7 @@ Each example is one cluster as the public scan hands it to the classifier.
 """
 
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from unittest.mock import patch
@@ -19,7 +20,6 @@ from spike_patients import PATIENTS, Patient
 import mne_beamplus as bp
 from mne_beamplus._spikes import scan
 from mne_beamplus._spikes.grading.features import Features
-from mne_beamplus._spikes.records import Grade
 
 SEED = 1
 MIMICS = (*ARTEFACTS, *RHYTHMS, *VARIANTS)
@@ -32,11 +32,13 @@ CAUSES = {
     "heartbeat": "cardiac",
     **dict.fromkeys([*RHYTHMS, *VARIANTS], "other"),
 }
+GENERALISED = {"focal": False, "generalised": True}
 NO_DISCHARGE = "no discharge"  # of a cause that is not known
-ANY_GRADE = Grade("unlikely", (), 0.0, 0.0)
 FAINTEST = (
     6.5  # added events that stand out less are mixed with background, and teach nothing
 )
+# The frontal and the temporal pole, where discharges are hardest to tell from the eyes.
+NEAR_THE_EYES = np.array([[0.35, 1.0, 0.0], [0.35, 1.0, 0.0], [1.0, 0.55, -0.45]])
 N_SIMULATED = 32  # recordings without any real signal, most of them MEG
 
 
@@ -51,13 +53,21 @@ class Example:
     generalised: bool | None = None
 
 
+class _MeasuredError(Exception):
+    """Ends a scan once its clusters are measured."""
+
+
 def measured(raw: mne.io.BaseRaw, forward: mne.Forward) -> list[Features]:
     """Scan a recording, and listen to what the classifier is asked."""
     mne.set_log_level("error")
     warnings.simplefilter("ignore")
     found: list[Features] = []
-    with patch.object(scan, "judge", lambda seen: found.append(seen) or ANY_GRADE):
-        bp.scan_spikes(raw, forward, n_foci=1, n_jobs=1)
+    with (
+        patch.object(scan, "judge", found.append),
+        patch.object(scan, "fit_dipole", side_effect=_MeasuredError),
+        suppress(_MeasuredError),
+    ):
+        bp.scan_spikes(raw, forward, n_jobs=1)
     return found
 
 
@@ -93,8 +103,8 @@ def _discharges(patient: Patient, found: list[Features]) -> list[Features]:
     ]
 
 
-def of_patient(patient: Patient, data: Path) -> tuple[list[Example], mne.Epochs | None]:
-    """Return the examples of a recording and of its variants, and its best discharges."""
+def of_patient(patient: Patient, data: Path) -> tuple[list[Example], list[mne.Epochs]]:
+    """Return the examples of a recording and of its variants, and its discharges."""
     mne.set_log_level("error")
     warnings.simplefilter("ignore")
     rng = np.random.default_rng([SEED, PATIENTS.index(patient)])
@@ -103,18 +113,20 @@ def of_patient(patient: Patient, data: Path) -> tuple[list[Example], mne.Epochs 
     whole = measured(raw, forward)
     known = [] if patient.kind == "slow" else _discharges(patient, whole)
     times = np.concatenate([[], *(seen.events.times for seen in known)])
-    generalised = {"focal": False, "generalised": True}.get(patient.kind)
+    generalised = GENERALISED.get(patient.kind)
 
     examples = []
     lengths = [raw.duration, 0.8 * raw.duration] + [10, 10, 10, 20, 20, 30, 30] * int(
         raw.duration > 40
     )
+    lengths += [60, 90, 120, 180, 240] * int(raw.duration > 300)
     for length in 2 * lengths:
         start = rng.uniform(0, raw.duration - length)
         part = raw.copy().crop(start, min(start + length, raw.times[-1]))
         eeg = mne.pick_types(part.info, eeg=True)
-        # The polarity of most of these files is not certain, and electrodes differ in gain.
-        gains = rng.choice([-1, 1]) * np.exp(0.03 * rng.standard_normal((len(eeg), 1)))
+        # The polarity of most discharges here is not certain, and electrodes differ in gain.
+        sign = 1 if patient.kind == "slow" else rng.choice([-1, 1])
+        gains = sign * np.exp(0.03 * rng.standard_normal((len(eeg), 1)))
         signals = part.get_data(eeg)
         part[eeg, :] = gains * (signals - signals.mean(axis=0))
         found = measured(part, forward)
@@ -136,18 +148,22 @@ def of_patient(patient: Patient, data: Path) -> tuple[list[Example], mne.Epochs 
             examples += _added(
                 with_focus(raw, head, kind, rng), forward, False, patient.file
             )
-    if not known or forward["nchan"] > 32:
-        return examples, None
-    best = max(known, key=lambda seen: seen.count * seen.height)
-    samples = (
-        raw.time_as_index(best.events.above(best.threshold).times) + raw.first_samp
-    )
+    if forward["nchan"] > 32:
+        return examples, []
+    known.sort(key=lambda seen: -seen.count * seen.height)
     raw.pick("eeg").filter(1, 45 if raw.info["sfreq"] > 100 else None)
-    events = np.column_stack([samples, 0 * samples, 0 * samples + 1])
-    tmin, tmax = (-0.12, 0.28) if best.events.origin == "run" else (-0.3, 0.55)
-    return examples, mne.Epochs(
-        raw, events, None, tmin, tmax, None, preload=True, detrend=1
+    # Sporadic discharges are the usual kind and the rarest here, so they are lent more often.
+    lent = 3 * known[:2] if "michigan" in patient.file else known[:1]
+    return examples, [_epochs(raw, seen) for seen in lent]
+
+
+def _epochs(raw: mne.io.BaseRaw, seen: Features) -> mne.Epochs:
+    samples = (
+        raw.time_as_index(seen.events.above(seen.threshold).times) + raw.first_samp
     )
+    events = np.column_stack([samples, 0 * samples, 0 * samples + 1])
+    tmin, tmax = (-0.12, 0.28) if seen.events.origin == "run" else (-0.3, 0.55)
+    return mne.Epochs(raw, events, None, tmin, tmax, None, preload=True, detrend=1)
 
 
 def _added(
@@ -161,7 +177,7 @@ def _added(
 
 
 def of_control(
-    index: int, path: Path, recorded: dict[str, mne.Epochs]
+    index: int, path: Path, recorded: list[tuple[Patient, mne.Epochs]]
 ) -> list[Example]:
     """Return the examples of a healthy person: plain, with mimics, and with discharges."""
     mne.set_log_level("error")
@@ -190,8 +206,14 @@ def of_control(
         examples += [
             _negative(seen, "own ECG", name) for seen in found if seen.count >= 8
         ]
-    for kind in ("sporadic", "sporadic", "sporadic", "sporadic", "periodic", "single"):
+    for kind in ("sporadic", "sporadic", "sporadic", "periodic", "single"):
         examples += _added(with_focus(raw, head, kind, rng), forward, False, name)
+    for place in NEAR_THE_EYES:
+        direction = place * np.array(
+            [rng.choice([-1, 1]), 1, 1]
+        ) + 0.15 * rng.standard_normal(3)
+        case = with_focus(raw, head, "sporadic", rng, direction=direction)
+        examples += _added(case, forward, False, name)
     for kind, generalised in (
         ("runs", index % 3 > 0),
         (("sporadic", "periodic")[index % 2], True),
@@ -199,12 +221,9 @@ def of_control(
         case = with_focus(raw, head, kind, rng, generalised=generalised)
         examples += _added(case, forward, generalised, name)
     for i, kind in enumerate(("sporadic", "sporadic", "sporadic", "periodic")):
-        donor = list(recorded)[(4 * index + i) % len(recorded)]
-        generalised = {"focal": False, "generalised": True}.get(
-            next(one.kind for one in PATIENTS if one.file == donor)
-        )
-        case = with_recorded(raw, recorded[donor], kind, rng)
-        examples += _added(case, forward, generalised, name, donor)
+        donor, epochs = recorded[(4 * index + i) % len(recorded)]
+        case = with_recorded(raw, epochs, kind, rng)
+        examples += _added(case, forward, GENERALISED.get(donor.kind), name, donor.file)
     return examples
 
 
@@ -243,13 +262,12 @@ def of_simulation(index: int) -> list[Example]:
 def collect(data: Path) -> list[Example]:
     """Scan every case."""
     run = Parallel(-1)
-    examples, recorded = [], {}
+    examples, recorded = [], []
     for patient, (own, epochs) in zip(
         PATIENTS, run(delayed(of_patient)(one, data) for one in PATIENTS), strict=True
     ):
         examples += own
-        if epochs is not None:
-            recorded[patient.file] = epochs
+        recorded += [(patient, one) for one in epochs]
     controls = sorted((data / "controls").glob("*.edf"))
     work = [delayed(of_control)(i, path, recorded) for i, path in enumerate(controls)]
     work += [delayed(of_simulation)(i) for i in range(N_SIMULATED)]

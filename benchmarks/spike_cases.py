@@ -80,11 +80,12 @@ def _timing(
             signals.random_times(1, raw.duration, rng),
             rng.uniform(10, 20),
         )
+    raw = _excerpt(raw, rng.choice([60, 120, 600]), rng)
     rate = np.exp(rng.uniform(*np.log([1, 15]))) / (4 if raw.duration > 360 else 1)
     times = signals.random_times(
         max(round(rate * raw.duration / 60), 3), raw.duration, rng
     )
-    return raw.copy(), times, np.exp(rng.uniform(*np.log([3.5, 16])))
+    return raw, times, np.exp(rng.uniform(*np.log([3.5, 16])))
 
 
 def with_focus(
@@ -94,6 +95,7 @@ def with_focus(
     rng: np.random.Generator,
     *,
     generalised: bool = False,
+    direction: Array | None = None,
 ) -> Case:
     """Add "sporadic", "periodic" or "single" discharges, or "runs" of them, to a copy."""
     plain, times, height = _timing(raw, kind, rng)
@@ -101,9 +103,9 @@ def with_focus(
     if kind == "runs":
         waveform = replace(waveform, slow=rng.uniform(0.6, 1.2))
     if generalised:
-        fields = head.both_hemispheres(rng)
+        fields = head.both_hemispheres(rng) * rng.choice([-1, 1])
     else:
-        fields = head.patches(rng)[1]
+        fields = head.patches(rng, direction, crown=rng.uniform(0, 1))[1]
         # Real discharges often reach a second area, and then fit one dipole less well.
         far = head.patches(rng)[1][0]
         fields += (

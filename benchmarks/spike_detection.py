@@ -1,12 +1,11 @@
 """False marks against sensitivity, beside a sensor-level detector, in EEG and MEG.
 
-Usage: python spike_detection.py DATA FOLDS.json [PICTURE.png]
+Usage: python spike_detection.py DATA FOLDER [PICTURE.png]
 
-FOLDS.json is from train_grades.py, so each person is graded by weights that have not seen
-that person. All discharges are simulated, and so is the whole of the MEG.
+FOLDER is from train_grades.py, so each person is graded by weights that have not seen that
+person. All discharges are simulated, and so is the whole of the MEG.
 """
 
-import json
 import sys
 from pathlib import Path
 
@@ -18,21 +17,16 @@ from matplotlib.figure import Figure
 from scipy import ndimage, signal
 from simulated.discharges import SphereHead, Waveform, add_discharges
 from spike_cases import Case, controls, with_focus
+from spike_patients import weights_without
 
 import mne_beamplus as bp
-from mne_beamplus._inputs.gate import Gate
 from mne_beamplus._linalg.types import Array
 from mne_beamplus._simulation import signals
-from mne_beamplus._spikes.clustering.merging import merge
-from mne_beamplus._spikes.detect import detect
-from mne_beamplus._spikes.grading import classifier as grade
-from mne_beamplus._spikes.kurtosis.maps import SourceStream
 
 SEED = 2
-SHIFTS = (-4, -2, -1, 0, 1, 2, 4, 6)  # added to the sum that a likely focus needs
+GRADES = ("likely", "uncertain", "unlikely")
 FACTORS = (3.0, 3.65, 4.5, 6, 8, 11, 15)  # of the baseline; 3.65 is the paper's
 N_MEG = 20
-SHIPPED = dict(grade.WEIGHTS)
 
 
 def envelope_marks(raw: mne.io.BaseRaw) -> dict[float, Array]:
@@ -56,27 +50,19 @@ def envelope_marks(raw: mne.io.BaseRaw) -> dict[float, Array]:
     }
 
 
-def our_marks(raw: mne.io.BaseRaw, forward: mne.Forward) -> dict[float, Array]:
-    """Return the marks of the likely foci, for each shift of the bar."""
-    stream = SourceStream.through(Gate.open(raw, forward, n_jobs=1), band="auto")
-    layout = stream.model.channels.layout(raw.info, forward)
-    found = merge(
-        detect(stream, None, layout, np.zeros((0, stream.space.rank)), 6.0)[1]
-    )
-    offset, marks = grade.WEIGHTS["offset"], {}
-    for shift in SHIFTS:
-        grade.WEIGHTS["offset"] = offset - shift
-        likely = [s for s in found if grade.judge(s).grade == "likely"]
-        times = [s.marks.samples[abs(s.marks.heights) > 6] / s.sfreq for s in likely]
-        marks[shift] = np.concatenate([[], *times])
-    grade.WEIGHTS["offset"] = offset
-    return marks
+def our_marks(scan: bp.SpikeScan) -> dict[float, Array]:
+    """Return the marks of the foci down to each grade."""
+    return {
+        i: np.concatenate(
+            [[], *(f.times for f in scan.foci if f.grade in GRADES[: i + 1])]
+        )
+        for i in range(len(GRADES))
+    }
 
 
-def eeg_rows(person: int, path: Path, weights: dict[str, float]) -> list[dict]:
+def eeg_rows(person: int, path: Path, folder: Path) -> list[dict]:
     """Count false marks in a plain recording, and true ones with discharges added."""
     mne.set_log_level("error")
-    grade.WEIGHTS.update(weights)
     rng = np.random.default_rng([SEED, person])
     raw = bp.prepare_raw(mne.io.read_raw(path, preload=True))
     forward = bp.make_template_forward(raw.info, spacing=10)
@@ -86,8 +72,10 @@ def eeg_rows(person: int, path: Path, weights: dict[str, float]) -> list[dict]:
         with_focus(raw, SphereHead(raw.info, rng), "sporadic", rng),
     ):
         plain = case.kind == "control"
+        with weights_without(path.name, folder):
+            scan = bp.scan_spikes(case.raw, forward, n_jobs=1)
         for detector, found in {
-            "ours": our_marks(case.raw, forward),
+            "ours": our_marks(scan),
             "envelope": envelope_marks(case.raw),
         }.items():
             rows += [
@@ -95,6 +83,7 @@ def eeg_rows(person: int, path: Path, weights: dict[str, float]) -> list[dict]:
                     "detector": detector,
                     "setting": setting,
                     "false": len(marks) * plain,
+                    "people": bool(len(marks)) * plain,
                     "minutes": raw.duration / 60 * plain,
                     "marked": case.hits(marks).any(axis=0).sum(),
                     "added": len(case.times),
@@ -106,7 +95,6 @@ def eeg_rows(person: int, path: Path, weights: dict[str, float]) -> list[dict]:
 
 def meg_rows(trial: int, forward: mne.Forward) -> list[dict]:
     """Scan two minutes of brain noise, heartbeat and blinks, plain and with each kind."""
-    grade.WEIGHTS.update(SHIPPED)
     mne.set_log_level("error")
     rng = np.random.default_rng([SEED, trial])
     raw = bp.simulate_spikes(
@@ -174,9 +162,9 @@ def draw(curve: pd.DataFrame, path: str) -> None:
 
 def main() -> None:
     """Print the curve and the MEG figures."""
-    paths, folds = controls(), json.loads(Path(sys.argv[2]).read_text())
     work = (
-        delayed(eeg_rows)(i, path, folds[path.name]) for i, path in enumerate(paths)
+        delayed(eeg_rows)(i, path, Path(sys.argv[2]))
+        for i, path in enumerate(controls())
     )
     sums = (
         pd.DataFrame([r for rows in Parallel(-1)(work) for r in rows])
@@ -187,6 +175,7 @@ def main() -> None:
         {
             "false_rate": sums["false"] / sums.minutes,
             "sensitivity": sums.marked / sums.added,
+            "people_with_false_marks": sums.people,
         }
     )
     print(curve.round(2))

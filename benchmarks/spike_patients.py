@@ -1,15 +1,26 @@
-"""The real patients of the data folder, and what is known of each.
+"""The scan on real patients: with the shipped weights, and with each left out of the fit.
 
-docs/development.md names their sources. The classes are their publishers' or their experts'.
-The sides, and the kind of the spike-and-wave, are model-labelled.
+Usage: python spike_patients.py DATA FOLDER
+
+FOLDER is from train_grades.py. docs/development.md names the recordings' sources. The classes
+are their publishers' or their experts'. The sides, and the kind of the spike-and-wave, are
+model-labelled.
 """
 
+import json
+import sys
+import warnings
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
+from unittest.mock import patch
 
 import mne
+import pandas as pd
+from joblib import Parallel, delayed
 
 import mne_beamplus as bp
+from mne_beamplus._spikes.grading import network
 
 
 @dataclass(frozen=True)
@@ -58,3 +69,44 @@ PATIENTS = (
     *(Patient(f"rhythmic/lrda-{i}.edf", "slow") for i in "124"),
     *(Patient(f"voted/{i}.edf", "slow") for i in "mpqr"),
 )
+
+
+def weights_without(name: str, folder: Path) -> AbstractContextManager:
+    """Let the scan grade with the weights that were fitted without one recording."""
+    folds = json.loads((folder / "left_out.json").read_text())
+    weights = network.Weights.of(
+        next(fold for fold in folds if name in fold["without"])
+    )
+    return patch.object(network, "shipped_weights", lambda: weights)
+
+
+def judged(patient: Patient, data: Path, folder: Path) -> dict:
+    """Scan a whole recording with both sets of weights."""
+    mne.set_log_level("error")
+    warnings.simplefilter("ignore")
+    raw = patient.read(data, whole=True)
+    forward = bp.make_template_forward(raw.info, spacing=8)
+    shipped = bp.scan_spikes(raw, forward, n_jobs=1)
+    with weights_without(patient.file, folder):
+        unseen = bp.scan_spikes(raw, forward, n_jobs=1)
+    right = {"shipped": patient.is_right(shipped), "left_out": patient.is_right(unseen)}
+    return {
+        "file": patient.file,
+        "kind": patient.kind,
+        **right,
+        "said": unseen.verdict[:150],
+    }
+
+
+def main() -> None:
+    """Print each recording, and the counts for each kind."""
+    if len(sys.argv) < 3:
+        sys.exit(__doc__)
+    work = (delayed(judged)(patient, *map(Path, sys.argv[1:3])) for patient in PATIENTS)
+    table = pd.DataFrame(Parallel(-1)(work))
+    print(table.to_string(index=False))
+    print(table.groupby("kind")[["shipped", "left_out"]].agg(["sum", "size"]))
+
+
+if __name__ == "__main__":
+    main()

@@ -91,17 +91,25 @@ class SphereHead:
         return fields
 
     def patches(
-        self, rng: np.random.Generator, direction: Array | None = None
+        self,
+        rng: np.random.Generator,
+        direction: Array | None = None,
+        *,
+        crown: float = 0.0,
     ) -> tuple[Array, Array]:
-        """Return a place on the cortex, and the fields (3, n_channels) at and beside it."""
+        """Return a place on the cortex, and the fields (3, n_channels) at and beside it.
+
+        A ``crown`` of 1 lies on a gyrus: nearer to the skull, and facing it.
+        """
         if direction is None:
             direction = signals.on_sphere(1, rng)[0]
             direction[2] = 1.15 * abs(direction[2]) - 0.15
-        pos = unit_rows(direction) * rng.uniform(0.048, 0.064)
+        pos = unit_rows(direction) * (rng.uniform(0.048, 0.064) + 0.01 * crown)
         centres = pos + np.array([[0.0], [0.012], [0.012]]) * signals.on_sphere(3, rng)
         facing = signals.on_sphere(1, rng) + np.array(
             [[0], [0.6], [0.6]]
         ) * signals.on_sphere(3, rng)
+        facing -= 2 * crown * unit_rows(pos)
         n = 3 * N_PATCH_DIPOLES
         points = np.repeat(centres, N_PATCH_DIPOLES, axis=0) + signals.in_ball(
             n, 0.012, rng

@@ -115,8 +115,8 @@ MOST_AVERAGED = 200
 SCALE_TIE = 0.1
 # The z-score that real background reaches every minute or so (statistics).
 CHANCE_ZSCORE = 4.5
-# An event below this share of a typical one is more likely background than a discharge (tuned).
-SLIGHT = 1 / 3
+# An event below this share of a typical one is likely to be background (tuned).
+SLIGHT = 1 / 4
 # A weaker cluster takes an event from a better one if it sees it this much higher, both as
 # a ratio and in standard deviations (tuned).
 CLAIM_RATIO, CLAIM_MARGIN = 1.2, 1.5
@@ -126,10 +126,13 @@ LEAST_OWN = 0.3
 LEAK = 1.6
 # Metres and a cosine: dipoles this close, with fields this alike, are one focus (tuned).
 SAME_PLACE, SAME_FIELD = 0.02, 0.7
+# A cluster with less than this share of a focus's marks, within these metres of it, is a
+# variant of that focus (tuned).
+MINOR, VARIANT_PLACE = 1 / 3, 0.05
 # Seconds from a discharge in which its other phases and its slow wave lie, and how closely
 # those keep their distance (physiology).
-ECHO, ECHO_JITTER = (-0.3, 0.55), 0.07
-# The chance of being generalised above which a cluster may be a part of such discharges (tuned).
+ECHO, ECHO_JITTER = (-0.3, 0.55), 0.1
+# The chance of being generalised above which a cluster may be part of such discharges (tuned).
 LOPSIDED = 0.15
 
 # ---- The user's own marks
@@ -174,7 +177,7 @@ MODEL_ERRORS = np.geomspace(1e-6, 0.3, 40)
 USUAL_MODEL_ERROR = 0.01
 # Metres, for a template and for an own head: the part of the radius that no data can lessen.
 # It holds the patch's extent, the skull, the sensors' places and the head's shape (tuned).
-RADIUS_FLOORS = {"eeg": (0.0125, 0.008), "meg": (0.009, 0.006)}
+RADIUS_FLOORS = {"eeg": (0.0145, 0.008), "meg": (0.009, 0.006)}
 # The error of a model's fields as a share of their RMS, likewise. It moves a deep source, or
 # one that few sensors see, the farthest (tuned).
 FIELD_ERRORS = (0.14, 0.1)

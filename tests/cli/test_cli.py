@@ -63,13 +63,19 @@ def test_the_patients_focus_comes_first(data, tmp_path, no_report):
     first = foci(tmp_path).iloc[0]
     peak = first[["peak_x_mm", "peak_y_mm", "peak_z_mm"]].tolist()
     assert dist(peak, (56, 21, 0)) < 12
-    assert dist(first[XYZ], (56, 21, 0)) < first.radius_mm
     assert (first.grade, first.region[:14]) == ("likely", "right temporal")
     assert 38 <= first.n_spikes <= 80  # 38 stand out above 20 Hz alone
     assert first.g2 == pytest.approx(50, rel=0.1)
     average = mne.read_evokeds(tmp_path / "averages-ave.fif", "focus_1")
     largest = np.argsort(-np.ptp(average.data, axis=1))[:2]
     assert {average.ch_names[i] for i in largest} == {"F8", "T4"}
+    # A plain least-squares scan of that average gives an independent position.
+    forward = bp.make_template_forward(average.info, spacing=5)
+    gain = forward["sol"]["data"].T.reshape(-1, 3, len(average.ch_names))
+    fields = np.linalg.qr((gain - gain.mean(axis=2, keepdims=True)).mT)[0]
+    best = np.linalg.norm(average.get_data(tmin=0)[:, 0] @ fields, axis=1).argmax()
+    to_mri = np.linalg.inv(forward["mri_head_t"]["trans"])
+    assert dist(first[XYZ], 1e3 * mne.transforms.apply_trans(to_mri, forward["source_rr"][best])) < 15
 
 
 @pytest.mark.filterwarnings("default")

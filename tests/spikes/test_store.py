@@ -65,6 +65,24 @@ def test_version_1_still_opens():
     assert "Focus 1 (uncertain)" in scan.report().get_contents()[0]
 
 
+def test_version_2_still_opens(tmp_path):
+    """The folder was written by release f902556. Saved again, it loses nothing either."""
+    folder = Path(__file__).parent / "stored_v2"
+    scan, table = bp.read_spike_scan(folder), pd.read_csv(folder / "foci.tsv", sep="\t")
+    scan.save(tmp_path)
+    assert_equal_scans(bp.read_spike_scan(tmp_path), scan)
+    pd.testing.assert_frame_equal(
+        pd.read_csv(tmp_path / "foci.tsv", sep="\t")[table.columns], table
+    )
+    old, new = (json.loads((f / "scan.json").read_text()) for f in (folder, tmp_path))
+    for before, after in zip(old["foci"], new["foci"], strict=True):
+        assert before.items() <= after.items()
+    assert old["provenance"].items() <= new["provenance"].items()
+    assert (scan.foci[0].lobes, scan.foci[0].runs.shape) == ({}, (0, 2))
+    assert scan.foci[0].region in scan.verdict
+    assert "Focus 1 (likely)" in scan.report().get_contents()[0]
+
+
 def test_tables_and_images_share_coordinates(scan, template, tmp_path):
     scan.save(tmp_path)
     table, image = (

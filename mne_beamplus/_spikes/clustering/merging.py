@@ -7,7 +7,17 @@ from scipy.stats import binom
 
 from ..._linalg.types import Array
 from ..events import Events
-from ..parameters import ECHO, ECHO_JITTER, LOPSIDED, REFRACTORY, SAME_FIELD, SAME_PLACE
+from ..parameters import (
+    ECHO,
+    ECHO_JITTER,
+    LOPSIDED,
+    MINOR,
+    REFRACTORY,
+    SAME_FIELD,
+    SAME_PLACE,
+    SLIGHT,
+    VARIANT_PLACE,
+)
 from ..records import GRADES, Cluster, Dipole, Grade, Run, rhythmicity_at
 
 
@@ -45,7 +55,7 @@ def merge(
     def are_one(old: Merged, new: int) -> bool:
         if old.generalised and generalised[new]:
             return True
-        close = np.linalg.norm(dipoles[old.leader].pos - dipoles[new].pos) < SAME_PLACE
+        apart = np.linalg.norm(dipoles[old.leader].pos - dipoles[new].pos)
         alike = cosine(old.leader, new)
         # Noise that happens to look like a clear focus must not add its events to it.
         credible = (
@@ -53,7 +63,15 @@ def merge(
             or GRADES.index(grades[new].name) >= GRADES.index(old.grade.name)
             or (grades[new].name != "unlikely" and alike > 0)
         )
-        return bool(close and credible and abs(alike) > SAME_FIELD)
+        is_twin = apart < SAME_PLACE and abs(alike) > SAME_FIELD
+        # The odd discharge of a busy focus peaks in another phase, or a little beside it.
+        # Generalised discharges have such fragments anywhere.
+        is_variant = (
+            (apart < VARIANT_PLACE or old.generalised)
+            and counts[new] < MINOR * len(old.events.above(threshold))
+            and grades[new].name == old.grade.name == "likely"
+        )
+        return bool((credible and is_twin) or is_variant)
 
     def echoes(events: Events, old: Merged) -> bool:
         return _echoes(events, old.events, minutes, "cardiac" in old.grade.flags)
@@ -120,6 +138,7 @@ def _joined(old: Events, new: Events, threshold: float, is_echo: bool) -> Events
     higher = abs(new.zscores) > abs(marks.zscores[marks.nearest(new.samples)])
     own = higher & (abs(lags) > REFRACTORY) & (not is_echo)
     added = new[(lags < ECHO[0]) | (lags > ECHO[1]) | own]
+    added = added[abs(added.zscores) > SLIGHT * np.median(abs(marks.zscores))]
     if old.origin == "run":
         return old + added.above(threshold)
     # An event that was too low for the first template is the twin's.

@@ -61,7 +61,7 @@ def find_runs(block: Block, derivations: Array, sfreq: float) -> list[Run]:
 def _band_over_usual(
     data: Array, band: tuple[float, float], sfreq: float, step: int, valid: Array
 ) -> tuple[Array, Array]:
-    """Return a band in units of its usual size, and its power in the second around each step."""
+    """Return a band over its usual size, and its power in the second around each step."""
     sections = signal.butter(2, band, "bandpass", fs=sfreq, output="sos")
     filtered = signal.sosfiltfilt(sections, data)
     steps = filtered[:, : len(valid) * step].reshape(len(data), len(valid), step)

@@ -78,7 +78,7 @@ def _write_edf(findings: Findings, path: Path) -> None:
 
 
 def foci_image(findings: Findings) -> nibabel.Nifti1Image:
-    """Draw each focus as a ball filled with its number, unless it is unlikely or generalised."""
+    """Draw each focus as a ball of its number, unless it is unlikely or generalised."""
     sources = findings.sources
     points = sources.to_world(sources.positions)
     scale = 1e3 * np.cbrt(

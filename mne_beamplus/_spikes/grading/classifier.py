@@ -40,6 +40,7 @@ def cause_measures(seen: Features) -> dict[str, float]:
         "slow wave before it": shape.before + 0.05,
         "fast activity around it": np.clip(seen.unrest, 0.5, 20),
         "roughness of the field": seen.roughness,
+        "the eyes explain it better": seen.eyes_over_brain,
     }
     return {name: float(np.log(size + TINY)) for name, size in sizes.items()} | {
         "share above the threshold": (seen.count + 1 / 2) / (len(seen.events) + 1),
@@ -61,6 +62,7 @@ def cause_measures(seen: Features) -> dict[str, float]:
         "balance": sides.balance,
         "breadth": sides.breadth,
         "negative at the vertex": max(up, 0) ** 2 * mirrored * (seen.largest_eeg < 0),
+        "positive at the front": max(forward, 0) ** 2 * (seen.largest_eeg > 0),
         "positive at the back": min(forward, 0) ** 2
         * mirrored
         * (seen.largest_eeg > 0),

@@ -1,6 +1,7 @@
 """What a reader would note of a cluster: its shape, its field, and its company.
 
-No feature asks whether one dipole explains the field, which real discharges often deny.
+No feature asks whether one dipole explains the field, which real discharges often deny. A
+dipole serves only as the rival of the eyes.
 """
 
 from dataclasses import dataclass
@@ -24,6 +25,7 @@ from ..parameters import (
     REFRACTORY,
     SCALES,
     SHAPE_LOADING,
+    USUAL_MODEL_ERROR,
 )
 from ..records import Cluster, Run, rhythmicity_at
 from ..sensors import CENTRE, EYES, HEART, SensorArray, Sides
@@ -57,6 +59,9 @@ class Features:
     one_field: float  # the share of the mean event that one fixed field explains
     roughness: float  # its power in fields that the brain hardly makes, over a dipole's
     eyes: float  # the share of the mean event that the eyes explain
+    eyes_over_brain: (
+        float  # what the best source leaves of the field, over what the eyes do
+    )
     heart: float  # the share of the field that the heart explains
     ecg: float | None  # the share of the ECG that is locked to the marks
     eog: float | None  # the peak of the locked EOG, in volts
@@ -84,6 +89,7 @@ class FeatureExtractor:
     ) -> None:
         self.blocks, self.noise, self.array, self.runs = blocks, noise, array, runs
         into = blocks.basis @ blocks.whitener
+        self.brain = head.scanner(np.eye(len(into)))
         self.each_sensor = unit_rows(into.T)
         self.eyes, self.heart = (
             span_of(array.fields_of(points) @ into.T) for points in (EYES, HEART)
@@ -144,6 +150,10 @@ class FeatureExtractor:
             one_field=float(divide(np.linalg.norm(whole, 2) ** 2, np.sum(whole**2))),
             roughness=float(field @ self.rough @ field),
             eyes=float(divide(np.sum((self.eyes @ whole) ** 2), np.sum(whole**2))),
+            eyes_over_brain=float(
+                (USUAL_MODEL_ERROR + 1 - np.sum(self.brain.explained(field[None]) ** 2))
+                / (USUAL_MODEL_ERROR + 1 - np.sum((self.eyes @ field) ** 2))
+            ),
             heart=float(np.sum((self.heart @ field) ** 2)),
             ecg=_locked_share(np.diff(ecg)),  # its slope, which drift does not reach
             eog=float(abs(eog.mean(axis=0)).max())

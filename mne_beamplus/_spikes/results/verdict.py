@@ -36,7 +36,7 @@ def doubts(n_uncertain: int) -> list[str]:
 
 
 def describe(focus: Focus, count: int) -> str:
-    """Name a focus's events, such as "12 periodic spikes at 1.1 Hz in the left frontal lobe"."""
+    """Name a focus's events, such as "12 periodic spikes at 1.1 Hz in the left insula"."""
     kind = "spike" if focus.width < SPIKE_WIDTH else "sharp wave"
     if focus.pattern == "periodic":
         kind = f"periodic {kind}"

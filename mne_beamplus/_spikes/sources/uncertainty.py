@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._inputs.whitening.source_model import SourceModel
+from ..._linalg.filters import unit_rows
 from ..._linalg.types import Array
 from ..parameters import FIELD_ERRORS, RADIUS_FLOORS
 from ..records import Dipole
@@ -20,12 +21,21 @@ def position_cov(dipole: Dipole, noise_cov: Array) -> Array:
 def radius(
     dipole: Dipole, topography: Array, noise_cov: Array, model: SourceModel
 ) -> float:
-    """Return the metres around a dipole that hold its source nine times in ten."""
+    """Return the metres around a dipole that hold its source nine times in ten.
+
+    What the dipole leaves unexplained, beyond the noise, counts as an error of the model.
+    """
     is_own_head = model.sources.subject not in (None, "fsaverage")
     kind = "eeg" if set(model.channels.types) == {"eeg"} else "meg"
     floor = RADIUS_FLOORS[kind][is_own_head]
     if not dipole.refined:  # the grid's step, and the usual share of the fields' error
         return float(np.hypot(1.4 * floor, model.sources.spacing))
-    model_error = FIELD_ERRORS[is_own_head] ** 2 * np.mean(topography**2)
+    power = topography @ topography
+    unexplained = (
+        1 - ((unit_rows(dipole.field) @ topography) ** 2 + noise_cov.trace()) / power
+    )
+    model_error = (
+        max(FIELD_ERRORS[is_own_head] ** 2, unexplained) * power / len(topography)
+    )
     cov = position_cov(dipole, noise_cov + model_error * np.eye(len(topography)))
     return float(np.hypot(floor, NINE_IN_TEN * np.sqrt(cov.trace())))

@@ -1,0 +1,63 @@
+"""Real patients. The grades were fitted with them, so these tests only guard."""
+
+import numpy as np
+import pytest
+from scenes import distance
+from spike_patients import PATIENTS
+
+import mne_beamplus as bp
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:Left out.*TRUSTED", "ignore:The data are too short"
+)
+
+
+def scan_of(raw, spacing=10, **keywords):
+    return bp.scan_spikes(
+        raw, bp.make_template_forward(raw.info, spacing=spacing), **keywords
+    )
+
+
+def likely(scan):
+    return [focus for focus in scan.foci if focus.grade == "likely"]
+
+
+def read(data, name):
+    return next(patient for patient in PATIENTS if name in patient.file).read(data)
+
+
+@pytest.mark.parametrize("patient", PATIENTS, ids=lambda patient: patient.file)
+def test_the_first_focus_is_what_a_reader_would_say(data, patient):
+    scan = scan_of(patient.read(data))
+    assert patient.is_right(scan), scan.verdict
+    if "spike-wave" in patient.file:
+        (focus,) = likely(scan)
+        assert focus.pattern == "spike-and-wave"
+        assert 2.5 < focus.frequency < 4
+
+
+@pytest.mark.parametrize("events", ["spike", None])
+def test_nothing_likely_lies_outside_the_resected_lobe(data, events):
+    scan = scan_of(read(data, "mayo"), events=events)
+    assert scan.foci[0].grade != "unlikely"
+    assert all(
+        f.region.startswith("left temporal") for f in [scan.foci[0], *likely(scan)]
+    )
+
+
+@pytest.mark.parametrize("name", ["michigan", "lpd-2", "spike-wave-1"])
+def test_the_answer_does_not_hang_on_grid_rate_or_end(data, name):
+    raw = read(data, name)
+    first, end = likely(scan_of(raw, 8)), raw.times[-1] - 5
+    for other in (
+        scan_of(raw, 10),
+        scan_of(raw.copy().resample(256), 8),
+        scan_of(raw, 8, tmax=end),
+    ):
+        for ours, theirs in zip(first, likely(other), strict=True):
+            one, two = (
+                focus.times[focus.times < end - 0.3] for focus in (ours, theirs)
+            )
+            shared = np.sum(abs(one[:, None] - two).min(axis=1) < 0.05)
+            assert shared >= 0.9 * max(len(one), len(two))
+            assert distance(ours.pos, theirs.pos) < 5

@@ -1,0 +1,74 @@
+"""Runs of spike-and-wave, periodic discharges and generalised discharges."""
+
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+from scenes import CLINICAL, marked
+from simulated.discharges import SphereHead, Waveform, add_discharges
+
+import mne_beamplus as bp
+
+
+def with_runs(hertz, generalised, seconds=4):
+    info = mne.create_info(CLINICAL, 256.0, "eeg").set_montage("colin27_1005")
+    rng = np.random.default_rng(7)
+    raw = bp.simulate_spikes(info, rate=0, duration=60, seed=rng).raw
+    head = SphereHead(raw.info, rng)
+    fields = (
+        head.both_hemispheres(rng)
+        if generalised
+        else head.patches(rng, np.array([1, 0, 0.3]), crown=1)[1]
+    )
+    runs = np.array([[10], [40]]) + np.arange(0, seconds, 1 / hertz)
+    add_discharges(raw, -fields, Waveform(0.05, slow=1.0), runs.ravel(), 10, rng, 0.1)
+    return bp.scan_spikes(raw, bp.make_template_forward(raw.info, spacing=12)), runs
+
+
+@pytest.mark.parametrize("hertz", [1.8, 3, 4.5])
+def test_generalised_spike_and_wave_is_one_finding(hertz):
+    scan, runs = with_runs(hertz, generalised=True)
+    (focus,) = [f for f in scan.foci if f.grade != "unlikely"]
+    assert (focus.grade, focus.pattern, focus.generalised) == (
+        "likely",
+        "spike-and-wave",
+        True,
+    )
+    assert focus.frequency == pytest.approx(hertz, rel=0.05)
+    np.testing.assert_allclose(focus.runs, runs[:, [0, -1]], atol=0.7)
+    assert marked(focus, runs.ravel()) > 0.85
+    assert f"generalised spike-and-wave discharges at {hertz:.1f} Hz" in scan.verdict
+
+
+def test_generalised_discharges_are_given_no_place(tmp_path):
+    scan, _ = with_runs(3, generalised=True, seconds=15)  # half of the recording
+    focus = scan.foci[0]
+    assert (focus.grade, focus.generalised, focus.lobes) == ("likely", True, {})
+    assert (type(focus.region), type(focus.radius)) == (str, float)  # as released
+    scan.save(tmp_path)
+    summary = bp.combine_scans([scan, scan])
+    for table in (
+        pd.read_csv(tmp_path / "foci.tsv", sep="\t"),
+        summary.to_data_frame(),
+    ):
+        assert table.loc[0, ["region", "radius_mm"]].isna().all()
+    assert "lobe" not in scan.verdict + summary.verdict
+    for report in (scan.report(), summary.report()):
+        assert "The circle" not in "".join(report.html)
+    runs = pd.read_csv(tmp_path / "discharge_runs.tsv", sep="\t")
+    np.testing.assert_allclose(
+        runs[["onset", "duration"]], [[10, 15], [40, 15]], atol=0.7
+    )
+
+
+def test_focal_spike_and_wave_keeps_its_place():
+    scan, _ = with_runs(3, generalised=False)
+    focus = scan.foci[0]
+    assert (focus.grade, focus.pattern, focus.generalised) == (
+        "likely",
+        "spike-and-wave",
+        False,
+    )
+    assert next(iter(focus.lobes)).startswith("right")
+    assert focus.electrode in ("T8", "C4")
+    assert f"{abs(1e6 * focus.voltage):.0f} µV at {focus.electrode}" in scan.verdict
