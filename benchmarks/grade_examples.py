@@ -120,7 +120,7 @@ def of_patient(patient: Patient, data: Path) -> tuple[list[Example], list[mne.Ep
         raw.duration > 40
     )
     lengths += [60, 90, 120, 180, 240] * int(raw.duration > 300)
-    for length in 2 * lengths:
+    for length in lengths * (6 if "mayo" in patient.file else 2):
         start = rng.uniform(0, raw.duration - length)
         part = raw.copy().crop(start, min(start + length, raw.times[-1]))
         eeg = mne.pick_types(part.info, eeg=True)
@@ -142,6 +142,15 @@ def of_patient(patient: Patient, data: Path) -> tuple[list[Example], list[mne.Ep
             for seen in true
             if seen.count >= 3
         ]
+        if (
+            "mayo" in patient.file
+        ):  # surgery has shown that no other place made discharges
+            elsewhere = [seen for seen in found if seen.largest_at[0] > -0.5]
+            examples += [
+                _negative(seen, "operated", patient.file)
+                for seen in elsewhere
+                if not any(seen is one for one in true)
+            ]
     if patient.kind == "slow":
         head = SphereHead(raw.info, rng)
         for kind in ("sporadic", "periodic"):

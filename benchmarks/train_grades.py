@@ -34,7 +34,7 @@ RIDGE = 3.0  # on the weights of standardised measures
 N_FOLDS = 4
 # The bars lie where these shares of the clusters without discharges are below them, in
 # people who were left out of the fit.
-BARS = {"likely": 0.996, "uncertain": 0.975}
+BARS = {"likely": 0.996, "uncertain": 0.95}
 PATIENT, SINGLE = (
     15.0,
     0.3,
@@ -180,7 +180,10 @@ def main() -> None:
     *folds, shipped = Parallel(-1)(
         delayed(fit)(examples, group) for group in [*groups, frozenset()]
     )
-    plain = [one for one in examples if one.cause != "discharge"]
+    # The operated patient's few artefacts come many times over, and would set the bars alone.
+    plain = [
+        one for one in examples if one.cause != "discharge" and one.kind != "operated"
+    ]
     unseen = [
         value
         for group, weights in zip(groups, folds, strict=True)

@@ -43,11 +43,13 @@ from ._simulation.spikes import SpikeSimulation as SpikeSimulation
 from ._simulation.spikes import simulate_spikes as simulate_spikes
 from ._spikes.kurtosis.maps import sam_kurtosis as sam_kurtosis
 from ._spikes.results.focus import Focus as Focus
+from ._spikes.results.seizure import Seizure as Seizure
 from ._spikes.results.spike_scan import SpikeScan as SpikeScan
 from ._spikes.results.spike_scan import read_spike_scan as read_spike_scan
 from ._spikes.results.summary import CombinedFocus as CombinedFocus
 from ._spikes.results.summary import SpikeSummary as SpikeSummary
 from ._spikes.results.summary import combine_scans as combine_scans
 from ._spikes.scan import scan_spikes as scan_spikes
+from ._spikes.seizures.locate import locate_seizures as locate_seizures
 
 __version__: str

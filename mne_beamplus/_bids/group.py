@@ -17,6 +17,7 @@ from .._forward.sources import VOXEL_REACH, Sources
 from .._linalg.types import Array
 from .._spikes.report.scan_page import NOTICE
 from .._spikes.results.focus import shown_radius, shown_region
+from .._spikes.results.seizure import Seizure, is_lateral
 from .._spikes.results.spike_scan import read_spike_scan
 from .._utils.folders import staged_folder
 from .._utils.html import paragraph, table
@@ -27,6 +28,11 @@ from .layout import GROUP, VERSION, VERSION_KEY, digest, write_json
 from .records import Record, label_of
 from .sidecars import read_json
 
+TITLES = {
+    "peaks": "Each map's peak",
+    "foci": "Likely and uncertain foci",
+    "seizures": "Seizures",
+}
 FILES = ("group_record.json", "group_*", "*_space-fsaverage_*")
 
 
@@ -145,12 +151,13 @@ def _write(
                     "to_template": content["ToTemplate"],
                 }
             )
-        for rank, focus in enumerate(
-            read_spike_scan(record.scan_folder).foci
-            if record.method == "kurtosis"
-            else [],
-            1,
-        ):
+        if record.method != "kurtosis":
+            continue
+        scan = read_spike_scan(record.scan_folder)
+        tables["seizures"] += [
+            who | _seizure_row(one, to_template) for one in scan.seizures
+        ]
+        for rank, focus in enumerate(scan.foci, 1):
             tables["foci"].append(
                 who
                 | {"focus": rank}
@@ -170,7 +177,7 @@ def _write(
             f"{stem} mixes results of different options. Run the participant level again."
         )
         warn(notes[-1])
-    frames = {name: pandas.DataFrame(rows) for name, rows in tables.items()}
+    frames = {name: pandas.DataFrame(rows) for name, rows in tables.items() if rows}
     with staged_folder(folder, FILES, overwrite=True, owner=GROUP) as stage:
         for stem, mean in means.items():
             make_image(
@@ -188,6 +195,19 @@ def _write(
         write_json(
             {VERSION_KEY: VERSION, "Maps": listed, "Warnings": notes}, stage / FILES[0]
         )
+
+
+def _seizure_row(seizure: Seizure, to_template: Array) -> dict[str, object]:
+    row: dict[str, object] = {
+        "onset": round(seizure.onset, 2),
+        "duration": round(seizure.duration, 2),
+        "frequency_hz": seizure.frequency and round(seizure.frequency, 2),
+        "side": seizure.side,
+    }
+    if is_lateral(seizure) and seizure.pos is not None and seizure.radius is not None:
+        row |= _millimetres(to_template, seizure.pos)
+        row |= {"region": seizure.region, "radius_mm": round(1e3 * seizure.radius, 1)}
+    return row
 
 
 def _millimetres(to_template: Array, pos: Array) -> dict[str, float]:
@@ -222,8 +242,7 @@ def _report(
             [f"{cell:.4g}" if isinstance(cell, float) else cell for cell in row]
             for row in shown.to_numpy()
         ]
-        title = "Likely and uncertain foci" if name == "foci" else "Each map's peak"
-        report.add_html(table(rows, list(shown.columns)), title, tags="summary")
+        report.add_html(table(rows, list(shown.columns)), TITLES[name], tags="summary")
     for mean in means.values():
         about = mean.about | {
             "Name": f"{mean.about['Name']}, mean of {len(mean.participants)} participant(s)"

@@ -96,6 +96,12 @@ def make_parser() -> Parser:
         help="localise your marks: a table with a column onset, or a description",
     )
     add(
+        "--seizures",
+        nargs="+",
+        metavar="TIME_FILE_OR_DESCRIPTION",
+        help="the seizures to locate, or none (default: those that the recording's notes name)",
+    )
+    add(
         "--trust",
         nargs="*",
         metavar="CHANNEL",

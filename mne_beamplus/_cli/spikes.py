@@ -14,6 +14,7 @@ from .._inputs.clinical.labels import electrode_pairs
 from .._inputs.reading.band import band_limits
 from .._inputs.reading.reader import Reader
 from .._simulation.spikes import simulate_spikes
+from .._spikes.files.marks import EventsLike
 from .._spikes.files.store import FILES, REPORT
 from .._spikes.results.spike_scan import SpikeScan
 from .._spikes.results.summary import combine_scans
@@ -43,6 +44,14 @@ def run_spikes(args: Namespace) -> None:
         raise ValueError(
             "A file of events belongs to one recording. Scan each by itself, or give the "
             "description of annotations that all have."
+        )
+    marks = _seizures(args.seizures)
+    if (isinstance(marks, list) and isinstance(marks[0], float)) or (
+        isinstance(marks, str) and Path(marks).is_file()
+    ):
+        raise ValueError(
+            "Times or a file of seizures belong to one recording. Scan each by itself, or give "
+            "the description of annotations that all have."
         )
     done, failed = {}, {}
     for name, path in _run_names(args.recordings).items():
@@ -90,6 +99,16 @@ def _trust(raw: mne.io.BaseRaw, names: list[str]) -> None:
     raw.annotations.append(raw.first_time, raw.duration, "TRUSTED", [names])
 
 
+def _seizures(words: list[str] | None) -> EventsLike | None:
+    """Read --seizures: seconds, one file, descriptions, "auto" or "none"."""
+    if words is None or (len(words) == 1 and words[0].lower() in ("auto", "none")):
+        return None if words and words[0].lower() == "none" else "auto"
+    try:
+        return [float(word) for word in words]
+    except ValueError:
+        return words[0] if len(words) == 1 else words
+
+
 def _scan(path: Path, args: Namespace) -> SpikeScan:
     band = tuple(args.band) if args.band else "auto"
     with noting_warnings():
@@ -133,6 +152,7 @@ def _scan(path: Path, args: Namespace) -> SpikeScan:
             noise_cov,
             band=band,
             events=args.events,
+            seizures=_seizures(args.seizures),
             tmin=args.tmin,
             tmax=args.tmax,
             subjects_dir=args.subjects_dir,

@@ -1,6 +1,7 @@
 """The way in for sensor data: they are checked, aligned and whitened only here."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeAlias
 
 import mne
@@ -14,6 +15,7 @@ from .._utils.messages import warn
 from .channels import Channels, choose_channels, drop_flat
 from .clinical.edf import scanned_info
 from .reading.band import oversampling
+from .reading.reader import Reader
 from .whitening.sensors import Rank, SensorSpace, make_whitening
 
 Instance: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked
@@ -66,6 +68,11 @@ class SensorGate:
         return SensorGate(
             inst, header, noise_cov, data_cov, channels, rank, count_threads(n_jobs)
         )
+
+    @cached_property
+    def reader(self) -> Reader:
+        """The way to a recording's samples."""
+        return Reader(self.inst)
 
     @property
     def n_covariance_samples(self) -> float:

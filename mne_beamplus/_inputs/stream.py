@@ -44,15 +44,18 @@ class Stream:
         tmin: float | None = None,
         tmax: float | None = None,
         inverted: bool = True,
+        skipped: dict[str, Array] | None = None,
+        excused: Array | None = None,
     ) -> "Stream":
         """Find the clean data (at least ``shortest`` seconds) and their covariance.
 
-        A covariance that will be ``inverted`` needs enough samples.
+        A covariance that will be ``inverted`` needs enough samples. ``skipped`` holds further
+        spans to leave out, by their reason, and in ``excused`` ones no electrode is judged.
         """
-        reader = Reader(gate.inst)
+        reader = gate.reader
         span = reader.span(tmin, tmax)
         recording, sound, constant = _clean_recording(
-            gate, reader, span, band, shortest
+            gate, reader, span, band, shortest, skipped or {}, excused
         )
         scatter = recording.scatter()
         cov = scatter.covariance * np.outer(~constant, ~constant)
@@ -139,24 +142,33 @@ class Stream:
 
 
 def _clean_recording(
-    gate: SensorGate, reader: Reader, span: Array, band: BandLike, shortest: float
+    gate: SensorGate,
+    reader: Reader,
+    span: Array,
+    band: BandLike,
+    shortest: float,
+    skipped: dict[str, Array],
+    excused: Array | None,
 ) -> tuple[Recording, Channels, Array]:
     """Return the filtered recording, its sound channels, and a mask of the constant ones."""
     sfreq, limits, channels = reader.sfreq, band_limits(band, gate.info), gate.channels
     length = np.diff(span).sum() / sfreq
     picks = channels.index_in(gate.info["ch_names"])
-    stretches = subtract(span, reader.gaps)
+    stretches = subtract(span, np.vstack([reader.gaps, *skipped.values()]))
     recording = Recording(reader, picks, stretches, BandFilter(), gate.n_threads)
     _check_length(recording, shortest, length)
 
     reader.warn_of_other_clock()
-    seen = survey(reader, stretches, channels, gate.n_threads)
+    seen = survey(reader, stretches, channels, gate.n_threads, excused)
     for fault, mask in seen.faulty.items():
         lost = mask[channels.index_in(gate.channels.names)]
         channels = channels.without(lost, fault, loud=True, remedy=OVERRULE)
     kept = channels.index_in(gate.channels.names)
     recording = replace(
-        recording, picks=picks[kept], stretches=seen.stretches, left_out=seen.left_out
+        recording,
+        picks=picks[kept],
+        stretches=seen.stretches,
+        left_out=skipped | seen.left_out,
     )
     read = recording.read_unfiltered
     if limits is not None:

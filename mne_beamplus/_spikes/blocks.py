@@ -74,7 +74,7 @@ class Blocks:
         self.rank = stream.space.rank
         self.whitener = stream.space.whitening.matrix  # (rank, n_channels)
         self.colorer = stream.space.unwhiten(np.eye(self.rank))  # (n_channels, rank)
-        self.basis = _brain_dimensions(gain, stream.cov)  # (n_dims, rank)
+        self.basis = brain_dimensions(gain, stream.cov)  # (n_dims, rank)
         self.wavelets = make_wavelets(self.sfreq, band)
         self.margin = max(self.samples_in(HALF_EPOCH), self.wavelets.shape[1] // 2)
         self._plan = self._share_out()
@@ -241,7 +241,7 @@ class Blocks:
         return Block(data, samples, valid, waves, noise)
 
 
-def _brain_dimensions(gain: Array, data_cov: Array) -> Array:
+def brain_dimensions(gain: Array, data_cov: Array) -> Array:
     """Return orthonormal rows that hold the sources' fields and the loudest noise."""
     rank = len(data_cov)
     if rank <= MOST_DIMS:

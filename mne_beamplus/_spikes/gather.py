@@ -23,6 +23,8 @@ from .results.findings import Findings, Provenance
 from .results.focus import focus_name
 from .results.snippets import Snippets
 from .results.virtual import VirtualSensors, without_drift
+from .seizures.locate import Located
+from .seizures.notes import SeizureMark
 from .sensors import SensorArray
 
 
@@ -35,19 +37,26 @@ class ScanSettings:
     n_foci: int
     threshold: float
     given: GivenMarks | None
+    seizures: list[SeizureMark]
     tmin: float | None
     tmax: float | None
     subjects_dir: str | PathLike[str] | None
     reg: float
 
     @property
-    def span(self) -> dict[str, float | None]:
-        """The keywords that choose the seconds to scan."""
-        return {"tmin": self.tmin, "tmax": self.tmax}
+    def reading(self) -> dict[str, Any]:
+        """The keywords of `Stream.open`."""
+        return {
+            "band": self.band,
+            "shortest": self.window,
+            "tmin": self.tmin,
+            "tmax": self.tmax,
+        }
 
 
 def gather(
     found: list[Found],
+    seizures: list[Located],
     stream: Stream,
     blocks: Blocks,
     head: Head,
@@ -84,6 +93,8 @@ def gather(
         ),
         Snippets.cut(blocks, foci),
         head.model.channels.head_positions(array.layout),
+        [one.seizure for one in seizures],
+        [one.traces for one in seizures],
     )
 
 

@@ -134,6 +134,8 @@ MINOR, VARIANT_PLACE = 1 / 3, 0.05
 ECHO, ECHO_JITTER = (-0.3, 0.55), 0.1
 # The chance of being generalised above which a cluster may be part of such discharges (tuned).
 LOPSIDED = 0.15
+# Seconds from generalised discharges within which others are their fragments (tuned).
+IN_COMPANY = 1.0
 
 # ---- The user's own marks
 

@@ -35,6 +35,9 @@ from .kurtosis.maps import MAPS, compute_maps, open_stream, sam_weights
 from .kurtosis.peaks import peak_fields
 from .results.findings import Findings
 from .results.spike_scan import SpikeScan
+from .seizures.in_scan import marks_within, spans_to_skip
+from .seizures.locate import locate_all
+from .seizures.notes import seizure_marks
 from .sensors import SensorArray
 from .sources.dipole import fit_dipole
 
@@ -50,6 +53,7 @@ def scan_spikes(
     n_foci: int = 10,
     threshold: float = 6.0,
     events: EventsLike | None = None,
+    seizures: EventsLike | None = "auto",
     tmin: float | None = None,
     tmax: float | None = None,
     subjects_dir: str | PathLike[str] | None = None,
@@ -92,6 +96,10 @@ def scan_spikes(
         table needs a column ``onset``, and its rows whose ``status`` is ``rejected`` do not
         count. The marks are moved onto their peaks and sorted into foci, whatever their
         height. Those that cannot be used are named in a warning and in the report.
+    seizures : "auto" | array-like | mne.Annotations | str | list of str | path-like | None
+        The seizures to locate, and to leave out of the maps and the sporadic foci, as in
+        :func:`locate_seizures`. ``"auto"`` takes those that the recording's annotations name,
+        and None ignores them all. Seizures without a mark are not sought.
     tmin, tmax : float | None
         Scan only these seconds. Times in the result still count from the
         recording's first sample.
@@ -104,7 +112,7 @@ def scan_spikes(
     Returns
     -------
     SpikeScan
-        The maps, foci, marks and virtual sensors.
+        The maps, foci, seizures, marks and virtual sensors.
 
     References
     ----------
@@ -122,9 +130,10 @@ def scan_spikes(
     check_positive(reg, "reg", or_zero=True)
     with mne.use_log_level(verbose), serial_blas, noting_warnings():
         given = None if events is None else read_marks(events, raw)
+        marks = marks_within(seizure_marks(seizures, raw), tmin, tmax)
         gate = Gate.open(raw, forward, noise_cov, rank, reduce_rank, label, n_jobs)
         settings = ScanSettings(
-            window, band, n_foci, threshold, given, tmin, tmax, subjects_dir, reg
+            window, band, n_foci, threshold, given, marks, tmin, tmax, subjects_dir, reg
         )
         scan = SpikeScan(_run_stages(gate, settings))
         logger.info(scan.verdict)
@@ -132,11 +141,13 @@ def scan_spikes(
 
 
 def _run_stages(gate: Gate, settings: ScanSettings) -> Findings:
-    """Run the whole pipeline: maps, events, clusters, grades, sources and findings."""
+    """Run the whole pipeline: seizures, maps, events, clusters, grades and sources."""
     threshold, given = settings.threshold, settings.given
-    stream, model = open_stream(
-        gate, band=settings.band, shortest=settings.window, **settings.span
-    )
+    seizures = locate_all(gate, settings.seizures, settings.subjects_dir)
+    span = gate.reader.span(settings.tmin, settings.tmax)
+    skipped = spans_to_skip(seizures, given, gate.reader, span)
+
+    stream, model = open_stream(gate, skipped=skipped, **settings.reading)
     weights = sam_weights(stream, model, settings.reg)
     maps = compute_maps(stream, model.sources, weights, MAPS, settings.window)
 
@@ -170,4 +181,6 @@ def _run_stages(gate: Gate, settings: ScanSettings) -> Findings:
     atlas = Atlas.for_sources(model.sources, settings.subjects_dir)
     describe = FocusMaker(blocks, head, noise, array, atlas, runs, maps["g2"])
     found = [describe(one, clusters, features, dipoles) for one in distinct]
-    return gather(found, stream, blocks, head, array, weights, maps, settings, given)
+    return gather(
+        found, seizures, stream, blocks, head, array, weights, maps, settings, given
+    )

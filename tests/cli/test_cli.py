@@ -75,7 +75,13 @@ def test_the_patients_focus_comes_first(data, tmp_path, no_report):
     fields = np.linalg.qr((gain - gain.mean(axis=2, keepdims=True)).mT)[0]
     best = np.linalg.norm(average.get_data(tmin=0)[:, 0] @ fields, axis=1).argmax()
     to_mri = np.linalg.inv(forward["mri_head_t"]["trans"])
-    assert dist(first[XYZ], 1e3 * mne.transforms.apply_trans(to_mri, forward["source_rr"][best])) < 15
+    assert (
+        dist(
+            first[XYZ],
+            1e3 * mne.transforms.apply_trans(to_mri, forward["source_rr"][best]),
+        )
+        < 15
+    )
 
 
 @pytest.mark.filterwarnings("default")

@@ -59,9 +59,16 @@ class _Look:
 
 
 def survey(
-    reader: Reader, stretches: Array, channels: Channels, n_threads: int
+    reader: Reader,
+    stretches: Array,
+    channels: Channels,
+    n_threads: int,
+    excused: Array | None = None,
 ) -> Survey:
-    """Refuse samples that are not finite, and find padding, clipping and faulty electrodes."""
+    """Refuse samples that are not finite, and find padding, clipping and faulty electrodes.
+
+    No electrode is blamed for what it shows in ``excused`` spans.
+    """
     sfreq, eeg = reader.sfreq, channels.types == "eeg"
     picks, first_of_stretch = (
         channels.index_in(reader.info["ch_names"]),
@@ -102,7 +109,7 @@ def survey(
         np.median([seen.level for seen in looks], axis=0), channels.types
     )
     alive = subtract(stretches, flat)
-    faulty, left_out = _judge(looks, reader, channels, alive, constant)
+    faulty, left_out = _judge(looks, reader, channels, alive, constant, excused)
     left_out = {"every channel is flat": flat} | left_out
     left_out = {reason: found for reason, found in left_out.items() if len(found)}
     for reason, found in left_out.items():
@@ -117,9 +124,12 @@ def _judge(
     channels: Channels,
     alive: Array,
     constant: Array,
+    excused: Array | None,
 ) -> tuple[dict[str, Array], dict[str, Array]]:
     """Blame a channel for what is long and its own, and the time for the rest."""
     vouched, trusted = reader.trusted(channels.names)
+    if excused is not None:
+        trusted = np.vstack([trusted, excused])
     judged = ~vouched & ~constant
     # Spans by fault and channel, and those that are nobody's fault.
     own: dict[tuple[str, int], Array] = {}

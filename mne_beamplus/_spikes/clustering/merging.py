@@ -10,6 +10,7 @@ from ..events import Events
 from ..parameters import (
     ECHO,
     ECHO_JITTER,
+    IN_COMPANY,
     LOPSIDED,
     MINOR,
     REFRACTORY,
@@ -53,7 +54,14 @@ def merge(
         return float(clusters[i].template.pattern @ clusters[j].template.pattern)
 
     def are_one(old: Merged, new: int) -> bool:
-        if old.generalised and generalised[new]:
+        marks = old.events.above(threshold)
+        # Generalised discharges have fragments anywhere, which come in their company.
+        is_fragment = (
+            grades[new].name != "unlikely"
+            and counts[new] <= len(marks)
+            and np.median(abs(_lags(clusters[new].events, marks))) < IN_COMPANY
+        )
+        if old.generalised and (generalised[new] or is_fragment):
             return True
         apart = np.linalg.norm(dipoles[old.leader].pos - dipoles[new].pos)
         alike = cosine(old.leader, new)
@@ -65,10 +73,9 @@ def merge(
         )
         is_twin = apart < SAME_PLACE and abs(alike) > SAME_FIELD
         # The odd discharge of a busy focus peaks in another phase, or a little beside it.
-        # Generalised discharges have such fragments anywhere.
         is_variant = (
-            (apart < VARIANT_PLACE or old.generalised)
-            and counts[new] < MINOR * len(old.events.above(threshold))
+            apart < VARIANT_PLACE
+            and counts[new] < MINOR * len(marks)
             and grades[new].name == old.grade.name == "likely"
         )
         return bool((credible and is_twin) or is_variant)

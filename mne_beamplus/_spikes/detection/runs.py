@@ -11,7 +11,6 @@ from scipy import fft, ndimage, signal
 from ..._inputs.stretches import merged, runs_of
 from ..._linalg.filters import divide
 from ..._linalg.types import Array
-from ..blocks import Block
 from ..events import Events
 from ..noise import TINY
 from ..parameters import (
@@ -29,11 +28,13 @@ from ..records import Run
 STEPS_PER_SECOND = 4
 
 
-def find_runs(block: Block, derivations: Array, sfreq: float) -> list[Run]:
-    """Return a block's runs. ``derivations`` (n, rank) are local views of the whole head."""
-    data = derivations.astype(np.float32) @ block.data
+def find_runs(data: Array, samples: Array, valid: Array, sfreq: float) -> list[Run]:
+    """Return the runs in a few minutes of `SensorArray.derivations` (n, n_times).
+
+    ``samples`` holds each column's sample, and ``valid`` masks those that may be used.
+    """
     step = round(sfreq / STEPS_PER_SECOND)
-    valid = block.valid[: data.shape[1] // step * step].reshape(-1, step).all(axis=1)
+    valid = valid[: data.shape[1] // step * step].reshape(-1, step).all(axis=1)
     if sfreq <= 2 * SPIKE_RATES[1] or not valid.any():
         return []
     slow, slow_rise = _band_over_usual(data, RUN_RATES, sfreq, step, valid)
@@ -51,8 +52,9 @@ def find_runs(block: Block, derivations: Array, sfreq: float) -> list[Run]:
             )
             peaks = start + _spikes(envelope[start:stop], period)
             if len(peaks) >= FEWEST_CYCLES and rhythmicity > LEAST_RHYTHMICITY:
-                samples = block.samples[span][peaks]
-                spikes = Events.of_peaks(samples, envelope[peaks], sfreq, "run")
+                spikes = Events.of_peaks(
+                    samples[span][peaks], envelope[peaks], sfreq, "run"
+                )
                 sizes = data[:, span][:, start:stop].std(axis=1)
                 runs.append(Run(spikes, sfreq / period, rhythmicity, sizes))
     return runs

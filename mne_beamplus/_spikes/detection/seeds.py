@@ -38,11 +38,19 @@ def survey(
 
     Without a ``head`` no seeds are sought, and without an ``array`` no runs.
     """
-    views = None if array is None else array.derivations @ blocks.colorer
+    views = (
+        None
+        if array is None
+        else (array.derivations @ blocks.colorer).astype(np.float32)
+    )
 
     def look(block: Block) -> tuple[list[Group], list[Run], Array]:
         found = [] if head is None else _groups_of(block, blocks, head)
-        runs = [] if views is None else find_runs(block, views, blocks.sfreq)
+        runs = (
+            []
+            if views is None
+            else find_runs(views @ block.data, block.samples, block.valid, blocks.sfreq)
+        )
         return found, runs, block.noise.cov
 
     groups: list[Group] = []

@@ -17,6 +17,7 @@ from ..results.tables import (
     make_dipoles,
     marks_as_notes,
     runs_table,
+    seizures_table,
     spikes_table,
 )
 
@@ -37,10 +38,16 @@ def export(findings: Findings, folder: Path) -> None:
         "foci": foci_table(findings),
         "spikes": spikes_table(findings),
         "discharge_runs": runs_table(findings),
+        "seizures": seizures_table(findings.seizures, findings.sources),
     }.items():
         write_table(table.round(4), folder / f"{name}.tsv")
     on_grid = find_grid(findings.sources) is not None
-    for name, stc in findings.maps.items():
+    images = {
+        f"seizure-{i}": one.image.mean()
+        for i, one in enumerate(findings.seizures, 1)
+        if one.image is not None
+    }
+    for name, stc in (findings.maps | images).items():
         if on_grid:
             make_image(stc, findings.sources).to_filename(folder / f"{name}.nii.gz")
         elif findings.sources.kind == "surface":

@@ -1,7 +1,7 @@
 """The files of a spike scan. docs/files.md describes the format."""
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import datetime
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from ..._linalg.types import Array
 from ..kurtosis.maps import MAPS
 from ..results.findings import Findings, Provenance
 from ..results.focus import Focus
+from ..results.seizure import Seizure, SeizureTraces
 from ..results.snippets import Snippets
 from ..results.virtual import VirtualSensors
 from .entries import from_entry, to_entry
@@ -32,13 +33,19 @@ FILES = (
     "foci.tsv",
     "spikes.tsv",
     "discharge_runs.tsv",
+    "seizures.tsv",
     MARKS_TEXT,
     MARKS_EDF,
     DIPOLES,
     FOCI_IMAGE,
-    *(f"{name}{end}" for name in MAPS for end in (".nii.gz", "-[lr]h.stc")),
+    *(
+        f"{name}{end}"
+        for name in (*MAPS, "seizure-[0-9]*")
+        for end in (".nii.gz", "-[lr]h.stc")
+    ),
 )
 _SNIPPET_ARRAYS = ("events", "codes", "steps")
+_TRACE_ARRAYS = ("sensors", "source")
 
 
 def write_findings(
@@ -65,6 +72,12 @@ def write_findings(
         }
     else:
         whole.save(folder / SENSORS, fmt="double", verbose="error")
+    seizures = [
+        _seizure_entry(*pair, arrays, f"seizure_{i}")
+        for i, pair in enumerate(
+            zip(findings.seizures, findings.seizure_traces, strict=True)
+        )
+    ]
     np.savez_compressed(folder / ARRAYS, **arrays)
     if findings.averages:
         mne.write_evokeds(folder / AVERAGES, findings.averages, verbose="error")
@@ -77,9 +90,33 @@ def write_findings(
         "excerpts": excerpts,
         "snippets": {"sfreq": snippets.sfreq, "auxiliary": snippets.auxiliary},
         "foci": [to_entry(focus) for focus in findings.foci],
+        "seizures": seizures,
     }
     text = json.dumps(header, indent=1, default=lambda array: array.tolist())
     (folder / HEADER).write_text(text + "\n", encoding="ascii")
+
+
+def _seizure_entry(
+    seizure: Seizure, traces: SeizureTraces, arrays: dict[str, Array], key: str
+) -> dict:
+    """Describe a seizure, and add its image and traces to the ``arrays``."""
+    arrays |= {f"{key}_{name}": getattr(traces, name) for name in _TRACE_ARRAYS}
+    if seizure.image is not None:
+        arrays[f"{key}_image"] = seizure.image.data
+    about = {name: x for name, x in vars(traces).items() if name not in _TRACE_ARRAYS}
+    return to_entry(replace(seizure, image=None)) | {"traces": about}
+
+
+def _read_seizure(
+    entry: dict, arrays: dict[str, Array], key: str, sources: Sources
+) -> tuple[Seizure, SeizureTraces]:
+    seizure = from_entry(Seizure, entry)
+    if f"{key}_image" in arrays:
+        seizure = replace(
+            seizure, image=sources.estimate(arrays[f"{key}_image"], seizure.onset, 1.0)
+        )
+    traces = {name: arrays[f"{key}_{name}"] for name in _TRACE_ARRAYS}
+    return seizure, SeizureTraces(**entry["traces"], **traces)
 
 
 def read_findings(folder: Path) -> Findings:
@@ -114,6 +151,10 @@ def _read_scan(header: dict, folder: Path) -> Findings:
         arrays = dict(np.load(file))
     sources = Sources.from_stored(header["source_space"], arrays)
     foci = [from_entry(Focus, entry) for entry in header["foci"]]
+    seizures = [
+        _read_seizure(entry, arrays, f"seizure_{i}", sources)
+        for i, entry in enumerate(header.get("seizures", []))
+    ]
     findings = Findings(
         foci,
         {name: sources.estimate(arrays[f"map_{name}"]) for name in MAPS},
@@ -130,6 +171,8 @@ def _read_scan(header: dict, folder: Path) -> Findings:
         if "snippets" in header
         else Snippets.none(),
         arrays.get("sensors", np.zeros((0, 3))),
+        [seizure for seizure, _ in seizures],
+        [traces for _, traces in seizures],
     )
     if not len(foci) == len(findings.averages) == len(findings.window_g2):
         raise ValueError("its files differ in the number of foci")

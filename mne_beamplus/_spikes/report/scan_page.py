@@ -16,10 +16,11 @@ from ..._utils.html import bullets, details, paragraph, picture, table
 from ..._utils.messages import listing, progress
 from ..results.findings import Findings
 from ..results.focus import Focus, has_spread
-from ..results.tables import foci_table
+from ..results.tables import foci_table, seizures_table
 from ..results.verdict import count_of, lobes_as_text, verdict
 from .figures import events_of, plot_events, plot_g2_over_time, plot_sensors
 from .review_page import review_page
+from .seizure_page import add_seizures, seizures_html
 
 NOTICE = (
     "For research, not for diagnosis. A grade is a program's opinion: look at the events "
@@ -73,6 +74,7 @@ def spike_report(
         for figure, title, caption, section in _overviews(findings, brain)
     ]
     report.add_html(_summary(findings, brain), "Verdict", tags="summary")
+    add_seizures(report, findings, brain)
     if foci:
         report.add_html(review_page(findings), "Review", tags="review")
     folded = []
@@ -200,6 +202,7 @@ def _summary(findings: Findings, brain: BrainSlices) -> str:
         f"Positions are {frame} coordinates: x to the right, y to the front, z up. "
         f"Slices show {brain.description}."
     )
+    parts.append(seizures_html(seizures_table(findings.seizures, findings.sources)))
     if n_shown:
         parts += [table(rows[:n_shown], list(COLUMNS)), paragraph(legend)]
     if rest := rows[n_shown:]:

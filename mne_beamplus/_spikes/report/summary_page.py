@@ -16,6 +16,7 @@ from ..._linalg.types import Array
 from ..._utils.html import paragraph, table
 from ..results.findings import Provenance
 from .scan_page import NOTICE
+from .seizure_page import seizures_html
 
 MOST_DRAWN = 5  # foci
 
@@ -24,6 +25,7 @@ def summary_report(
     verdict: str,
     foci: pandas.DataFrame,
     runs: pandas.DataFrame,
+    seizures: pandas.DataFrame,
     scans: list[Provenance],
     times: list[list[Array]],
     generalised: list[bool],
@@ -53,7 +55,11 @@ def summary_report(
         "x, y, z (mm)",
         "Radius (mm)",
     ]
-    parts = [paragraph(verdict, "primary"), table(rows, header) * bool(rows)]
+    parts = [
+        paragraph(verdict, "primary"),
+        table(rows, header) * bool(rows),
+        seizures_html(seizures),
+    ]
     parts += [
         paragraph(f"{run.name} failed. {run.error}", "danger")
         for run in runs[len(scans) :].itertuples()

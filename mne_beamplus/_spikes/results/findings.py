@@ -9,8 +9,11 @@ import numpy as np
 from ..._forward.sources import Estimate, Sources
 from ..._linalg.types import Array
 from .focus import Focus
+from .seizure import Seizure, SeizureTraces
 from .snippets import Snippets
 from .virtual import VirtualSensors
+
+IN_A_SEIZURE = "there is a seizure"  # a reason in `Provenance.left_out`
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,8 @@ class Findings:
     provenance: Provenance
     snippets: Snippets
     sensors: Array  # (n_channels, 3) in the head frame; empty in scans of format 1
+    seizures: list[Seizure] = field(default_factory=list)
+    seizure_traces: list[SeizureTraces] = field(default_factory=list)
 
 
 def minutes_of(scan: Provenance) -> float:

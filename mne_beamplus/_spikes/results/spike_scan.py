@@ -15,6 +15,7 @@ from ..files.store import FILES, read_findings, write_findings
 from ..report.browser import review
 from .findings import Findings
 from .focus import Focus
+from .seizure import Seizure
 from .tables import (
     annotated_sensors,
     foci_table,
@@ -42,6 +43,11 @@ class SpikeScan:
     def foci(self) -> list[Focus]:
         """All foci, the likely ones first. Empty if nothing crossed the threshold."""
         return self._findings.foci
+
+    @property
+    def seizures(self) -> list[Seizure]:
+        """The marked seizures, in order of time. Seizures without a mark are not sought."""
+        return self._findings.seizures
 
     @property
     def verdict(self) -> str:

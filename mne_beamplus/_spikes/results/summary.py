@@ -1,7 +1,7 @@
 """One person's foci over several runs."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -21,8 +21,19 @@ from ..files.store import HEADER
 from ..records import GRADES
 from .findings import Provenance, minutes_of
 from .focus import Focus, shown_region
+from .seizure import Seizure
 from .spike_scan import SpikeScan, read_spike_scan
-from .verdict import NOTHING_LIKELY, count_of, describe, doubts, rate_of
+from .tables import seizures_table
+from .verdict import (
+    NOT_SOUGHT,
+    NOTHING_LIKELY,
+    agreement,
+    count_of,
+    count_seizures,
+    describe,
+    doubts,
+    rate_of,
+)
 
 if TYPE_CHECKING:
     import pandas
@@ -30,7 +41,7 @@ if TYPE_CHECKING:
 # Metres: the least distance within which two runs' foci may be one, and the cosine above
 # which their currents flow alike.
 LEAST_REACH, SAME_DIRECTION = 0.015, 0.5
-SUMMARY_FILES = ("report.html", "foci.tsv", "runs.tsv")
+SUMMARY_FILES = ("report.html", "foci.tsv", "runs.tsv", "seizures.tsv")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -78,6 +89,8 @@ class SpikeSummary:
         The likely and uncertain foci, best first. Unlikely ones stay in their own scans.
     runs : list of str
         The runs' names, in the order of each focus's ``counts`` and ``rates``.
+    seizures : list of list of Seizure
+        Each run's seizures, with positions in that run's head frame.
     """
 
     foci: list[CombinedFocus]
@@ -85,6 +98,10 @@ class SpikeSummary:
     _scans: list[Provenance]
     _sources: Sources
     _failed: dict[str, str]
+    seizures: list[list[Seizure]] = field(default_factory=list, kw_only=True)
+    _seizure_tables: list["pandas.DataFrame"] = field(
+        default_factory=list, kw_only=True
+    )
 
     def __repr__(self) -> str:
         return f"<SpikeSummary | {len(self.foci)} foci in {len(self.runs)} runs>"
@@ -124,6 +141,10 @@ class SpikeSummary:
                 * bool(np.isfinite(focus.radius) and not best.generalised)
             )
         parts += doubts(len(self.foci) - len(likely))
+        if seizures := [one for run in self.seizures for one in run]:
+            leaders = [_leader(focus.members) for focus in likely]
+            parts += [count_seizures(seizures), *agreement(seizures, leaders)]
+        parts.append(NOT_SOUGHT)
         return " ".join(parts)
 
     def to_data_frame(self) -> "pandas.DataFrame":
@@ -182,6 +203,7 @@ class SpikeSummary:
             self.verdict,
             self.to_data_frame(),
             self._runs_table(),
+            self._seizures_table(),
             self._scans,
             times,
             [_leader(focus.members).generalised for focus in self.foci],
@@ -196,7 +218,7 @@ class SpikeSummary:
         overwrite: bool = False,
         subjects_dir: str | PathLike[str] | None = None,
     ) -> None:
-        """Write ``report.html``, ``foci.tsv`` and ``runs.tsv``, all or nothing.
+        """Write the report and the tables of foci, seizures and runs, all or nothing.
 
         Parameters
         ----------
@@ -215,9 +237,22 @@ class SpikeSummary:
         with staged_folder(Path(folder), SUMMARY_FILES, overwrite=overwrite) as stage:
             write_table(self.to_data_frame().round(4), stage / "foci.tsv")
             write_table(self._runs_table().round(4), stage / "runs.tsv")
+            write_table(self._seizures_table().round(4), stage / "seizures.tsv")
             self.report(subjects_dir=subjects_dir).save(
                 stage / "report.html", open_browser=False, verbose="error"
             )
+
+    def _seizures_table(self) -> "pandas.DataFrame":
+        import pandas
+
+        rows = [
+            row | {"run": i}
+            for i, own in enumerate(self._seizure_tables, 1)
+            for row in own.to_dict("records")
+        ]
+        return pandas.DataFrame(
+            rows, columns=[*seizures_table([], self._sources), "run"]
+        )
 
     def _runs_table(self) -> "pandas.DataFrame":
         import pandas
@@ -263,7 +298,7 @@ def combine_scans(
     """
     check_type(scans, list | tuple | Mapping, "scans", "a list or a dict of scans")
     names: list[str] = []
-    members, provenances, first = [], [], None
+    members, provenances, seizures, tables, first = [], [], [], [], None
     for name, scan in (
         scans.items() if isinstance(scans, Mapping) else (("", s) for s in scans)
     ):
@@ -294,12 +329,22 @@ def combine_scans(
             str(name) or findings.provenance.recording or f"run {len(names) + 1}"
         )
         provenances.append(findings.provenance)
+        seizures.append(findings.seizures)
+        tables.append(seizures_table(findings.seizures, findings.sources))
     if first is None:
         raise ValueError("scans is empty. Give at least one scan.")
     minutes = np.array([minutes_of(scan) for scan in provenances])
     foci = [_combined(group, minutes) for group in _matched(members)]
     foci.sort(key=lambda focus: (-GRADES.index(focus.grade), -focus.counts.sum()))
-    return SpikeSummary(foci, names, provenances, first, dict(failed or {}))
+    return SpikeSummary(
+        foci,
+        names,
+        provenances,
+        first,
+        dict(failed or {}),
+        seizures=seizures,
+        _seizure_tables=tables,
+    )
 
 
 @dataclass(frozen=True)

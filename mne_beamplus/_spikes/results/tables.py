@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING
 import mne
 import numpy as np
 
+from ..._forward.sources import Sources
 from ..._inputs.stretches import annotate, subtract
 from ..._linalg.filters import unit_rows
 from .findings import Findings, minutes_of
 from .focus import Focus, focus_name, shown_radius, shown_region
+from .seizure import Seizure, is_lateral
 from .verdict import lobes_as_text, peak_of
 
 if TYPE_CHECKING:
@@ -89,6 +91,35 @@ def runs_table(findings: Findings) -> "pandas.DataFrame":
     )
     columns = ["onset", "duration", "trial_type", "focus", "frequency_hz", "grade"]
     return pandas.DataFrame(rows, columns=columns)
+
+
+def seizures_table(seizures: Sequence[Seizure], sources: Sources) -> "pandas.DataFrame":
+    """Return one row for each seizure. Only one that begins on one side has a place."""
+    import pandas
+
+    def row(number: int, one: Seizure) -> tuple:
+        place: tuple = (np.nan, np.nan, np.nan, np.nan, None, "")
+        if is_lateral(one) and one.pos is not None and one.radius is not None:
+            lobes = lobes_as_text(one.lobes or {})
+            place = (*sources.to_world(one.pos), 1e3 * one.radius, one.region, lobes)
+        return (
+            one.onset,
+            one.duration,
+            "seizure",
+            number,
+            one.side,
+            one.frequency or np.nan,
+            *place,
+            " ".join(one.reasons),
+        )
+
+    columns = (
+        "onset duration trial_type seizure side frequency_hz x_mm y_mm z_mm radius_mm "
+        "region lobes reasons"
+    )
+    return pandas.DataFrame(
+        [row(*pair) for pair in enumerate(seizures, 1)], columns=columns.split()
+    )
 
 
 def make_annotations(findings: Findings) -> mne.Annotations:

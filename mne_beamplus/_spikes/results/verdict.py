@@ -1,15 +1,20 @@
 """The findings in plain sentences."""
 
+from collections import Counter
+
 import numpy as np
 
 from ..parameters import SPIKE_WIDTH
-from .findings import Findings, Provenance, minutes_of
+from .findings import IN_A_SEIZURE, Findings, Provenance, minutes_of
 from .focus import Focus
+from .seizure import Seizure, is_lateral
 
 NOTHING_LIKELY = (
     "No focus is likely to be epileptiform. This does not rule out epilepsy."
 )
 UNITS = {"eeg": ("µV", 1e6), "mag": ("fT", 1e15), "grad": ("fT/cm", 1e13)}
+NOT_SOUGHT = "Seizures without a mark are not sought."
+MOST_TOLD = 3  # seizures that get a sentence each
 SURE = 0.8  # the chance that the lobes which are named must reach together
 
 
@@ -26,7 +31,81 @@ def verdict(findings: Findings) -> str:
         parts.append(
             f"Focus {i} has {describe(focus, len(focus.times))} ({rate}{size})."
         )
-    return " ".join(parts + doubts(sum(f.grade == "uncertain" for f in foci)))
+    parts += doubts(sum(f.grade == "uncertain" for f in foci))
+    return " ".join(parts + _seizures(findings))
+
+
+def _seizures(findings: Findings) -> list[str]:
+    seizures = findings.seizures
+    if not seizures:
+        return [NOT_SOUGHT]
+    parts = [describe_seizure(i, one) for i, one in enumerate(seizures, 1)]
+    if len(seizures) > MOST_TOLD:
+        parts = [count_seizures(seizures)]
+    parts += agreement(seizures, [f for f in findings.foci if f.grade == "likely"])
+    if spans := findings.provenance.left_out.get(IN_A_SEIZURE):
+        seconds = np.diff(spans).sum()
+        parts.append(
+            f"The foci and the maps leave out {seconds:.0f} s for the marked seizures."
+        )
+    return [*parts, NOT_SOUGHT]
+
+
+def describe_seizure(number: int, seizure: Seizure) -> str:
+    """Say when and where a seizure begins."""
+    if seizure.frequency is None:
+        what = (
+            "has no usable data"
+            if seizure.image is None
+            else "shows no rhythm, and so no side"
+        )
+        return f"Seizure {number}, marked at {seizure.onset:.0f} s, {what}."
+    where = {"both": "on both sides or at the midline", None: "on no clear side"}.get(
+        seizure.side,
+        in_lobes(seizure.lobes) if seizure.lobes else f"on the {seizure.side}",
+    )
+    return (
+        f"Seizure {number} begins at {seizure.onset:.0f} s {where}, with a rhythm of "
+        f"{seizure.frequency:.1f} Hz, and lasts {seizure.duration:.0f} s."
+    )
+
+
+def count_seizures(seizures: list[Seizure]) -> str:
+    """Say how many seizures begin on which side."""
+    words = {
+        "left": "on the left",
+        "right": "on the right",
+        "both": "on both sides",
+        None: "on no clear side",
+    }
+    counts = Counter(one.side for one in seizures).most_common()
+    sides = ", ".join(
+        f"{count_of(n, 'begins', 'begin')} {words[side]}" for side, n in counts
+    )
+    return f"{count_of(len(seizures), 'seizure is', 'seizures are')} marked: {sides}."
+
+
+def agreement(seizures: list[Seizure], likely: list[Focus]) -> list[str]:
+    """Compare the seizures that have a side with the first likely focus that has a lobe."""
+    focus = next((focus for focus in likely if focus.lobes), None)
+    onsets = [
+        next(iter(one.lobes)) for one in seizures if is_lateral(one) and one.lobes
+    ]
+    if focus is None or not onsets:
+        return []
+    lobe = next(iter(focus.lobes))
+    same_side = sum(onset.split()[0] == lobe.split()[0] for onset in onsets)
+    if len(onsets) > 1:
+        return [
+            f"Of {len(onsets)} seizures with a side, {same_side} agree with the {lobe} spikes "
+            f"in side, and {onsets.count(lobe)} also in lobe."
+        ]
+    how = (
+        "agree in side and lobe" if lobe in onsets else "agree in side, but not in lobe"
+    )
+    return [
+        f"The seizure and the {lobe} spikes {how if same_side else 'differ in side'}."
+    ]
 
 
 def doubts(n_uncertain: int) -> list[str]:

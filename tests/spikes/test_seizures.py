@@ -1,0 +1,345 @@
+"""Marked seizures: their notes, their onset and place, and what the scan does with them."""
+
+from dataclasses import asdict, replace
+
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+from scenes import CLINICAL, distance, marked
+from simulated.discharges import SphereHead, Waveform, add_discharges
+from simulated.mimics import Mimics
+from simulated.seizures import add_seizure
+
+import mne_beamplus as bp
+from mne_beamplus._anatomy.template import TemplateHead
+from mne_beamplus._cli.main import main
+from mne_beamplus._inputs.reading.reader import Reader
+from mne_beamplus._spikes.seizures.notes import names_a_seizure, seizure_marks
+
+ONSET, DURATION, HERTZ = 70.0, 30.0, 6.0
+PLACES = np.array(
+    [[-0.052, 0.015, 0.03], [0.05, 0.02, 0.045]]
+)  # its origin, and its spread
+SPIKES = np.array([5.0, 16, 22, 37, 48, 58, 125, 134])
+
+
+def resting(info=None, seconds=140):
+    info = info or mne.create_info(CLINICAL, 200.0, "eeg").set_montage("colin27_1005")
+    return bp.simulate_spikes(info, rate=0, duration=seconds, seed=4).raw
+
+
+def fields_at(info, moments=((0.9, 0.2, 0.3), (-0.9, 0.2, 0.3))):
+    fields = np.einsum("no,noc->nc", moments, TemplateHead.fit(info).gain_at(PLACES)[1])
+    return fields - fields.mean(axis=1, keepdims=True) * ("eeg" in info)
+
+
+@pytest.fixture(scope="module")
+def patient():
+    """Left temporal spikes, and a seizure from there with blinks and muscle all along."""
+    raw, rng = resting(), np.random.default_rng(0)
+    fields = fields_at(raw.info)
+    add_discharges(raw, fields[[0, 0, 0]], Waveform(0.06), SPIKES, 9, rng)
+    # The discharges in the seizure are what must not count as sporadic.
+    add_discharges(
+        raw,
+        fields[[1, 1, 1]],
+        Waveform(0.06),
+        np.array([86.0, 89.3, 94, 97.1]),
+        25,
+        rng,
+    )
+    add_seizure(raw, fields, ONSET, DURATION, HERTZ)
+    for kind in ("blinks", "muscle"):
+        Mimics(raw, SphereHead(raw.info, rng), rng).add(kind)
+    return raw.set_annotations(mne.Annotations([ONSET + 3], 0, "Sz onset"))
+
+
+@pytest.fixture(scope="module")
+def forward(patient):
+    return bp.make_template_forward(patient.info, spacing=10)
+
+
+@pytest.fixture(scope="module")
+def scan(patient, forward):
+    return bp.scan_spikes(patient, forward)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Seizure",
+        "sz",
+        "seizure_onset",
+        "SZ start",
+        "SZ end",
+        "ictal",
+        "SeizureDetection",
+        "Anfall",
+        "crise",
+        "Sz#2",
+        "SZ1",
+        "Anfallsbeginn",
+        "Début de crise",
+        "fnsz",
+        "EEG seizure?",
+        "Absence",
+        "Seizure, no response",
+    ],
+)
+def test_notes_that_name_a_seizure(text):
+    assert names_a_seizure(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "No seizure",
+        "interictal",
+        "Inter-ictal spike",
+        "post ictal",
+        "PreIctal",
+        "not a seizure",
+        "non-epileptic seizure",
+        "kein Anfall",
+        "pas de crise",
+        "seizure free",
+        "size 3",
+        "SeizureDetection off",
+        "anti-seizure medication",
+        "Eyes closed",
+        "absence of alpha",
+    ],
+)
+def test_notes_that_name_none(text):
+    assert not names_a_seizure(text)
+
+
+def test_the_notes_of_one_episode_are_one_mark():
+    raw = mne.io.RawArray(np.zeros((1, 9000)), mne.create_info(1, 10.0), first_samp=500)
+    notes = [
+        (100, 0, "SZ start"),
+        (104, 1, "Seizure"),
+        (160, 0, "SZ end"),
+        (400, 45, "seizure"),
+        (430, 0, "ictal"),
+        (700, 0, "sz"),
+    ]
+    raw.set_annotations(mne.Annotations(*zip(*notes, strict=True)))
+    assert [(m.onset, m.end) for m in seizure_marks("auto", raw)] == [
+        (100, 160),
+        (400, 445),
+        (700, None),
+    ]
+    assert [(m.onset, m.end) for m in seizure_marks(["SZ start", "SZ end"], raw)] == [
+        (100, 160)
+    ]
+    assert [m.onset for m in seizure_marks([105, 100], raw)] == [100, 105]
+    assert seizure_marks(None, raw) == seizure_marks([], raw) == []
+
+
+@pytest.mark.parametrize("error", [-5, 0, 4])
+def test_onset_end_rhythm_and_origin(patient, forward, error):
+    (seizure,) = bp.locate_seizures(patient, forward, seizures=[ONSET + error])
+    assert seizure.onset == pytest.approx(ONSET, abs=1)
+    assert seizure.duration == pytest.approx(DURATION, abs=3)
+    assert seizure.frequency == pytest.approx(HERTZ, abs=0.6)
+    assert (seizure.side, next(iter(seizure.lobes))) == ("left", "left temporal")
+    assert distance(seizure.pos, PLACES[0]) < 10
+    assert (
+        distance(
+            forward["source_rr"][seizure.image.data.mean(axis=1).argmax()], PLACES[0]
+        )
+        < 20
+    )
+    assert seizure.image.tmin == seizure.onset
+
+
+def test_without_any_time_before(patient, forward):
+    (seizure,) = bp.locate_seizures(patient.copy().crop(ONSET), forward, seizures=[0])
+    assert seizure.side == "left"
+    assert any("No time before it" in reason for reason in seizure.reasons)
+
+
+def test_nothing_gets_no_side(patient, forward):
+    for seizure in bp.locate_seizures(
+        patient.copy().crop(0, 68), forward, seizures=[20, 30, 45]
+    ):
+        assert (
+            seizure.side,
+            seizure.pos,
+            seizure.radius,
+            seizure.lobes,
+            seizure.duration,
+        ) == (None, None, None, None, 0)
+
+
+def test_a_bilateral_onset_is_on_both_sides(forward):
+    raw = resting()
+    add_seizure(
+        raw, fields_at(raw.info).sum(axis=0, keepdims=True), ONSET, DURATION, HERTZ
+    )
+    assert bp.locate_seizures(raw, forward, seizures=[ONSET])[0].side == "both"
+
+
+def test_an_onset_at_one_electrode_is_no_fault(forward):
+    raw = resting()
+    add_seizure(raw, np.eye(19)[[CLINICAL.index("T8")]], ONSET, 60, HERTZ, height=30)
+    scan = bp.scan_spikes(
+        raw, forward, seizures=[ONSET]
+    )  # a warning would be an error here
+    assert scan.seizures[0].side == "right"
+
+
+def test_meg():
+    raw = resting(bp.make_sensors("neuromag"), 100)
+    add_seizure(
+        raw,
+        fields_at(raw.info, ((0, 1, 0.5), (0, 1, 0.5))),
+        60,
+        DURATION,
+        HERTZ,
+        height=2,
+    )
+    (seizure,) = bp.locate_seizures(
+        raw, bp.make_template_forward(raw.info, spacing=12), seizures=[62]
+    )
+    assert seizure.side == "left"
+    assert distance(seizure.pos, PLACES[0]) < 10
+
+
+def test_the_scan_leaves_the_seizure_out(scan, patient, forward):
+    (focus,) = [f for f in scan.foci if f.grade == "likely"]
+    assert marked(focus, SPIKES) == 1
+    assert not [t for f in scan.foci for t in f.times if ONSET < t < ONSET + DURATION]
+    for words in (
+        "Seizure 1 begins at 70 s in the left temporal",
+        "agree in side and lobe",
+        "leave out",
+        "not sought",
+    ):
+        assert words in scan.verdict
+    assert "'Sz onset' at 73.0 s" in scan.seizures[0].reasons[0]
+    ignored = bp.scan_spikes(patient, forward, seizures=None)
+    assert ignored.seizures == []
+    assert [t for f in ignored.foci for t in f.times if ONSET < t < ONSET + DURATION]
+    assert bp.scan_spikes(patient, forward, tmax=60).seizures == []
+
+
+def test_own_marks_in_a_seizure_are_kept(patient, forward):
+    scan = bp.scan_spikes(patient, forward, events=[*SPIKES, 94])
+    assert sum(len(focus.times) for focus in scan.foci) == len(SPIKES) + 1
+
+
+def test_spike_and_wave_that_is_noted_stays_a_finding(forward):
+    raw, rng, times = (
+        resting(),
+        np.random.default_rng(7),
+        ONSET + np.arange(0, 9, 1 / 3),
+    )
+    add_discharges(
+        raw,
+        -SphereHead(raw.info, rng).both_hemispheres(rng),
+        Waveform(0.05, slow=1.0),
+        times,
+        10,
+        rng,
+        0.1,
+    )
+    scan = bp.scan_spikes(
+        raw.set_annotations(mne.Annotations([ONSET + 1], 0, "Absence")), forward
+    )
+    assert (scan.foci[0].pattern, scan.seizures[0].side) == ("spike-and-wave", "both")
+    assert marked(scan.foci[0], times) > 0.85
+    assert scan.seizures[0].frequency == pytest.approx(3, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("mark", "cause"),
+    [(500, "runs from 0 to 140 s"), (-3, "runs from 0"), (110, "BAD span")],
+)
+def test_a_mark_without_data_costs_nothing_else(
+    patient, forward, tmp_path, mark, cause
+):
+    raw = patient.copy().set_annotations(mne.Annotations([108], [12], "BAD_movement"))
+    with pytest.warns(
+        RuntimeWarning, match=f"marked at {mark} s cannot be located.*{cause}"
+    ):
+        scan = bp.scan_spikes(raw, forward, seizures=[mark, ONSET])
+    assert {seizure.side for seizure in scan.seizures} == {None, "left"}
+    assert scan.foci[0].grade == "likely"
+    scan.save(tmp_path)
+    assert "has no usable data" in bp.read_spike_scan(tmp_path).verdict
+
+
+def test_a_seizure_that_fills_the_recording(patient, forward):
+    with pytest.warns(RuntimeWarning, match="Seizures fill nearly all"):
+        scan = bp.scan_spikes(patient.copy().crop(ONSET - 1, ONSET + DURATION), forward)
+    assert scan.seizures[0].side == "left"
+
+
+def test_only_the_minutes_around_a_mark_are_read(patient, forward, monkeypatch):
+    long = mne.concatenate_raws([patient.copy() for _ in range(12)])
+    spans, read = [], Reader.read
+    monkeypatch.setattr(Reader, "read", lambda *a: spans.append(a[2:]) or read(*a))
+    (seizure,) = bp.locate_seizures(long, forward, seizures=[5 * 140 + ONSET])
+    assert (seizure.side, seizure.duration) == ("left", pytest.approx(DURATION, abs=3))
+    assert np.ptp(spans) / 200 < 310
+
+
+def test_files_reports_and_summary_carry_the_seizure(scan, tmp_path):
+    scan.save(tmp_path / "scan")
+    again = bp.read_spike_scan(tmp_path / "scan")
+    ours, theirs = again.seizures[0], scan.seizures[0]
+    np.testing.assert_equal(
+        *(asdict(replace(one, image=None)) for one in (ours, theirs))
+    )
+    np.testing.assert_equal(ours.image.data, theirs.image.data)
+    assert again.verdict == scan.verdict
+    assert "".join(again.report().html).count('alt="Onset"') == 1
+    assert (tmp_path / "scan/seizure-1.nii.gz").is_file()
+    summary = bp.combine_scans([scan, again])
+    summary.save(tmp_path / "all")
+    assert "2 begin on the left" in summary.verdict
+    table = pd.read_csv(tmp_path / "all/seizures.tsv", sep="\t")
+    assert (table.run.tolist(), set(table.side), (table.x_mm < -30).all()) == (
+        [1, 2],
+        {"left"},
+        True,
+    )
+
+
+@pytest.mark.parametrize(
+    ("words", "count"), [(["68"], 1), (["Sz onset"], 1), (["none"], 0)]
+)
+def test_the_command(patient, forward, tmp_path, words, count):
+    patient.save(tmp_path / "a_raw.fif")
+    assert (
+        main(
+            [
+                "spikes",
+                str(tmp_path / "a_raw.fif"),
+                "--out",
+                str(tmp_path / "out"),
+                "--spacing",
+                "12",
+                "--n-jobs",
+                "1",
+                "--seizures",
+                *words,
+            ]
+        )
+        == 0
+    )
+    assert len(pd.read_csv(tmp_path / "out/seizures.tsv", sep="\t")) == count
+
+
+@pytest.mark.parametrize("mark", [345, 350, 355])
+def test_the_patients_seizure(data, mark):
+    raw = bp.prepare_raw(mne.io.read_raw(data / "epilepsy/michigan_tle_raw.fif"))
+    (seizure,) = bp.locate_seizures(
+        raw, bp.make_template_forward(raw.info, spacing=10), seizures=[mark]
+    )
+    assert seizure.side == "right"
+    assert "right temporal" in list(seizure.lobes)[:2]
+    assert 349 < seizure.onset < 355
