@@ -72,8 +72,17 @@ def measured(raw: mne.io.BaseRaw, forward: mne.Forward) -> list[Features]:
 
 
 def _negative(seen: Features, kind: str, *people: str) -> Example:
-    follows_ecg = seen.count >= 8 and (seen.ecg or 0) > 0.6
-    return Example(seen, "cardiac" if follows_ecg else NO_DISCHARGE, kind, people)
+    """Name the cause of what is no discharge, where that is plain."""
+    plain = {
+        "cardiac": seen.count >= 8 and (seen.ecg or 0) > 0.6,
+        "ocular": seen.eyes > 0.8
+        and seen.shape.width > 0.1
+        and seen.largest_at[1] > 0.8,
+        "single-channel": seen.one_sensor > 0.9,
+    }
+    return Example(
+        seen, next((name for name in plain if plain[name]), NO_DISCHARGE), kind, people
+    )
 
 
 def _on_events(case: Case, found: list[Features], least: float = 0.4) -> list[Features]:
@@ -175,13 +184,24 @@ def _epochs(raw: mne.io.BaseRaw, seen: Features) -> mne.Epochs:
     return mne.Epochs(raw, events, None, tmin, tmax, None, preload=True, detrend=1)
 
 
+def _is_vertex_wave(seen: Features) -> bool:
+    """Tell whether added events have become what no reader would call a discharge."""
+    at_vertex = seen.largest_at[2] > 0.9 and seen.mean_sides.symmetry > 0.8
+    return bool(
+        at_vertex
+        and seen.largest_eeg < 0
+        and seen.shape.width > 0.1
+        and not seen.rhythmicity
+    )
+
+
 def _added(
     case: Case, forward: mne.Forward, generalised: bool | None, *people: str
 ) -> list[Example]:
     return [
         Example(seen, "discharge", case.kind, people, generalised)
         for seen in _on_events(case, measured(case.raw, forward))
-        if seen.height > FAINTEST
+        if seen.height > FAINTEST and not _is_vertex_wave(seen)
     ]
 
 
@@ -204,8 +224,8 @@ def of_control(
         start = rng.uniform(0, raw.duration - length - 1)
         found = measured(raw.copy().crop(start, start + length), forward)
         examples += [_negative(seen, "excerpt", name) for seen in found]
-    for i in range(5):
-        case = with_mimic(raw, head, MIMICS[(5 * index + i) % len(MIMICS)], rng)
+    for mimic in [*np.roll(MIMICS, -5 * index)[:5], *["vertex waves"] * (index % 2)]:
+        case = with_mimic(raw, head, str(mimic), rng)
         examples += [
             Example(seen, CAUSES.get(case.kind, NO_DISCHARGE), case.kind, (name,))
             for seen in _on_events(case, measured(case.raw, forward), 0.2)
@@ -224,7 +244,8 @@ def of_control(
         case = with_focus(raw, head, "sporadic", rng, direction=direction)
         examples += _added(case, forward, False, name)
     for kind, generalised in (
-        ("runs", index % 3 > 0),
+        ("runs", True),
+        ("runs", index % 2 > 0),
         (("sporadic", "periodic")[index % 2], True),
     ):
         case = with_focus(raw, head, kind, rng, generalised=generalised)

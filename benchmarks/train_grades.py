@@ -34,7 +34,7 @@ RIDGE = 3.0  # on the weights of standardised measures
 N_FOLDS = 4
 # The bars lie where these shares of the clusters without discharges are below them, in
 # people who were left out of the fit.
-BARS = {"likely": 0.996, "uncertain": 0.95}
+BARS = {"likely": 0.996, "uncertain": 0.96}
 PATIENT, SINGLE = (
     15.0,
     0.3,

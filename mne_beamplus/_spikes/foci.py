@@ -11,13 +11,15 @@ from .._inputs.channels import sensors_header
 from .._linalg.types import Array
 from .blocks import Blocks
 from .clustering.merging import Merged
+from .events import Events
 from .grading.classifier import rank_of
 from .grading.features import Features
 from .grading.reasons import reasons
-from .grading.rhythm import find_pattern
+from .grading.rhythm import find_pattern, period_of_complexes
 from .head import Head
 from .kurtosis.peaks import peak_near
 from .noise import NoiseModel
+from .parameters import LONGEST_PERIOD
 from .records import Cluster, Dipole, Run
 from .results.focus import Focus
 from .sensors import SensorArray
@@ -26,6 +28,7 @@ from .sources.onset import fit_onset
 from .sources.place import place_of
 from .sources.uncertainty import position_cov, radius
 
+MOST_COMPLEXES = 20  # that are read to find their period
 HALF_AVERAGE = 0.3  # seconds of a stored mean event on either side of its peak
 
 
@@ -66,7 +69,12 @@ class FocusMaker:
             seen.shape.peak,
             self.head.model,
         )
-        pattern = find_pattern(one.events, seen.threshold, self.runs)
+        pattern = find_pattern(
+            one.events,
+            seen.threshold,
+            self.runs,
+            lambda: None if grade.name == "unlikely" else self._period(one.events),
+        )
         reach = radius(fit, cluster.topography, cluster.noise_cov, model)
         place = place_of(fit.pos, reach, self.atlas, movable=fit.refined)
         onset_pos, onset_error = None, np.inf
@@ -107,6 +115,12 @@ class FocusMaker:
             voltage=float(at_peak[largest]),
         )
         return Found(focus, self._average(cluster, peak), weights, on_grid)
+
+    def _period(self, events: Events) -> float | None:
+        """Look for unmarked complexes between events."""
+        blocks, few = self.blocks, events[events.zscores > 0].thinned(MOST_COMPLEXES)
+        epochs = blocks.cut(few.samples, blocks.samples_in(LONGEST_PERIOD))
+        return period_of_complexes(epochs[:, : blocks.rank], blocks.sfreq)
 
     def _average(self, cluster: Cluster, peak: int) -> mne.Evoked:
         """Return the mean event at the sensors, with projectors and reference applied."""

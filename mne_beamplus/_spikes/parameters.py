@@ -70,11 +70,12 @@ MAP_SEEDS = {"g2": 4, "sum": 2}
 RUN_RATES, SPIKE_RATES = (1.5, 6.0), (12.0, 25.0)
 # The quantile of a block's seconds that gives a band's usual power (tuned).
 USUAL_QUANTILE = 0.25
-# Both bands must have this many times their usual power at half of the sensors (tuned).
+# The two bands' geometric mean must be this many times the usual one at half of the sensors
+# (tuned).
 RUN_RISE = 2.5
 # Seconds in which the rhythm is judged, and the least correlation of one cycle with the
 # next (tuned).
-RUN_WINDOW, LEAST_RHYTHMICITY = 2.0, 0.35
+RUN_WINDOW, LEAST_RHYTHMICITY = 2.0, 0.45
 # Fewer complexes than this are no run (Kane et al. 2017).
 FEWEST_CYCLES = 3
 
@@ -86,6 +87,11 @@ FEWEST_PERIODIC, PERIODIC_RATE = 6, 2.5
 ON_TIME = (0.6, 1.5)
 # Seconds. Events that are farther apart are sporadic, however even (physiology).
 LONGEST_PERIOD = 3.0
+# The `regularity` that forty random times seldom reach (statistics).
+LEAST_REGULARITY = 0.2
+# The mean correlation with which an unmarked complex must come back. Sporadic discharges in
+# resting EEG reach 0.25 (tuned).
+RECURRING = 0.28
 
 # ---- Matching
 

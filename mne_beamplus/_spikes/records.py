@@ -26,7 +26,7 @@ class Run:
     spikes: Events  # one for each cycle, roughly timed
     frequency: float  # Hz
     rhythmicity: float  # the correlation of one cycle with the next
-    sizes: Array  # its RMS in each of `SensorArray.derivations`
+    sizes: Array  # its RMS at each sensor of `SensorArray.spread`
 
     @property
     def span(self) -> Array:

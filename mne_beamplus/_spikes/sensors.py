@@ -20,7 +20,7 @@ FRONT = 0.1  # how far forward its sources reach
 CENTRE = np.array([0.0, 0.012, 0.045])
 HEART = np.array([[-0.03, 0.03, -0.30]])
 PLANAR_BASELINE = 0.0168  # metres
-MOST_DERIVATIONS, N_NEIGHBOURS = 32, 3
+MOST_SPREAD = 32
 
 
 @dataclass(frozen=True)
@@ -87,20 +87,9 @@ class SensorArray:
         return np.asarray(self.types == kind)
 
     @cached_property
-    def derivations(self) -> Array:
-        """Local views (n, n_sensors) from all over the head, by the main type of sensor.
-
-        Each electrode is taken against its neighbours, so that an artefact stays where it is.
-        """
-        own = np.flatnonzero(self.main)
-        chosen = spread_out(own, MOST_DERIVATIONS)
-        rows = np.eye(len(self.types))[chosen]
-        if "eeg" in self.types and len(own) > N_NEIGHBOURS:
-            near = KDTree(self.positions[chosen]).query(
-                self.positions[chosen], N_NEIGHBOURS + 1
-            )[1]
-            rows = rows - rows[near[:, 1:]].mean(axis=1)
-        return np.asarray(rows)
+    def spread(self) -> Array:
+        """Index a few sensors of the main type, from all over the head."""
+        return spread_out(np.flatnonzero(self.main), MOST_SPREAD)
 
     def largest(self, field: Array) -> int:
         """Index the sensor of the main type at which a field is largest."""

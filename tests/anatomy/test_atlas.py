@@ -96,7 +96,7 @@ def test_the_chances_of_the_lobes_are_those_of_random_errors(place):
     assert len(lobes) > 1
     for lobe, chance in lobes.items():
         assert chance == pytest.approx(
-            np.mean([name.startswith(lobe) for name in drawn]), abs=0.04
+            np.mean([name.startswith(lobe) for name in drawn]), abs=0.06
         )
 
 

@@ -10,7 +10,7 @@ from mne_beamplus._anatomy.template import TemplateHead
 from mne_beamplus._linalg.filters import field_along
 from mne_beamplus._simulation import signals
 from mne_beamplus._simulation.background import add_fields
-from mne_beamplus._spikes.files.marks import GivenMarks
+from mne_beamplus._spikes.files.marks import read_marks
 
 
 def onsets_of(scan):
@@ -99,7 +99,7 @@ def test_every_form_gives_the_same_marks(eeg, tmp_path, date):
     ]
     for events in forms:
         np.testing.assert_allclose(
-            GivenMarks.read(events, raw).onsets[: len(times)],
+            read_marks(events, raw).onsets[: len(times)],
             times,
             atol=0.006,
             err_msg=str(events),

@@ -45,7 +45,7 @@ def test_nothing_likely_lies_outside_the_resected_lobe(data, events):
     )
 
 
-@pytest.mark.parametrize("name", ["michigan", "lpd-2", "spike-wave-1"])
+@pytest.mark.parametrize("name", ["michigan", "lpd-1", "lpd-2"])
 def test_the_answer_does_not_hang_on_grid_rate_or_end(data, name):
     raw = read(data, name)
     first, end = likely(scan_of(raw, 8)), raw.times[-1] - 5

@@ -44,41 +44,43 @@ def merge(
     counts = np.array([len(one.events.above(threshold)) for one in clusters])
     generalised = _generalised(grades, counts)
 
-    def strength(i: int) -> tuple[bool, float]:
-        size = np.median(clusters[i].averaged.zscores) * np.sqrt(counts[i])
-        return clusters[i].events.origin == "run", np.log(size) + (
-            grades[i].name == "likely"
-        ) / 2
+    def strength(i: int) -> tuple[bool, bool, float]:
+        """Rank what is known, a discharge or an artefact, before what is in doubt."""
+        is_likely = grades[i].name == "likely"
+        size = np.log(np.median(clusters[i].averaged.zscores) * np.sqrt(counts[i]))
+        is_run = clusters[i].events.origin == "run" and is_likely
+        return is_run, is_likely or bool(grades[i].flags), size + is_likely / 2
 
     def cosine(i: int, j: int) -> float:
         return float(clusters[i].template.pattern @ clusters[j].template.pattern)
 
     def are_one(old: Merged, new: int) -> bool:
-        marks = old.events.above(threshold)
+        grade, marks = grades[new].name, old.events.above(threshold)
+        if GRADES.index(grade) > GRADES.index(old.grade.name):
+            return False
+        is_equal = grade == old.grade.name
         # Generalised discharges have fragments anywhere, which come in their company.
         is_fragment = (
-            grades[new].name != "unlikely"
+            grade != "unlikely"
             and counts[new] <= len(marks)
             and np.median(abs(_lags(clusters[new].events, marks))) < IN_COMPANY
         )
-        if old.generalised and (generalised[new] or is_fragment):
+        if old.generalised and ((generalised[new] and is_equal) or is_fragment):
             return True
         apart = np.linalg.norm(dipoles[old.leader].pos - dipoles[new].pos)
         alike = cosine(old.leader, new)
         # Noise that happens to look like a clear focus must not add its events to it.
-        credible = (
-            clusters[new].events.origin == "given"
-            or GRADES.index(grades[new].name) >= GRADES.index(old.grade.name)
-            or (grades[new].name != "unlikely" and alike > 0)
+        is_credible = (
+            is_equal or marks.origin == "given" or (grade != "unlikely" and alike > 0)
         )
-        is_twin = apart < SAME_PLACE and abs(alike) > SAME_FIELD
+        if is_credible and apart < SAME_PLACE and abs(alike) > SAME_FIELD:
+            return True
         # The odd discharge of a busy focus peaks in another phase, or a little beside it.
-        is_variant = (
-            apart < VARIANT_PLACE
+        return bool(
+            grade == "likely"
+            and apart < VARIANT_PLACE
             and counts[new] < MINOR * len(marks)
-            and grades[new].name == old.grade.name == "likely"
         )
-        return bool((credible and is_twin) or is_variant)
 
     def echoes(events: Events, old: Merged) -> bool:
         return _echoes(events, old.events, minutes, "cardiac" in old.grade.flags)
@@ -90,7 +92,7 @@ def merge(
             continue  # the templates show what else these waves are
         twin = next((i for i, old in enumerate(found) if are_one(old, new)), None)
         for i, old in enumerate(found):
-            if old.events.origin == "run" and events.origin == "detected":
+            if old.events.origin == "run" and events.origin != "given":
                 own = [
                     run
                     for run in runs
@@ -107,11 +109,9 @@ def merge(
             signed = replace(
                 events, zscores=np.copysign(events.zscores, cosine(old.leader, new))
             )
-            is_better = grade.log_odds > old.grade.log_odds and not old.grade.flags
             found[twin] = replace(
                 old,
                 events=_joined(old.events, signed, threshold, echoes(events, old)),
-                grade=grade if is_better else old.grade,
             )
         elif events.origin != "detected" or not any(
             echoes(events, old) for old in found
@@ -127,9 +127,11 @@ def _generalised(grades: list[Grade], counts: Array) -> Array:
     a cluster counts as generalised where the discharges as a whole do.
     """
     chances = np.array([one.generalised * (one.name != "unlikely") for one in grades])
-    possible = chances > LOPSIDED
+    possible = (chances > LOPSIDED) & np.array(
+        [one.name == "likely" for one in grades], bool
+    )
     together = (counts * possible) @ (chances - 1 / 2) > 0
-    return np.asarray(possible if together else chances > 1 / 2)
+    return np.asarray((chances > 1 / 2) | (possible & together))
 
 
 def _lags(new: Events, old: Events) -> Array:
@@ -138,7 +140,7 @@ def _lags(new: Events, old: Events) -> Array:
 
 def _joined(old: Events, new: Events, threshold: float, is_echo: bool) -> Events:
     """Add a twin's events, but for those that are parts of the discharges already marked."""
-    if new.origin != "detected":
+    if new.origin == "given":
         return old + new
     marks = old.above(threshold)
     lags = _lags(new, marks)
@@ -146,7 +148,7 @@ def _joined(old: Events, new: Events, threshold: float, is_echo: bool) -> Events
     own = higher & (abs(lags) > REFRACTORY) & (not is_echo)
     added = new[(lags < ECHO[0]) | (lags > ECHO[1]) | own]
     added = added[abs(added.zscores) > SLIGHT * np.median(abs(marks.zscores))]
-    if old.origin == "run":
+    if old.origin == "run" or new.origin == "run":
         return old + added.above(threshold)
     # An event that was too low for the first template is the twin's.
     twice = added.zscores_at(old.samples, REFRACTORY) != 0

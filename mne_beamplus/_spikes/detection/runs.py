@@ -29,7 +29,7 @@ STEPS_PER_SECOND = 4
 
 
 def find_runs(data: Array, samples: Array, valid: Array, sfreq: float) -> list[Run]:
-    """Return the runs in a few minutes of `SensorArray.derivations` (n, n_times).
+    """Return the runs in a few minutes of the `SensorArray.spread` (n, n_times).
 
     ``samples`` holds each column's sample, and ``valid`` masks those that may be used.
     """
@@ -39,7 +39,7 @@ def find_runs(data: Array, samples: Array, valid: Array, sfreq: float) -> list[R
         return []
     slow, slow_rise = _band_over_usual(data, RUN_RATES, sfreq, step, valid)
     fast, fast_rise = _band_over_usual(data, SPIKE_RATES, sfreq, step, valid)
-    rise = np.minimum(slow_rise, fast_rise)
+    rise = np.sqrt(abs(slow_rise * fast_rise))
     runs = []
     for first, last in runs_of(valid & (np.median(rise, axis=0) > RUN_RISE)):
         rows = np.argsort(-rise[:, first:last].mean(axis=1))[: (len(rise) + 1) // 2]
@@ -92,8 +92,14 @@ def _rhythm(waves: Array, envelope: Array, sfreq: float) -> tuple[int, float]:
         return shortest, 0.0
     pulses = envelope - ndimage.uniform_filter1d(envelope, round(sfreq / RUN_RATES[0]))
     both = np.minimum(_autocorrelation(waves), _autocorrelation(pulses[None]))
-    # Each lag is a little lower than the last, so no multiple of the period wins.
-    period = shortest + int(both[shortest : longest + 1].argmax())
+    both = both[: longest + 1] * (np.arange(longest + 1) >= shortest)
+    period = max(int(both.argmax()), shortest)
+    # A multiple of the period correlates about as well as the period itself.
+    for parts in (3, 2):
+        around = slice(round(0.9 * period / parts), round(1.1 * period / parts) + 1)
+        if both[around].max() > max(both[period] / 2, 0):
+            period = around.start + int(both[around].argmax())
+            break
     return period, float(both[period] / (1 - period / len(envelope)))
 
 

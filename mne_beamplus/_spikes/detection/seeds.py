@@ -38,11 +38,7 @@ def survey(
 
     Without a ``head`` no seeds are sought, and without an ``array`` no runs.
     """
-    views = (
-        None
-        if array is None
-        else (array.derivations @ blocks.colorer).astype(np.float32)
-    )
+    views = None if array is None else blocks.colorer[array.spread].astype(np.float32)
 
     def look(block: Block) -> tuple[list[Group], list[Run], Array]:
         found = [] if head is None else _groups_of(block, blocks, head)

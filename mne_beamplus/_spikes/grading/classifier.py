@@ -85,8 +85,9 @@ def judge(seen: Features) -> Grade:
     log_odds = logs["discharge"] - float(logsumexp([logs[name] for name in CAUSES[1:]]))
     level = int(log_odds > weights.uncertain) + int(log_odds > weights.likely)
     flags = _locked_to(seen)
-    if level == 0:
-        flags = flags or tuple(name for name in FLAGS if logs[name] > np.log(1 / 2))
+    if level == 0 and not flags:
+        named = FLAGS if seen.ecg is None else FLAGS[1:]  # an ECG has had its say
+        flags = tuple(name for name in named if logs[name] > np.log(1 / 2))
     level = 0 if flags else max(level, int(seen.events.origin == "given"))
     generalised = np.exp(weights.extent(extent_measures(seen))["generalised"])
     return Grade(GRADES[level], flags, log_odds - weights.likely, float(generalised))

@@ -1,16 +1,26 @@
 """The timing of events. This is the one definition of "periodic"."""
 
+from collections.abc import Callable
+
 import numpy as np
+from scipy import ndimage
+from scipy.stats import t as student
 
 from ..._inputs.stretches import merged
+from ..._linalg.filters import divide, unit_rows
 from ..._linalg.types import Array
 from ..events import Events
 from ..parameters import (
+    FEWEST_CYCLES,
     FEWEST_PERIODIC,
+    LEAST_REGULARITY,
     LONGEST_PERIOD,
     ON_TIME,
     PERIODIC_RATE,
+    RECURRING,
     RUN_RATES,
+    SLOW,
+    SLOW_WAVE,
 )
 from ..records import Pattern, Run, rhythmicity_at
 
@@ -43,41 +53,85 @@ def steadiness(times: Array) -> float:
     )
 
 
-def find_pattern(events: Events, threshold: float, runs: list[Run]) -> Pattern:
+def find_pattern(
+    events: Events,
+    threshold: float,
+    runs: list[Run],
+    complex_period: Callable[[], float | None] = lambda: None,
+) -> Pattern:
     """Tell whether events are spike-and-wave, periodic or sporadic.
 
     Periodic discharges come at nearly regular intervals, at least six in a row (Hirsch et al.
-    2021). Events below the threshold count there, so that a weak one does not end a run.
+    2021). Events below the threshold count there, so that a weak one does not end a run. Where
+    only some complexes carry a spike, ``complex_period`` gives their seconds apart.
     """
     marks = events.above(threshold)
     inside = [run for run in runs if rhythmicity_at(marks.samples, [run]).any()]
     if np.mean(rhythmicity_at(marks.samples, inside) > 0) >= 1 / 2:
         spans = np.array([run.span for run in inside])
-        frequency = np.average(
-            [run.frequency for run in inside], weights=np.diff(spans)[:, 0]
+        frequency = float(
+            np.average([run.frequency for run in inside], weights=np.diff(spans)[:, 0])
         )
-        return Pattern("spike-and-wave", float(frequency), merged(spans))
+        trains = [
+            t[[0, -1]]
+            for t in _trains(marks.times, 1 / frequency)
+            if len(t) >= FEWEST_CYCLES
+        ]
+        return Pattern("spike-and-wave", frequency, merged(np.vstack([spans, *trains])))
 
     sporadic = Pattern("sporadic", None, np.zeros((0, 2)))
     if len(marks) < FEWEST_PERIODIC:
         return sporadic
     intervals = np.diff(events.times)
     period = float(np.median(intervals))
-    if not 1 / RUN_RATES[1] <= period <= LONGEST_PERIOD:
+    trains = [t for t in _trains(events.times, period) if len(t) >= FEWEST_PERIODIC]
+    is_regular = (
+        period >= 1 / RUN_RATES[1] and regularity(events.times) > LEAST_REGULARITY
+    )
+    if is_regular and sum(map(len, trains)) >= len(events) / 2:
+        frequency = 1 / float(np.mean(intervals[_on_time(intervals, period)]))
+    elif period < 2 * LONGEST_PERIOD and (hidden := complex_period()):
+        frequency, trains = (
+            1 / hidden,
+            [t for t in _trains(events.times, period) if len(t) > 1],
+        )
+    else:
         return sporadic
-    # One discharge may be missing within a run.
-    breaks = 1 + np.flatnonzero(intervals > 2 * ON_TIME[1] * period)
-    trains = [
-        train
-        for train in np.split(events.times, breaks)
-        if len(train) >= FEWEST_PERIODIC
-        and _on_time(np.diff(train), period).mean() >= 1 / 2
-    ]
-    if sum(map(len, trains)) < len(events) / 2:
-        return sporadic
-    frequency = 1 / float(np.mean(intervals[_on_time(intervals, period)]))
     name = "periodic" if frequency <= PERIODIC_RATE else "spike-and-wave"
-    return Pattern(name, frequency, np.array([train[[0, -1]] for train in trains]))
+    return Pattern(
+        name, frequency, np.reshape([train[[0, -1]] for train in trains], (-1, 2))
+    )
+
+
+def period_of_complexes(epochs: Array, sfreq: float) -> float | None:
+    """Return the seconds after which the slow complex around marks comes again, if it does.
+
+    ``epochs`` (n, n_dims, n_lags) reach `LONGEST_PERIOD` from each mark.
+    """
+    step = max(int(SLOW * sfreq), 1)
+    slow = ndimage.uniform_filter1d(epochs, step)[
+        ..., epochs.shape[2] // 2 % step :: step
+    ]
+    slow = ndimage.median_filter(slow, 5, axes=2)  # takes the spike away
+    slow = slow - ndimage.uniform_filter1d(
+        slow, round(LONGEST_PERIOD / 2 * sfreq / step)
+    )
+    lags = (np.arange(slow.shape[2]) - epochs.shape[2] // 2 // step) * step / sfreq
+    mean = slow[..., abs(lags) < SLOW_WAVE].mean(axis=0)
+    field = np.linalg.svd(mean, full_matrices=False)[0][:, 0]
+    shape, trace = field @ mean, field @ slow
+    power = ndimage.correlate1d(trace**2, np.ones_like(shape))
+    size = divide(ndimage.correlate1d(trace, unit_rows(shape)), np.sqrt(power))
+    later = (lags > 2 * SLOW_WAVE) & (lags < LONGEST_PERIOD - SLOW_WAVE)
+    both = np.vstack([size[:, later], size[:, ::-1][:, later]])
+    typical, error = both.mean(axis=0), both.std(axis=0) / np.sqrt(len(both) - 1)
+    typical *= typical > student.isf(0.003, len(both) - 1) * error
+    return float(lags[later][typical.argmax()]) if typical.max() > RECURRING else None
+
+
+def _trains(times: Array, period: float) -> list[Array]:
+    """Split times where more than one discharge is missing."""
+    return np.split(times, 1 + np.flatnonzero(np.diff(times) > 2 * ON_TIME[1] * period))
 
 
 def _on_time(intervals: Array, period: float) -> Array:

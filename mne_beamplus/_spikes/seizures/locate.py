@@ -162,7 +162,7 @@ def _locate(
         raise ValueError("Its first seconds are flat or clipped. Move the mark.")
     baseline = Baseline.of(excerpt, mark.onset)
     course = follow(excerpt, baseline, mark.onset)
-    views = excerpt.array.derivations @ excerpt.colorer
+    views = excerpt.colorer[excerpt.array.spread]
     samples = excerpt.first + np.arange(len(excerpt.clean))
     runs = find_runs(views @ excerpt.data, samples, excerpt.clean, excerpt.sfreq)
     # Spike-and-wave shows its own onset and end, even where it is brief and has no baseline.
