@@ -199,12 +199,12 @@ def test_lateralised_periodic_discharges(data):
         raw, forward = opened(data / f"periodic/lpd-{i}.edf")
         spans = [(0, None), *((t, t + 9.995) for t in range(0, 50, 10))]
         scans = [bp.scan_spikes(raw.copy().crop(*span), forward) for span in spans]
-        right = [
-            (s.foci[0].grade, s.foci[0].pattern, side_of(s))
-            == ("likely", "periodic", side)
-            for s in scans
-        ]
+        right = [(s.foci[0].grade, side_of(s)) == ("likely", side) for s in scans]
         assert right[0]
+        assert scans[0].foci[0].pattern == "periodic"
+        # Ten seconds may hold fewer than the six discharges that make a pattern periodic.
+        many = [s.foci[0] for s, ok in zip(scans, right, strict=True) if ok and len(s.foci[0].times) > 6]
+        assert sum(focus.pattern == "sporadic" for focus in many) <= 1
         assert not scans[0].foci[0].generalised
         n_right += sum(right[1:])
     assert n_right >= 15

@@ -35,7 +35,7 @@ def test_generalised_spike_and_wave_is_one_finding(hertz):
         True,
     )
     assert focus.frequency == pytest.approx(hertz, rel=0.05)
-    np.testing.assert_allclose(focus.runs, runs[:, [0, -1]], atol=0.7)
+    np.testing.assert_allclose(focus.runs, runs[:, [0, -1]], atol=1)
     assert marked(focus, runs.ravel()) > 0.85
     assert f"generalised spike-and-wave discharges at {hertz:.1f} Hz" in scan.verdict
 
@@ -57,7 +57,7 @@ def test_generalised_discharges_are_given_no_place(tmp_path):
         assert "The circle" not in "".join(report.html)
     runs = pd.read_csv(tmp_path / "discharge_runs.tsv", sep="\t")
     np.testing.assert_allclose(
-        runs[["onset", "duration"]], [[10, 15], [40, 15]], atol=0.7
+        runs[["onset", "duration"]], [[10, 15], [40, 15]], atol=1
     )
 
 

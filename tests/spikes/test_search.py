@@ -185,7 +185,7 @@ def test_the_error_bound_matches_monte_carlo(eeg):
 
 @pytest.mark.filterwarnings("ignore:Left out.*TRUSTED")
 def test_spikes_added_to_real_eeg(data):
-    """A small run of benchmarks/spike_accuracy.py, with other draws."""
+    """Spikes of 50 µV at random places, with other draws."""
     rests = [
         bp.prepare_raw(mne.io.read_raw(data / f"eegmmidb/S00{i}R01.edf", preload=True))
         for i in (1, 2, 3)
