@@ -97,9 +97,13 @@ def _on_events(case: Case, found: list[Features], least: float = 0.4) -> list[Fe
 
 def _discharges(patient: Patient, found: list[Features]) -> list[Features]:
     """Choose a patient's discharges by a plain rule, which was checked against the traces."""
-    sign = {"left": -1, "right": 1}.get(patient.side, 0) * (
-        "michigan" not in patient.file
-    )
+    if (
+        "michigan" in patient.file
+    ):  # both temporal lobes make spikes, of very many sizes
+        return [
+            seen for seen in found if seen.count >= 15 and abs(seen.largest_at[0]) > 0.5
+        ]
+    sign = {"left": -1, "right": 1}.get(patient.side, 0)
     return [
         seen
         for seen in found
@@ -121,6 +125,9 @@ def of_patient(patient: Patient, data: Path) -> tuple[list[Example], list[mne.Ep
     forward = bp.make_template_forward(raw.info, spacing=12)
     whole = measured(raw, forward)
     known = [] if patient.kind == "slow" else _discharges(patient, whole)
+    assert known or patient.kind == "slow", (
+        f"The rule finds no discharge in {patient.file}."
+    )
     times = np.concatenate([[], *(seen.events.times for seen in known)])
     generalised = GENERALISED.get(patient.kind)
 

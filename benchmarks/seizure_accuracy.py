@@ -29,17 +29,24 @@ def trial(index: int, path: Path | None) -> dict:
     warnings.simplefilter("ignore")
     rng = np.random.default_rng([SEED, index])
     if path is None:
-        raw = bp.simulate_spikes(bp.make_sensors("neuromag"), rate=0, artefacts=True, seed=rng).raw
+        raw = bp.simulate_spikes(
+            bp.make_sensors("neuromag"), rate=0, artefacts=True, seed=rng
+        ).raw
     else:
         raw = bp.prepare_raw(mne.io.read_raw(path, preload=True))
         raw.crop(0, min(raw.times[-1], 180))
-    forward, head = bp.make_template_forward(raw.info, spacing=10), SphereHead(raw.info, rng)
+    forward, head = (
+        bp.make_template_forward(raw.info, spacing=10),
+        SphereHead(raw.info, rng),
+    )
     onset = rng.uniform(0.4, 0.55) * raw.duration
     (nothing,) = bp.locate_seizures(raw, forward, seizures=[onset], n_jobs=1)
     pos, fields = head.patches(rng)
     spread = np.array([fields[0], head.patches(rng)[1][0]])
     add_seizure(raw, spread, onset, DURATION, rng.uniform(3, 12), rng.uniform(2, 5))
-    (seizure,) = bp.locate_seizures(raw, forward, seizures=[onset + rng.uniform(-5, 3)], n_jobs=1)
+    (seizure,) = bp.locate_seizures(
+        raw, forward, seizures=[onset + rng.uniform(-5, 3)], n_jobs=1
+    )
     error = np.inf if seizure.pos is None else np.linalg.norm(seizure.pos - pos)
     right, wrong = ("left", "right") if pos[0] < 0 else ("right", "left")
     return {
@@ -58,7 +65,16 @@ def main() -> None:
     """Print the shares, and the medians of the errors."""
     work = (delayed(trial)(*pair) for pair in enumerate([*controls(), *[None] * N_MEG]))
     table = pd.DataFrame(Parallel(-1)(work)).groupby("sensors")
-    print(table.agg({name: "median" if "," in name else "mean" for name in table.obj.columns[1:]}).round(2).to_string())
+    print(
+        table.agg(
+            {
+                name: "median" if "," in name else "mean"
+                for name in table.obj.columns[1:]
+            }
+        )
+        .round(2)
+        .to_string()
+    )
 
 
 if __name__ == "__main__":

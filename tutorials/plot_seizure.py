@@ -26,7 +26,13 @@ forward = bp.make_template_forward(raw.info, spacing=8)
 source = np.linalg.norm(forward["source_rr"] - origin, axis=1).argmin()
 field = forward["sol"]["data"][:, 3 * source : 3 * source + 3] @ direction
 t = raw.times - 70
-moment = 300e-9 * np.sin(2 * np.pi * 6 * t) * np.clip(0.4 + t / 10, 0, 1) * (0 < t) * (t < 25)
+moment = (
+    300e-9
+    * np.sin(2 * np.pi * 6 * t)
+    * np.clip(0.4 + t / 10, 0, 1)
+    * (t > 0)
+    * (t < 25)
+)
 raw[forward.ch_names, :] = raw.get_data(forward.ch_names) + np.outer(field, moment)
 raw.set_annotations(mne.Annotations(73, 0, "SZ start"))
 
@@ -39,7 +45,9 @@ raw.set_annotations(mne.Annotations(73, 0, "SZ start"))
 print(seizure)
 print(*seizure.reasons, sep="\n")
 print({lobe: round(chance, 2) for lobe, chance in seizure.lobes.items()})
-print(f"It is {1e3 * np.linalg.norm(seizure.pos - origin):.0f} mm from the true origin.")
+print(
+    f"It is {1e3 * np.linalg.norm(seizure.pos - origin):.0f} mm from the true origin."
+)
 
 # %%
 # The image
@@ -47,7 +55,9 @@ print(f"It is {1e3 * np.linalg.norm(seizure.pos - origin):.0f} mm from the true 
 # It holds the rhythm's power over that of the minute before, for each of the first seconds.
 
 mean = seizure.image.mean()
-plotting.plot_glass_brain(bp.to_nifti(mean, forward), threshold=mean.data.max() / 2, colorbar=True)
+plotting.plot_glass_brain(
+    bp.to_nifti(mean, forward), threshold=mean.data.max() / 2, colorbar=True
+)
 plt.show()
 
 # %%

@@ -89,7 +89,11 @@ def gather(
             stream, weights[peaks], sources.positions[peaks], settings.window
         ),
         _describe(
-            stream, wide, settings, given and _review_of(given), off_grid=off_grid
+            stream,
+            wide,
+            settings,
+            _review_of(given) if given else None,
+            off_grid=off_grid,
         ),
         Snippets.cut(blocks, foci),
         head.model.channels.head_positions(array.layout),

@@ -203,7 +203,11 @@ def test_lateralised_periodic_discharges(data):
         assert right[0]
         assert scans[0].foci[0].pattern == "periodic"
         # Ten seconds may hold fewer than the six discharges that make a pattern periodic.
-        many = [s.foci[0] for s, ok in zip(scans, right, strict=True) if ok and len(s.foci[0].times) > 6]
+        many = [
+            s.foci[0]
+            for s, ok in zip(scans, right, strict=True)
+            if ok and len(s.foci[0].times) > 6
+        ]
         assert sum(focus.pattern == "sporadic" for focus in many) <= 1
         assert not scans[0].foci[0].generalised
         n_right += sum(right[1:])

@@ -199,7 +199,9 @@ def test_merging_joins_twins_and_generalised_parts_and_drops_echoes(bench):
 
     assert counts([first, second], dipoles) == [12, 12]
     assert counts([first, second], dipoles, (0.9, 0.3))[0] >= 23  # two are too close
-    assert counts([first, replace(first, events=second.events)], dipoles[:1] * 2)[0] >= 23
+    assert (
+        counts([first, replace(first, events=second.events)], dipoles[:1] * 2)[0] >= 23
+    )
     # What is in doubt does not swallow a likely focus, nor gain its grade.
     grades = [Grade("uncertain", (), -1.0, 0.9), Grade("likely", (), 5.0, 0.2)]
     found = merge([first, second], dipoles, grades, [], 6, 1)

@@ -67,7 +67,7 @@ class TemplateLearner:
 
         pattern, weights = np.zeros(waves.shape[2]), np.zeros(len(waves))
         variances = np.zeros(len(shares))
-        for scale in np.flatnonzero(shares):
+        for scale in np.flatnonzero(shares).tolist():
             field, own_weights, variances[scale] = self._mean_field(
                 white[:, scale], fields[scale], scale
             )

@@ -34,7 +34,9 @@ def find_runs(data: Array, samples: Array, valid: Array, sfreq: float) -> list[R
     ``samples`` holds each column's sample, and ``valid`` masks those that may be used.
     """
     step = round(sfreq / STEPS_PER_SECOND)
-    valid = valid[: data.shape[1] // step * step].reshape(-1, step).all(axis=1)
+    valid = np.asarray(
+        valid[: data.shape[1] // step * step].reshape(-1, step).all(axis=1)
+    )
     if sfreq <= 2 * SPIKE_RATES[1] or not valid.any():
         return []
     slow, slow_rise = _band_over_usual(data, RUN_RATES, sfreq, step, valid)

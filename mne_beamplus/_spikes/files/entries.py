@@ -33,7 +33,7 @@ def from_entry(kind: type[R], entry: dict[str, Any]) -> R:
         has_default = (
             field.default is not MISSING or field.default_factory is not MISSING
         )
-        value = entry.get(name) if has_default else entry[name]
+        value: Any = entry.get(name) if has_default else entry[name]
         if value is None and has_default:
             continue
         if value is None and name == "position_cov":

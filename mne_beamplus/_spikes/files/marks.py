@@ -81,10 +81,10 @@ def _plain(
         raise ValueError(
             f"There is no mark in {source}. Leave events out to detect them."
         )
-    columns = np.broadcast_arrays(
+    onsets, durations, labels, states = np.broadcast_arrays(
         onsets.astype(float), np.nan_to_num(durations), labels, states
     )
-    return GivenMarks(source, *columns)
+    return GivenMarks(source, onsets, durations, labels, states)
 
 
 def _of_annotations(

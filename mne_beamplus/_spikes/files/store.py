@@ -116,7 +116,7 @@ def _read_seizure(
             seizure, image=sources.estimate(arrays[f"{key}_image"], seizure.onset, 1.0)
         )
     traces = {name: arrays[f"{key}_{name}"] for name in _TRACE_ARRAYS}
-    return seizure, SeizureTraces(**entry["traces"], **traces)
+    return seizure, SeizureTraces(**entry["traces"] | traces)
 
 
 def read_findings(folder: Path) -> Findings:

@@ -55,8 +55,12 @@ class Weights:
     @classmethod
     def of(cls, stored: dict) -> "Weights":
         """Read the content of the weights' file."""
-        networks = (Network.of(stored[name]) for name in ("cause", "extent"))
-        return cls(*networks, stored["likely"], stored["uncertain"])
+        return cls(
+            Network.of(stored["cause"]),
+            Network.of(stored["extent"]),
+            stored["likely"],
+            stored["uncertain"],
+        )
 
 
 @cache

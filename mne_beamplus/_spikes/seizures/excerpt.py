@@ -109,9 +109,7 @@ class Excerpt:
         So blinks and bursts of muscle do not rule a covariance.
         """
         bands = self.bands[..., steps]
-        power = ndimage.uniform_filter1d(
-            np.vecdot(bands, bands, axis=1).real, RATE // 2
-        )
+        power = ndimage.uniform_filter1d((abs(bands) ** 2).sum(axis=1), RATE // 2)
         usual = np.median(power, axis=1, keepdims=True)
         return np.asarray(
             bands * np.sqrt(usual / np.maximum(power, usual).clip(1e-20))[:, None]
