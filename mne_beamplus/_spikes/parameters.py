@@ -175,6 +175,11 @@ ECG_LOCKED = 0.4
 # The eyes show in the EOG with this many times the EEG's peak, and with so many volts
 # (physiology).
 EOG_OVER_EEG, LARGE_EOG = 1.5, 50e-6
+# The eyes explain no more than this share of any source in the brain (tuned).
+ALL_EYES = 0.92
+# A vertex wave is largest this near the top (a cosine), lasts longer than these seconds, and
+# has less than this share of its height in a slow wave. It is at most uncertain (tuned).
+VERTEX_WAVE = (0.95, 0.1, 0.2)
 
 # ---- Sources
 

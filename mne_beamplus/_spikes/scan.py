@@ -130,7 +130,7 @@ def scan_spikes(
     check_positive(reg, "reg", or_zero=True)
     with mne.use_log_level(verbose), serial_blas, noting_warnings():
         given = None if events is None else read_marks(events, raw)
-        marks = marks_within(seizure_marks(seizures, raw), tmin, tmax)
+        marks = seizure_marks(seizures, raw)
         gate = Gate.open(raw, forward, noise_cov, rank, reduce_rank, label, n_jobs)
         settings = ScanSettings(
             window, band, n_foci, threshold, given, marks, tmin, tmax, subjects_dir, reg
@@ -143,8 +143,9 @@ def scan_spikes(
 def _run_stages(gate: Gate, settings: ScanSettings) -> Findings:
     """Run the whole pipeline: seizures, maps, events, clusters, grades and sources."""
     threshold, given = settings.threshold, settings.given
-    seizures = locate_all(gate, settings.seizures, settings.subjects_dir)
     span = gate.reader.span(settings.tmin, settings.tmax)
+    noted = marks_within(settings.seizures, span / gate.reader.sfreq)
+    seizures = locate_all(gate, noted, settings.subjects_dir)
     skipped = spans_to_skip(seizures, given, gate.reader, span)
 
     stream, model = open_stream(gate, skipped=skipped, **settings.reading)

@@ -12,7 +12,7 @@ import mne_beamplus as bp
 from mne_beamplus._anatomy import bipolar
 from mne_beamplus._inputs.reading.band import band_limits
 from mne_beamplus._inputs.reading.reader import Reader
-from mne_beamplus._spikes.files.marks import GivenMarks
+from mne_beamplus._spikes.files.marks import read_marks
 from mne_beamplus._utils import memory
 
 
@@ -131,7 +131,7 @@ def test_annotations_after_a_pause_meet_their_samples(rest, tmp_path, form):
     raw.annotations.append(40.5, 1, "BAD by the user")
     gaps = np.unique(Reader(raw).gaps, axis=0) / 160 + start
     assert gaps.tolist() == [[10, 12], [28, 33], [30, 30], [40.5, 41.5], [45, 53]]
-    assert (GivenMarks.read("spike", raw).onsets + start).tolist() == [35, 55]
+    assert (read_marks("spike", raw).onsets + start).tolist() == [35, 55]
 
 
 BANANA = [

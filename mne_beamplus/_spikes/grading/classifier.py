@@ -1,7 +1,8 @@
 """Whether a cluster is epileptiform, what else it is, and whether it is generalised.
 
 Two fitted networks answer from measures that a reader would name. weights.json holds them,
-with what they were fitted to. Only a recorded ECG or EOG can overrule them.
+with what they were fitted to. Three things overrule them: a recorded ECG or EOG, a field that
+is all the eyes', and the look of a vertex wave.
 """
 
 import numpy as np
@@ -9,11 +10,13 @@ from scipy.special import expit, logsumexp
 
 from ..noise import TINY
 from ..parameters import (
+    ALL_EYES,
     ECG_LOCKED,
     EOG_OVER_EEG,
     FEWEST_PERIODIC,
     LARGE_EOG,
     LONG,
+    VERTEX_WAVE,
     WIDTHS,
 )
 from ..records import GRADES, Grade
@@ -83,7 +86,9 @@ def judge(seen: Features) -> Grade:
     weights = network.shipped_weights()
     logs = weights.cause(cause_measures(seen))
     log_odds = logs["discharge"] - float(logsumexp([logs[name] for name in CAUSES[1:]]))
-    level = int(log_odds > weights.uncertain) + int(log_odds > weights.likely)
+    level = int(log_odds > weights.uncertain) + int(
+        log_odds > weights.likely and not is_vertex_wave(seen)
+    )
     flags = _locked_to(seen)
     if level == 0 and not flags:
         named = FLAGS if seen.ecg is None else FLAGS[1:]  # an ECG has had its say
@@ -101,12 +106,24 @@ def rank_of(grade: Grade, seen: Features) -> float:
     return float(GRADES.index(grade.name) + expit(evidence / 10)) / len(GRADES)
 
 
+def is_vertex_wave(seen: Features) -> bool:
+    """Tell whether events have the place, sign and shape of the vertex waves of sleep."""
+    shape, (up, width, slow_wave) = seen.shape, VERTEX_WAVE
+    at_vertex = seen.largest_at[2] > up and seen.largest_eeg < 0
+    return bool(
+        at_vertex
+        and shape.width > width
+        and shape.after < slow_wave
+        and not seen.rhythmicity
+    )
+
+
 def _locked_to(seen: Features) -> tuple[str, ...]:
-    """Ask the ECG and the EOG."""
+    """Ask the ECG and the EOG, and look for a field that only the eyes can make."""
     # So many random epochs keep 1 / n of their power in the mean.
     heart = (
         len(seen.events) >= FEWEST_PERIODIC
         and (seen.ecg or 0) > ECG_LOCKED + 1 / seen.n_averaged
     )
     eyes = (seen.eog or 0) > max(EOG_OVER_EEG * abs(seen.largest_eeg), LARGE_EOG)
-    return ("cardiac",) * bool(heart) + ("ocular",) * bool(eyes)
+    return ("cardiac",) * bool(heart) + ("ocular",) * bool(eyes or seen.eyes > ALL_EYES)

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..parameters import SPIKE_WIDTH, WIDTHS
 from ..records import Grade, Pattern
+from .classifier import is_vertex_wave
 from .features import Features
 
 BELL_TIP = 0.57  # see Shape.tip; anything more pointed than a bell counts as pointed
@@ -45,6 +46,9 @@ def reasons(seen: Features, grade: Grade, pattern: Pattern) -> tuple[str, ...]:
         + f": {', '.join(met)}" * bool(met)
     )
     points = [(False, FLAG_REASONS[flag]) for flag in grade.flags]
+    points += [(False, "it looks like the vertex waves of sleep")] * is_vertex_wave(
+        seen
+    )
     if pattern.name == "spike-and-wave":
         points.append(
             (True, f"spikes and slow waves alternate at {pattern.frequency:.1f} Hz")

@@ -365,8 +365,7 @@ def _matched(members: list[_Member]) -> list[list[_Member]]:
         if new.focus.generalised and old.focus.generalised:
             return 0.0
         if (
-            new.focus.generalised != old.focus.generalised
-            or any(member.run == new.run for member in group)
+            any(member.run == new.run for member in group)
             or abs(new.ori @ old.ori) < SAME_DIRECTION
         ):
             return np.inf

@@ -13,18 +13,18 @@ from .notes import SeizureMark
 from .parameters import LASTING, MARGIN
 
 
-def marks_within(
-    marks: list[SeizureMark], tmin: float | None, tmax: float | None
-) -> list[SeizureMark]:
-    """Drop the notes of seizures outside the seconds to scan. The user's marks all count."""
-    start, stop = tmin or 0, np.inf if tmax is None else tmax
+def marks_within(marks: list[SeizureMark], span: Array) -> list[SeizureMark]:
+    """Drop the notes of seizures outside a ``span`` of seconds. Own marks all count."""
+    start, stop = span[0] - [0, MARGIN]
     kept = [
         m
         for m in marks
         if not m.notes or (m.onset < stop and (m.end or m.onset) >= start)
     ]
     if len(kept) < len(marks):
-        logger.info(f"{len(marks) - len(kept)} seizure(s) lie outside tmin and tmax")
+        logger.info(
+            f"{len(marks) - len(kept)} seizure(s) lie outside the time that is scanned"
+        )
     return kept
 
 
