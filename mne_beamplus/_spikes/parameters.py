@@ -178,8 +178,9 @@ EOG_OVER_EEG, LARGE_EOG = 1.5, 50e-6
 # The eyes explain no more than this share of any source in the brain (tuned).
 ALL_EYES = 0.92
 # A vertex wave is largest this near the top (a cosine), lasts longer than these seconds, and
-# has less than this share of its height in a slow wave. It is at most uncertain (tuned).
-VERTEX_WAVE = (0.95, 0.1, 0.2)
+# has less than this share of its height in a slow wave. To be likely, it needs so much more
+# log odds (tuned).
+VERTEX_WAVE, VERTEX_DOUBT = (0.95, 0.1, 0.2), 4.0
 
 # ---- Sources
 

@@ -209,6 +209,10 @@ def test_merging_joins_twins_and_generalised_parts_and_drops_echoes(bench):
         (1, 12, False),
         (0, 12, True),
     ]
+    own_waves = replace(
+        first, events=first.events + events_at(bench.times[0] + 0.3, 6.1)
+    )
+    assert counts([own_waves], dipoles[:1], (0.0,)) == [12]
     slow_waves = replace(second, events=events_at(bench.times[0] + 0.25, 7))
     assert counts([first, slow_waves], dipoles) == [12]
 

@@ -11,6 +11,7 @@ from ..parameters import (
     ECHO,
     ECHO_JITTER,
     IN_COMPANY,
+    LEAK,
     LOPSIDED,
     MINOR,
     REFRACTORY,
@@ -117,7 +118,16 @@ def merge(
             echoes(events, old) for old in found
         ):
             found.append(Merged(new, events, grade, bool(generalised[new])))
-    return found
+    return [replace(one, events=_without_slow_waves(one.events)) for one in found]
+
+
+def _without_slow_waves(events: Events) -> Events:
+    """Drop a far smaller event just after another, unless discharges come that fast."""
+    sizes, intervals = abs(events.zscores), np.diff(events.times)
+    follows = np.r_[False, (intervals < ECHO[1]) & (sizes[:-1] > LEAK * sizes[1:])]
+    usual = np.diff(events.times[~follows])
+    is_fast = len(usual) and np.median(usual) < 2 * ECHO[1]
+    return events if events.origin != "detected" or is_fast else events[~follows]
 
 
 def _generalised(grades: list[Grade], counts: Array) -> Array:

@@ -1,8 +1,8 @@
 """Whether a cluster is epileptiform, what else it is, and whether it is generalised.
 
 Two fitted networks answer from measures that a reader would name. weights.json holds them,
-with what they were fitted to. Three things overrule them: a recorded ECG or EOG, a field that
-is all the eyes', and the look of a vertex wave.
+with what they were fitted to. A recorded ECG or EOG overrules them, as does a field that is all
+the eyes'. What looks like a vertex wave needs more evidence.
 """
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..parameters import (
     FEWEST_PERIODIC,
     LARGE_EOG,
     LONG,
+    VERTEX_DOUBT,
     VERTEX_WAVE,
     WIDTHS,
 )
@@ -86,9 +87,8 @@ def judge(seen: Features) -> Grade:
     weights = network.shipped_weights()
     logs = weights.cause(cause_measures(seen))
     log_odds = logs["discharge"] - float(logsumexp([logs[name] for name in CAUSES[1:]]))
-    level = int(log_odds > weights.uncertain) + int(
-        log_odds > weights.likely and not is_vertex_wave(seen)
-    )
+    bar = weights.likely + VERTEX_DOUBT * is_vertex_wave(seen)
+    level = int(log_odds > weights.uncertain) + int(log_odds > bar)
     flags = _locked_to(seen)
     if level == 0 and not flags:
         named = FLAGS if seen.ecg is None else FLAGS[1:]  # an ECG has had its say
