@@ -90,9 +90,11 @@ def judge(seen: Features) -> Grade:
     bar = weights.likely + VERTEX_DOUBT * is_vertex_wave(seen)
     level = int(log_odds > weights.uncertain) + int(log_odds > bar)
     flags = _locked_to(seen)
-    if level == 0 and not flags:
+    is_outside = seen.eyes > ALL_EYES  # the heart's field can pass for theirs too
+    if (level == 0 or is_outside) and not flags:
         named = FLAGS if seen.ecg is None else FLAGS[1:]  # an ECG has had its say
         flags = tuple(name for name in named if logs[name] > np.log(1 / 2))
+        flags = flags or ("ocular",) * is_outside
     level = 0 if flags else max(level, int(seen.events.origin == "given"))
     generalised = np.exp(weights.extent(extent_measures(seen))["generalised"])
     return Grade(GRADES[level], flags, log_odds - weights.likely, float(generalised))
@@ -119,11 +121,11 @@ def is_vertex_wave(seen: Features) -> bool:
 
 
 def _locked_to(seen: Features) -> tuple[str, ...]:
-    """Ask the ECG and the EOG, and look for a field that only the eyes can make."""
+    """Ask the ECG and the EOG."""
     # So many random epochs keep 1 / n of their power in the mean.
     heart = (
         len(seen.events) >= FEWEST_PERIODIC
         and (seen.ecg or 0) > ECG_LOCKED + 1 / seen.n_averaged
     )
     eyes = (seen.eog or 0) > max(EOG_OVER_EEG * abs(seen.largest_eeg), LARGE_EOG)
-    return ("cardiac",) * bool(heart) + ("ocular",) * bool(eyes or seen.eyes > ALL_EYES)
+    return ("cardiac",) * bool(heart) + ("ocular",) * bool(eyes)
