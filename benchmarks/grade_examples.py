@@ -20,8 +20,10 @@ from spike_patients import PATIENTS, Patient
 import mne_beamplus as bp
 from mne_beamplus._spikes import scan
 from mne_beamplus._spikes.grading.features import Features
+from mne_beamplus._spikes.records import Grade
 
 SEED = 1
+UNGRADED = Grade("unlikely", (), 0.0, 0.0)
 MIMICS = (*ARTEFACTS, *RHYTHMS, *VARIANTS)
 CAUSES = {
     "blinks": "ocular",
@@ -63,7 +65,7 @@ def measured(raw: mne.io.BaseRaw, forward: mne.Forward) -> list[Features]:
     warnings.simplefilter("ignore")
     found: list[Features] = []
     with (
-        patch.object(scan, "judge", found.append),
+        patch.object(scan, "judge", lambda seen: found.append(seen) or UNGRADED),
         patch.object(scan, "fit_dipole", side_effect=_MeasuredError),
         suppress(_MeasuredError),
     ):

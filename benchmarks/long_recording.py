@@ -16,6 +16,8 @@ from pathlib import Path
 import edfio
 import mne
 
+import mne_beamplus as bp
+
 
 def write_edf(raw: mne.io.BaseRaw, hours: int, path: Path) -> None:
     """Repeat the data records of five minutes, without holding the whole."""
@@ -27,6 +29,14 @@ def write_edf(raw: mne.io.BaseRaw, hours: int, path: Path) -> None:
     with path.open("wb") as file:
         file.write(content[:236] + f"{3600 * hours:<8}".encode() + content[244:start])
         file.writelines([content[start:]] * 12 * hours)
+
+
+def seizure_seconds(path: Path) -> float:
+    """Time the work for one mark in the middle of a file that is not loaded."""
+    raw = bp.prepare_raw(mne.io.read_raw(path))
+    forward, start = bp.make_template_forward(raw.info), time.perf_counter()
+    bp.locate_seizures(raw, forward, seizures=[raw.duration / 2])
+    return time.perf_counter() - start
 
 
 def main() -> None:
@@ -61,7 +71,8 @@ def main() -> None:
             print(
                 f"{hours:2} h: {seconds:.0f} s, {usage.ru_maxrss / 1e3:.0f} MB of memory, "
                 f"{sum(sizes.values()):.0f} MB written, a report of "
-                f"{sizes['report.html']:.1f} MB, {len(marks.splitlines()) - 1} marks",
+                f"{sizes['report.html']:.1f} MB, {len(marks.splitlines()) - 1} marks; "
+                f"a marked seizure takes {seizure_seconds(path):.1f} s",
                 flush=True,
             )
 

@@ -4,9 +4,11 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
+from scipy.stats import binom
 
 from .._linalg.threads import spread_out
 from .._linalg.types import Array
+from .parameters import BY_CHANCE
 
 Origin = Literal["detected", "run", "given"]  # by a template, in a run, or by the user
 
@@ -71,6 +73,10 @@ class Events:
         """Keep at most this many, from all over the recording."""
         return self[spread_out(np.arange(len(self)), most)]
 
+    def cover(self, within: float, minutes: float) -> float:
+        """Return the share of a recording that lies ``within`` seconds of an event."""
+        return min(2 * within * len(self) / (60 * minutes), 1.0)
+
     def nearest(self, samples: Array) -> Array:
         """Index the event that is nearest to each sample."""
         return np.searchsorted((self.samples[1:] + self.samples[:-1]) / 2, samples)
@@ -82,6 +88,11 @@ class Events:
         nearest = self.nearest(samples)
         is_near = abs(self.samples[nearest] - samples) <= round(within * self.sfreq)
         return np.where(is_near, self.zscores[nearest], 0.0)
+
+
+def is_chance(hits: int, trials: int, chance: float) -> bool:
+    """Tell whether so many of some events may meet those of another source by chance."""
+    return bool(binom.sf(hits - 1, trials, chance) > BY_CHANCE)
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,6 @@ from .parameters import LONGEST_PERIOD
 from .records import Cluster, Dipole, Run
 from .results.focus import Focus
 from .sensors import SensorArray
-from .sources.filters import unit_gain_filter
 from .sources.onset import fit_onset
 from .sources.place import place_of
 from .sources.uncertainty import position_cov, radius
@@ -82,7 +81,7 @@ class FocusMaker:
             onset_pos, onset_error = fit_onset(
                 cluster, peak, seen.shape.rise, self.head, self.noise
             )
-        weights = unit_gain_filter(fit, self.noise) @ self.blocks.basis
+        weights = self.noise.unit_gain_filter(fit.field) @ self.blocks.basis
         on_grid = peak_near(place.pos, self.g2.data[:, 0], model.sources)
         at_peak = self.blocks.colorer @ cluster.mean[:, peak]
         largest = self.array.largest(at_peak)

@@ -6,8 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy.stats import norm
 
+from .._linalg.covariance import loaded_inverse
+from .._linalg.filters import divide
 from .._linalg.types import Array
-from .parameters import LOUD, NOISE_LOADING, QUIET_SHARE
+from .parameters import LOUD, NOISE_LOADING, QUIET_SHARE, SENSOR_LOADING
 
 NORMAL_MEDIAN = float(norm.ppf(0.75))  # of the absolute value, in standard deviations
 TINY = 1e-20  # keeps a silent signal from being divided by
@@ -33,6 +35,11 @@ class NoiseModel:
     def broadband(self) -> Array:
         """The covariance of all scales together."""
         return np.asarray(self.cov.sum(axis=0))
+
+    def unit_gain_filter(self, field: Array) -> Array:
+        """Return the weights (n_dims,) that give a field's size with the least background."""
+        weights = field @ loaded_inverse(self.broadband, SENSOR_LOADING, len(field))
+        return divide(weights, np.asarray(weights @ field))
 
 
 def whitener_of(cov: Array) -> Array:

@@ -130,6 +130,15 @@ CLAIM_RATIO, CLAIM_MARGIN = 1.2, 1.5
 LEAST_OWN = 0.3
 # An event that another cluster sees this many times as high has leaked from there (tuned).
 LEAK = 1.6
+# Events that meet another source's no more often than this chance allows are independent
+# of it (statistics).
+BY_CHANCE = 0.002
+# The share of the time within half of `REFRACTORY` of a frequent source's events. The
+# slowest heart reaches it (physiology).
+FREQUENT = 0.1
+# An event is a stray if it differs from a typical one, from 0 to 1, by this much plus so
+# many times what the clearest quarter does (tuned).
+STRAY, STRAY_SPREAD = 0.35, 2.5
 # Metres and a cosine: dipoles this close, with fields this alike, are one focus (tuned).
 SAME_PLACE, SAME_FIELD = 0.02, 0.7
 # A cluster with less than this share of a focus's marks, within these metres of it, is a

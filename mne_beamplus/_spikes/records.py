@@ -75,7 +75,8 @@ class Dipole:
     field: Array  # (n_dims,): the gain along ``ori``
     gof: float  # the share of the topography's whitened power that it explains
     refined: bool  # whether ``pos`` was free to leave the grid
-    whitener: Array  # (n_dims, n_dims): that of the fit, for noise and model error
+    gain: Array  # (n_orient, n_dims): the fields of all orientations at ``pos``
+    slopes: Array  # (3, n_dims): how the fitted topography changes with ``pos``
     sensitivity: Array  # (3, n_dims): how ``pos`` follows a change of the topography
 
 

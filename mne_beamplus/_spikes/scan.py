@@ -21,6 +21,7 @@ from .clustering.detected import cluster_detected
 from .clustering.given import cluster_given
 from .clustering.merging import merge
 from .clustering.runs import cluster_runs
+from .clustering.strays import without_strays
 from .clustering.templates import TemplateLearner
 from .clustering.usable import usable_marks
 from .detection.matching import find_events
@@ -176,6 +177,10 @@ def _run_stages(gate: Gate, settings: ScanSettings) -> Findings:
     measure = FeatureExtractor(blocks, noise, head, array, runs)
     features = [measure(cluster, threshold) for cluster in clusters]
     grades = [judge(seen) for seen in features]
+    clusters = [
+        without_strays(one, clusters, blocks, noise) if grade.name == "likely" else one
+        for one, grade in zip(clusters, grades, strict=True)
+    ]
     dipoles = [fit_dipole(head, one.topography, one.noise_cov) for one in clusters]
     distinct = merge(clusters, dipoles, grades, runs, threshold, blocks.minutes)
 

@@ -6,6 +6,7 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
+from datasets import one, run, write
 from scenes import CLINICAL, distance, marked
 from simulated.discharges import SphereHead, Waveform, add_discharges
 from simulated.mimics import Mimics
@@ -276,6 +277,18 @@ def test_a_seizure_that_fills_the_recording(patient, forward):
     with pytest.warns(RuntimeWarning, match="Seizures fill nearly all"):
         scan = bp.scan_spikes(patient.copy().crop(ONSET - 1, ONSET + DURATION), forward)
     assert scan.seizures[0].side == "left"
+
+
+def test_the_bids_app_carries_the_seizure(patient, scan, tmp_path):
+    write(patient, tmp_path / "study")
+    for level in ("participant", "group"):
+        run(tmp_path / "study", tmp_path / "out", level, method="kurtosis")
+    for name in ("seizures.tsv", "group_seizures.tsv"):
+        table = pd.read_csv(one(tmp_path / "out", name), sep="\t")
+        assert table.side.tolist() == [scan.seizures[0].side]
+        assert table.onset[0] == pytest.approx(scan.seizures[0].onset, abs=1)
+    for page in ("*_summary.html", "sub-*_report.html"):
+        assert "Seizure" in one(tmp_path / "out", page).read_text()
 
 
 def test_only_the_minutes_around_a_mark_are_read(patient, forward, monkeypatch):

@@ -21,6 +21,7 @@ from mne_beamplus._spikes.blocks import Blocks
 from mne_beamplus._spikes.clustering.detected import share_events
 from mne_beamplus._spikes.clustering.given import cluster_given
 from mne_beamplus._spikes.clustering.merging import merge
+from mne_beamplus._spikes.clustering.strays import without_strays
 from mne_beamplus._spikes.clustering.templates import TemplateLearner
 from mne_beamplus._spikes.detection.matching import find_events
 from mne_beamplus._spikes.detection.seeds import survey
@@ -113,11 +114,47 @@ def test_an_event_goes_to_the_template_that_sees_it_best(bench):
         events_at([1, 2, 3, 4], np.array([20, 20, 20, 6])),
         events_at([1, 4, 5], np.array([6, 15, 15])),
     ]
-    owned = share_events(found, bench.templates, np.eye(2, dtype=bool), 4, bench.noise)
+    owned = share_events(
+        found, bench.templates, np.eye(2, dtype=bool), 4, bench.noise, 1
+    )
     assert {i: events.times.tolist() for i, events in owned.items()} == {
         0: [1, 2, 3],
         1: [4, 5],
     }
+
+
+@pytest.mark.parametrize(("locked", "kept"), [(3, 12), (9, 3)])
+def test_a_heartbeat_takes_only_the_events_that_follow_it(bench, locked, kept):
+    beats = np.arange(1, 59, 0.85)
+    spikes = beats[:60:5] + 0.4 * (np.arange(12) >= locked)
+    found = [events_at(beats, 70.0), events_at(spikes, 80.0 / 7)]
+    found[1].zscores[:locked] = 6
+    owned = share_events(
+        found, bench.templates, np.eye(2, dtype=bool), 4, bench.noise, 1
+    )
+    assert [len(owned[0]), len(owned[1])] == [len(beats), kept]
+
+
+def test_strays_leave_a_focus(bench):
+    own, other = bench.times
+    mixed = replace(
+        bench.clusters[0], events=events_at(np.r_[own, other[:3], own[0] + 0.5])
+    )
+    kept = without_strays(mixed, [], bench.blocks, bench.noise).events
+    np.testing.assert_allclose(kept.times, own, atol=0.01)
+
+
+def test_a_perfect_fit_does_not_widen_the_radius(bench):
+    """Without noise, the fit trusts details that the radius must not count on."""
+    field, model = bench.fields[0], bench.head.model
+    noise = bench.noise.cov[1] * (field @ field) / bench.noise.cov[1].trace()
+    clean, usual = (
+        radius(
+            fit_dipole(bench.head, field, share * noise), field, share * noise, model
+        )
+        for share in (1e-5, 0.02)
+    )
+    assert 0.0145 < clean <= usual < 0.025
 
 
 def test_given_marks_are_aligned_and_sorted(bench):

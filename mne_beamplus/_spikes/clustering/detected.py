@@ -8,12 +8,13 @@ from scipy.spatial.distance import cdist
 from ..._linalg.filters import unit_rows
 from ..._linalg.types import Array
 from ..blocks import Blocks
-from ..events import Events
+from ..events import Events, is_chance
 from ..head import Head
 from ..noise import NoiseModel
 from ..parameters import (
     CLAIM_MARGIN,
     CLAIM_RATIO,
+    FREQUENT,
     LEAK,
     LEARNING_ROUNDS,
     LEAST_OWN,
@@ -21,6 +22,7 @@ from ..parameters import (
     SAME_FIELD,
     SAME_PLACE,
     TENTATIVE,
+    WAKE,
 )
 from ..records import Cluster, Template
 from .templates import TemplateLearner, clear_events, without_slight
@@ -44,7 +46,9 @@ def cluster_detected(
         found = detect(templates, lowest)
         # A seed's field is too rough to tell neighbouring foci apart.
         twins = _twins(templates, learner.head) & (round_ > 0)
-        owned = share_events(found, templates, twins, lowest, learner.noise)
+        owned = share_events(
+            found, templates, twins, lowest, learner.noise, blocks.minutes
+        )
         if round_ < LEARNING_ROUNDS:
             templates = [
                 learner.learn(
@@ -65,6 +69,7 @@ def share_events(
     twins: Array,
     lowest: float,
     noise: NoiseModel,
+    minutes: float,
 ) -> dict[int, Events]:
     """Give each event to one template, and drop the templates that are left with few.
 
@@ -74,17 +79,21 @@ def share_events(
         _patterns(templates, noise.cov.shape[1]) @ noise.whiteners[1].T
     )
     # Unlike foci may fire in quick succession.
-    within = np.where(
-        (abs(whitened @ whitened.T) > 0.5) | twins, REFRACTORY, REFRACTORY / 2
-    )
+    alike = (abs(whitened @ whitened.T) > 0.5) | twins
+    within = np.where(alike, REFRACTORY, REFRACTORY / 2)
     evidence = [((events.zscores - lowest) ** 2).sum() for events in found]
 
     owned: dict[int, Events] = {}
     for new in np.argsort(np.negative(evidence), kind="stable").tolist():
         samples, zscores = found[new].samples, found[new].zscores
         rival, is_twins = np.zeros(len(samples)), np.zeros(len(samples), dtype=bool)
-        for old, events in owned.items():
-            seen = events.zscores_at(samples, within[old, new])
+        rivals = [
+            old
+            for old, events in owned.items()
+            if alike[old, new] or not _is_independent(found[new], events, minutes)
+        ]
+        for old in rivals:
+            seen = owned[old].zscores_at(samples, within[old, new])
             rival = np.maximum(rival, seen)
             is_twins |= twins[old, new] & (seen > 0)
         own = ~is_twins & (
@@ -97,14 +106,27 @@ def share_events(
         if not own.any() or weights @ own < LEAST_OWN * weights.sum():
             continue
         claimed = found[new][own]
-        for old, events in owned.items():
-            owned[old] = events[
-                claimed.zscores_at(events.samples, within[old, new]) == 0
-            ]
+        for old in rivals:
+            taken = claimed.zscores_at(owned[old].samples, within[old, new])
+            owned[old] = owned[old][taken == 0]
         owned = {old: events for old, events in owned.items() if len(events)} | {
             new: claimed
         }
     return owned
+
+
+def _is_independent(new: Events, old: Events, minutes: float) -> bool:
+    """Tell whether events meet those of a large, frequent source only by chance.
+
+    So a heartbeat does not take the discharges that fall on it.
+    """
+    chance = old.cover(REFRACTORY / 2, minutes)
+    if chance < FREQUENT or not len(new):
+        return False
+    if np.median(old.zscores) < WAKE * np.median(new.zscores):
+        return False
+    hits = np.count_nonzero(old.zscores_at(new.samples, REFRACTORY / 2))
+    return hits < len(new) and is_chance(int(hits), len(new), chance)
 
 
 def _patterns(templates: list[Template], n_dims: int) -> Array:

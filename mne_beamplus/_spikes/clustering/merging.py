@@ -3,10 +3,9 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.stats import binom
 
 from ..._linalg.types import Array
-from ..events import Events
+from ..events import Events, is_chance
 from ..parameters import (
     ECHO,
     ECHO_JITTER,
@@ -175,6 +174,5 @@ def _echoes(new: Events, old: Events, minutes: float, is_heartbeat: bool) -> boo
     if (weights[near] @ together).max(initial=0) <= weights.sum() / 2:
         return False
     # A heartbeat is so frequent that a few events keep their distance from it by chance.
-    chance = min(2 * ECHO_JITTER * len(old) / (60 * minutes), 1.0)
-    proven = binom.sf(together.sum(axis=0).max() - 1, len(lags), chance) < 0.002
-    return bool(proven or not is_heartbeat)
+    hits, chance = together.sum(axis=0).max(), old.cover(ECHO_JITTER, minutes)
+    return not (is_heartbeat and is_chance(hits, len(lags), chance))

@@ -76,7 +76,7 @@ def _descend(head: Head, topography: Array, whitener: Array) -> Dipole:
     gain = model.gain[[source]]
     sites = Sites(pos[None], np.zeros(gain.shape[:2]))
     refined = False
-    sensitivity = np.zeros((3, len(whitener)))
+    sensitivity = slopes = np.zeros((3, len(whitener)))
     if (
         field is not None
         and model.sources.in_volume[source]
@@ -85,8 +85,9 @@ def _descend(head: Head, topography: Array, whitener: Array) -> Dipole:
         refined = True
         found = descend(sites, _WhitenedField(field, from_rank), target[:, None])
         gain = field(found.sites.positions)[0]
-        changes = found.residual(found.changes(found.unmixing @ target[:, None]))
-        sensitivity = np.linalg.pinv(changes[:, :, 0].T) @ whitener
+        changes = found.changes(found.unmixing @ target[:, None])
+        sensitivity = np.linalg.pinv(found.residual(changes)[:, :, 0].T) @ whitener
+        slopes = np.linalg.solve(whitener, changes[:, :, 0].T).T
     else:
         no_slope = np.zeros((1, 3, gain.shape[1], len(whitener)))
         found = DipoleModel(sites, gain @ from_rank.T, no_slope)
@@ -97,6 +98,7 @@ def _descend(head: Head, topography: Array, whitener: Array) -> Dipole:
         field=head.basis @ (moment @ gain[0]),
         gof=1 - found.cost(unit_rows(target)),
         refined=refined,
-        whitener=whitener,
+        gain=gain[0] @ head.basis.T,
+        slopes=slopes,
         sensitivity=sensitivity,
     )

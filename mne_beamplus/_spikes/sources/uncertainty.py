@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from ..._forward.dipole_model import span_of
 from ..._inputs.whitening.source_model import SourceModel
 from ..._linalg.filters import unit_rows
 from ..._linalg.types import Array
+from ..noise import whitener_of
 from ..parameters import FIELD_ERRORS, RADIUS_FLOORS
 from ..records import Dipole
 
@@ -37,5 +39,10 @@ def radius(
     model_error = (
         max(FIELD_ERRORS[is_own_head] ** 2, unexplained) * power / len(topography)
     )
-    cov = position_cov(dipole, noise_cov + model_error * np.eye(len(topography)))
+    # This is the bound of a fit that knows both errors. The fit itself trusts finer details
+    # only where its residual has shown the model to be that good.
+    white = whitener_of(noise_cov + model_error * np.eye(len(topography)))
+    slopes, span = dipole.slopes @ white.T, span_of(dipole.gain @ white.T)
+    slopes -= slopes @ span.T @ span
+    cov = np.linalg.pinv(slopes @ slopes.T, hermitian=True)
     return float(np.hypot(floor, NINE_IN_TEN * np.sqrt(cov.trace())))
