@@ -1,5 +1,7 @@
 """Make a clinical EEG file ready for source analysis."""
 
+from pathlib import Path
+
 import mne
 import numpy as np
 
@@ -10,13 +12,17 @@ from .._inputs.clinical.labels import (
     Derivation,
     electrode_pairs,
     match_electrodes,
+    missing_from_cap,
     other_system,
+    refuse_pairs,
     signal_type,
+    with_letter_o,
 )
 from .._inputs.reading.reader import check_raw
 from .._utils.docs import fill_doc
 from .._utils.messages import Verbose, listing, logger, warn
 from .bipolar import unpaired
+from .caps import advice, check_size, sockets_of
 from .montage import MontageLike, load_montage, metres_per_unit, standard_positions
 
 
@@ -68,20 +74,54 @@ def prepare_raw(
     check_raw(raw)
     with mne.use_log_level(verbose):
         raw = raw.copy()
+        _reclaim_midline(raw)
+        if montage is None and (spelled := with_letter_o(eeg_names(raw))):
+            logger.info(f"Read with the letter O: {listing(list(spelled))}")
+            raw.rename_channels(spelled, verbose="error")
         _set_types(raw, {name: signal_type(name) for name in eeg_names(raw)})
         if pairs := electrode_pairs(eeg_names(raw)):
             raw = unpaired(raw, pairs)
         labels = eeg_names(raw)
         if not labels:
             return raw
+        refuse_pairs(labels)
         positions = sensor_positions(raw.info)[[raw.ch_names.index(n) for n in labels]]
         if montage is None and np.isfinite(positions).any():
             _to_metres(raw, metres_per_unit(positions))
             placed = np.isfinite(positions[:, 0])
             _set_aside(raw, [n for n, ok in zip(labels, placed, strict=True) if not ok])
+        elif montage is None and _is_spare_of_meg(raw, labels):
+            warn(
+                f"Left out, without a position: {listing(labels)}. To use this EEG beside the "
+                "MEG, pass its montage."
+            )
+            _set_types(raw, dict.fromkeys(labels, "misc"))
         else:
             _place(raw, labels, montage)
     return raw
+
+
+def _reclaim_midline(raw: mne.io.BaseRaw) -> None:
+    """Undo MNE's rule that a Nihon Kohden label with a capital Z is no electrode."""
+    if Path(raw.filenames[0] or "").suffix.lower() != ".eeg":
+        return
+    misc = [raw.ch_names[i] for i in mne.pick_types(raw.info, misc=True, exclude=())]
+    names = [
+        n
+        for n in misc
+        if "Z" in n and Derivation.parse(n).electrode in standard_positions()
+    ]
+    raw.set_channel_types(
+        dict.fromkeys(names, "eeg"), on_unit_change="ignore", verbose="error"
+    )
+
+
+def _is_spare_of_meg(raw: mne.io.BaseRaw, labels: list[str]) -> bool:
+    """Tell whether EEG inputs lie beside MEG, and their labels give them no place."""
+    if "mag" not in raw and "grad" not in raw:
+        return False
+    matched = match_electrodes(labels, standard_positions())
+    return not matched or bool(other_system(labels, matched))
 
 
 def fits_forward(raw: mne.io.BaseRaw, forward: mne.Forward) -> bool:
@@ -109,6 +149,13 @@ def eeg_names(raw: mne.io.BaseRaw) -> list[str]:
 
 
 def _place(raw: mne.io.BaseRaw, labels: list[str], given: MontageLike) -> None:
+    if sockets := sockets_of(str(given), labels):
+        check_size(labels, list(sockets), is_makers=True)
+        plugged = {
+            name: sockets.get(Derivation.parse(name).electrode, name) for name in labels
+        }
+        raw.rename_channels(plugged, verbose="error")
+        labels = list(plugged.values())
     montage = load_montage(given)
     places = montage.get_positions()["ch_pos"]
     known = [name for name, pos in places.items() if np.isfinite(pos).all()]
@@ -123,6 +170,21 @@ def _place(raw: mne.io.BaseRaw, labels: list[str], given: MontageLike) -> None:
             f"{'the 10-05 system' if given is None else 'the montage'}. "
             + f"They look like those of {system}. " * bool(system)
             + "Pass the cap's montage (--montage on the command line), or rename the channels."
+            + advice(labels)
+        )
+    if given is not None:
+        check_size(
+            labels, known, is_makers=str(given) in mne.channels.get_builtin_montages()
+        )
+    elif missing := missing_from_cap(matched):
+        aside = [label for label in labels if label not in matched]
+        warn(
+            f"The cap lacks {listing(missing)}, so sources near there are less sure."
+            + (
+                f" If one of {listing(aside)} is such an electrode, rename it."
+                if aside
+                else ""
+            )
         )
     _set_aside(raw, [label for label in labels if label not in matched])
 

@@ -1,9 +1,11 @@
 """A forward model from a person's own MRI, as FreeSurfer has processed it."""
 
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
 import mne
+import nibabel
 import numpy as np
 from mne.bem import ConductorModel
 from mne.io.constants import FIFF
@@ -11,6 +13,7 @@ from mne.transforms import Transform, apply_trans, invert_transform
 from scipy.spatial import KDTree
 
 from .._forward.conductor import Conductor
+from .._forward.sources import Sources
 from .._inputs.channels import check_metres, sensors_of
 from .._inputs.clinical.labels import refuse_pairs
 from .._linalg.filters import unit_rows
@@ -19,11 +22,14 @@ from .._utils.checks import check_type
 from .._utils.docs import fill_doc
 from .._utils.files import read_file
 from .._utils.messages import Verbose, logger
-from .grid import check_spacing
+from .grid import check_spacing, with_voxels
 from .template_bem import CONDUCTIVITY
 
 # Metres, as medians: electrodes from the scalp, and MEG sensors from the innermost surface.
 FARTHEST_ELECTRODES, FARTHEST_COILS = 0.015, 0.075
+SCALING = "MRI scaling parameters.cfg"
+# What shapes the names and the radii of foci, besides the forward model.
+ANATOMY_FILES = ("mri/transforms/talairach.xfm", "mri/aparc+aseg.mgz", SCALING)
 
 
 @fill_doc
@@ -96,7 +102,7 @@ def make_subject_forward(
         logger.info(
             f"Computing the forward model of {subject}, {src[0]['nuse']} sources"
         )
-        return Conductor(info, trans, bem).forward(src)
+        return with_voxels(Conductor(info, trans, bem).forward(src))
 
 
 def subject_folder(
@@ -106,6 +112,19 @@ def subject_folder(
     root = subjects_dir or mne.get_config("SUBJECTS_DIR")
     folder = Path(root, subject).expanduser() if root and subject else None
     return folder if folder and (folder / "mri" / "T1.mgz").is_file() else None
+
+
+def in_subject(sources: Sources, subjects_dir: str | PathLike[str] | None) -> Sources:
+    """Add what only the subject's folder knows: a surface's scanner frame, and any scaling."""
+    if (folder := subject_folder(sources.subject, subjects_dir)) is None:
+        return sources
+    sources = replace(sources, is_scaled=(folder / SCALING).is_file())
+    if sources.kind == "volume" or not np.array_equal(sources.mri_to_world, np.eye(4)):
+        return sources
+    header = nibabel.load(folder / "mri" / "T1.mgz").header
+    to_scanner = header.get_vox2ras() @ np.linalg.inv(header.get_vox2ras_tkr())
+    to_scanner[:3, 3] /= 1e3
+    return replace(sources, mri_to_world=to_scanner.astype(float))
 
 
 def head_to_mri(trans: Transform | str | PathLike[str]) -> Transform:

@@ -15,7 +15,7 @@ from .._utils.checks import check_type
 from .._utils.docs import fill_doc
 from .._utils.messages import Verbose, logger, warn
 from .align import ASKEW, MIDDLE, align_cap, align_head_shape, fiducials_of
-from .grid import check_spacing, resized_sources, template_grid
+from .grid import check_spacing, resized_sources, template_grid, with_voxels, write_bare
 from .subject import check_on_head, placed_sensors
 from .surface_fit import angle_of, split_affine
 from .template_bem import (
@@ -173,7 +173,7 @@ def make_template_forward(
             set(head.info.get_channel_types()) != {"eeg"}
             or not CACHED[0] <= spacing <= CACHED[1]
         ):
-            return compute()
+            return with_voxels(compute())
         places = np.array([ch["loc"] for ch in (*head.given["chs"], *head.info["chs"])])
         key = [
             head.info.ch_names,
@@ -183,10 +183,11 @@ def make_template_forward(
             mne.__version__,
         ]
         content = repr(key).encode() + places.tobytes() + head.from_template.tobytes()
-        return cached(
+        forward = cached(
             cache_folder(),
             f"fsaverage-{hashlib.sha256(content).hexdigest()[:24]}",
             "fwd.fif",
-            lambda path: mne.write_forward_solution(path, compute(), verbose="error"),
+            lambda path: write_bare(path, compute()),
             mne.read_forward_solution,
         )
+        return with_voxels(forward)

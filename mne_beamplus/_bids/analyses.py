@@ -10,6 +10,7 @@ from typing import Any
 import mne
 import numpy as np
 
+from .._anatomy.subject import in_subject
 from .._beamformer.agmn import agmn_rug
 from .._beamformer.apply import apply_beamformer
 from .._beamformer.make import make_beamformer
@@ -103,7 +104,7 @@ class Analysis:
 
     @cached_property
     def _sources(self) -> Sources:
-        return Sources.from_forward(self.forward)
+        return in_subject(Sources.from_forward(self.forward), self.subjects_dir)
 
     @cached_property
     def _filtered(self) -> mne.io.BaseRaw:

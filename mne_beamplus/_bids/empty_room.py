@@ -6,7 +6,8 @@ from pathlib import Path
 
 from mne_bids import BIDSPath
 
-from .._utils.files import open_recording, read_file
+from .._inputs.reading.formats import open_recording
+from .._utils.files import read_file
 from .._utils.messages import warn
 from .dataset import is_noise, list_recordings, stem_of
 from .sidecars import find_sidecars, read_inherited, read_tsv, reading

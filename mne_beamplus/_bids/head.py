@@ -9,8 +9,9 @@ import mne
 from mne_bids import BIDSPath, get_entities_from_fname
 
 from .._anatomy.align import fiducials_of
-from .._anatomy.grid import check_spacing, template_grid
+from .._anatomy.grid import check_spacing, template_grid, write_bare
 from .._anatomy.subject import (
+    ANATOMY_FILES,
     find_bem,
     head_to_mri,
     make_subject_forward,
@@ -72,8 +73,8 @@ class HeadSource:
                 clear_scratch(path)
             else:
                 forward = self.make(info, spacing)
-                with replacing(path) as scratch:
-                    mne.write_forward_solution(scratch, forward, verbose="error")
+                with replacing(path, shared=True) as scratch:
+                    write_bare(scratch, forward)
         return _read_forward(path, path.stat().st_mtime_ns), path
 
     def to_template(self, sources: Sources) -> tuple[Array, str]:
@@ -96,19 +97,19 @@ def _read_forward(path: Path, changed: int) -> mne.Forward:
 def choose_head(path: BIDSPath, info: mne.Info, options: Options) -> HeadSource:
     """Take the best at hand: the user's files, FreeSurfer, mne-bids-pipeline, the template."""
     subject = _freesurfer_subject(path, options)
-    talairach = (
-        [] if subject is None else list(subject.glob("mri/transforms/talairach.xfm"))
+    anatomy = (
+        [subject / n for n in ANATOMY_FILES if (subject / n).is_file()]
+        if subject
+        else []
     )
     if options.forward:
         given = _fill(options.forward, path, "forward")
-        return HeadSource(
-            "the user's forward model", [given, *talairach], subject, given
-        )
+        return HeadSource("the user's forward model", [given, *anatomy], subject, given)
     trans_file = _fill(options.trans, path, "trans") if options.trans else None
     t1 = None if subject is None or trans_file else _t1_with_landmarks(path, info)
     if subject is not None and (trans_file or t1):
         if bem := find_bem(subject, 3 if "eeg" in info.get_channel_types() else 1):
-            return _individual(subject, bem, trans_file, t1, talairach)
+            return _individual(subject, bem, trans_file, t1, anatomy)
         cause = no_bem(subject)
         if trans_file:
             raise FileNotFoundError(cause)
@@ -116,7 +117,7 @@ def choose_head(path: BIDSPath, info: mne.Info, options: Options) -> HeadSource:
     if trans_file is None and (given_by_pipeline := _pipeline_forward(path, options)):
         return HeadSource(
             "mne-bids-pipeline's forward model",
-            [given_by_pipeline, *talairach],
+            [given_by_pipeline, *anatomy],
             subject,
             given_by_pipeline,
         )

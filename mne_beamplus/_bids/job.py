@@ -11,7 +11,7 @@ import numpy as np
 from mne_bids import BIDSPath
 
 from .._anatomy.prepare import fits_forward, prepare_raw
-from .._anatomy.subject import placed_sensors
+from .._anatomy.subject import in_subject, placed_sensors
 from .._anatomy.template import TemplateHead
 from .._forward.sources import Sources
 from .._inputs.channels import sensor_positions
@@ -19,7 +19,7 @@ from .._inputs.clinical.edf import scanned_info
 from .._inputs.reading.band import band_limits
 from .._linalg.threads import serial_blas
 from .._utils.folders import clear_stages
-from .._utils.messages import describe_error, noting_warnings
+from .._utils.messages import describe_error, noting_warnings, without_folders
 from .analyses import Analysis
 from .dataset import stem_of
 from .empty_room import find_empty_room
@@ -72,6 +72,7 @@ class Job:
         path = self.folder / f"{stem_of(self.path)}_failure.json"
         if outcome.error:
             outcome.status = "failed"
+            outcome.error = without_folders(outcome.error, self.path.root, self.output)
         if outcome.error and not self.dry_run:
             write_json({"Error": outcome.error}, path)
         elif not self.dry_run:
@@ -99,7 +100,11 @@ def run_job(job: Job) -> Outcome:
 
 def _texts(caught: list[warnings.WarningMessage]) -> list[str]:
     return list(
-        dict.fromkeys(str(w.message) for w in caught if w.category is RuntimeWarning)
+        dict.fromkeys(
+            without_folders(str(w.message))
+            for w in caught
+            if w.category is RuntimeWarning
+        )
     )
 
 
@@ -120,7 +125,7 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
         else []
     )
     own, noise = (
-        {_uri(file, Path(job.path.root)): stamp(file) for file in files}
+        [(_uri(file, Path(job.path.root)), stamp(file)) for file in files]
         for files in (
             [*opened.files, *head.files, *montage],
             room.files if room else [],
@@ -128,13 +133,13 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
     )
     records = {}
     for method in options.method:
-        sources = own if options.uses_baseline(method) else own | noise
+        sources = own if options.uses_baseline(method) else own + noise
         content: dict[str, Any] = {
             "Parameters": _parameters(options, method),
             "HeadModel": head.kind,
             "Noise": noises[method],
         }
-        content |= {"Sources": list(sources), "Software": versions()}
+        content |= {"Sources": list(dict(sources)), "Software": versions()}
         content["Fingerprint"] = digest([content, sources])
         if not (record := Record(job.folder, stem_of(job.path), method)).is_current(
             content["Fingerprint"]
@@ -146,7 +151,7 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
             _foresee(options, opened, raw, head)
         return
 
-    clear_stages(job.folder, f"{stem_of(job.path)}_model-*")
+    clear_stages(job.folder, stem_of(job.path))
     errors = []
     if records:
         raw, forward, facts = _set_up(job, opened, raw, head)
@@ -158,7 +163,10 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
             job.n_jobs,
             head.subject and head.subject.parent,
         )
-        grid, general = Sources.from_forward(forward), _texts(caught)
+        grid, general = (
+            in_subject(Sources.from_forward(forward), analysis.subjects_dir),
+            _texts(caught),
+        )
         to_template, facts["ToTemplate"] = head.to_template(grid)
         for record, content in records.items():
             before = len(caught)
@@ -213,7 +221,7 @@ def _set_up(
         else:
             if options.montage or (np.isnan(placed).all() and not opened.unplaced):
                 electrodes = (
-                    f"the montage {options.montage}"
+                    f"the montage {Path(options.montage).name}"
                     if options.montage
                     else "standard positions, by name"
                 )
@@ -289,6 +297,7 @@ def _parameters(options: Options, method: str) -> dict[str, Any]:
         if key not in (*FILTERS, *PATHS, "method")
     }
     found["keywords"] = options.keywords.get(method, {})
+    found["montage"] = options.montage and Path(options.montage).name
     unused = () if options.conditions else ("baseline", "active")
     return {key: value for key, value in found.items() if key not in unused}
 
@@ -297,5 +306,5 @@ def _uri(file: Path, root: Path) -> str:
     return (
         f"bids:raw:{file.relative_to(root).as_posix()}"
         if file.is_relative_to(root)
-        else file.as_uri()
+        else f"file:{file.name}"  # its folder may name a person
     )

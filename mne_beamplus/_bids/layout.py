@@ -5,7 +5,7 @@ import json
 import os
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -52,8 +52,11 @@ def versions() -> dict[str, str]:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a scratch file that takes the place of ``path`` if all goes well."""
+def replacing(path: Path, *, shared: bool = False) -> Iterator[Path]:
+    """Yield a scratch file that takes the place of ``path`` if all goes well.
+
+    A ``shared`` file is the same whichever process writes it.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     scratch = path.with_name(f".part-{uuid.uuid4().hex[:8]}-{path.name}")
     try:
@@ -63,6 +66,9 @@ def replacing(path: Path) -> Iterator[Path]:
         except FileNotFoundError:  # another process wrote the same file, and tidied up
             if not path.exists():
                 raise
+        except PermissionError:  # on Windows, another process has it open
+            if not (shared and path.exists()):
+                raise
     finally:
         scratch.unlink(missing_ok=True)
     clear_scratch(path)
@@ -71,7 +77,8 @@ def replacing(path: Path) -> Iterator[Path]:
 def clear_scratch(path: Path) -> None:
     """Remove the scratch files of ``path`` that a killed run has left."""
     for left in path.parent.glob(f".part-*-{path.name}"):
-        left.unlink(missing_ok=True)
+        with suppress(PermissionError):  # on Windows, another process is writing it
+            left.unlink(missing_ok=True)
 
 
 def write_json(content: dict[str, Any], path: Path) -> None:

@@ -1,6 +1,7 @@
 """Open a recording, with what its sidecars say of channels, events and electrodes."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,10 +12,19 @@ from mne_bids import BIDSPath
 
 from .._anatomy.montage import FIDUCIALS, FRAMES, in_head_frame
 from .._anatomy.prepare import eeg_names
-from .._inputs.clinical.labels import electrode_pairs
-from .._inputs.reading.reader import JOINS, TRUSTED
+from .._inputs.clinical.clock import Clock
+from .._inputs.clinical.labels import (
+    NO_COMMON_REFERENCE,
+    Derivation,
+    electrode_pairs,
+    is_local_reference,
+)
+from .._inputs.clinical.notes import is_gap, is_trusted
+from .._inputs.clinical.pauses import MOVED
+from .._inputs.reading.formats import open_recording
+from .._inputs.reading.reader import timed_notes
 from .._linalg.types import Array
-from .._utils.files import check_fetched, open_recording, read_file
+from .._utils.files import check_fetched, read_file
 from .._utils.messages import listing, warn
 from .._utils.text import MISSING, parse_numbers
 from .dataset import files_of
@@ -140,10 +150,40 @@ def _set_channels(raw: mne.io.BaseRaw, path: Path) -> None:
     raw.info["bads"] = sorted(bads | (set(changed) & projected))
     changed = {name: kind for name, kind in changed.items() if name not in projected}
     raw.set_channel_types(changed, on_unit_change="ignore", verbose="error")
+    if "reference" in table:
+        with reading(path):
+            _set_references(raw, dict(zip(names, table["reference"], strict=True)))
+
+
+def _set_references(raw: mne.io.BaseRaw, column: dict[str | None, str]) -> None:
+    """Put references that differ into the labels, where `prepare_raw` looks for them."""
+    references = {
+        name: column[name]
+        for name in eeg_names(raw)
+        if column.get(name, "").lower() not in MISSING
+        and not Derivation.parse(name).reference
+    }
+    if any(map(is_local_reference, references.values())):
+        raise ValueError(f"the references {NO_COMMON_REFERENCE}".rstrip("."))
+    if len({text.upper() for text in references.values()}) < 2:
+        return
+    labels = {name: f"{name}-{text}" for name, text in references.items()}
+    if electrode_pairs(list(labels.values())):
+        raw.rename_channels(labels, verbose="error")
+        return
+    common = Counter(references.values()).most_common(1)[0][0]
+    others = [
+        name for name, text in references.items() if text.upper() != common.upper()
+    ]
+    warn(f"Left out, as their reference is not {common}: {listing(others)}.")
+    raw.info["bads"] = sorted({*raw.info["bads"], *others})
 
 
 def _set_events(raw: mne.io.BaseRaw, path: Path) -> None:
-    """Replace the annotations with the table's, but keep the file's BAD spans and joins."""
+    """Replace the annotations with the table's, but keep the file's BAD spans and joins.
+
+    The table counts the time of pauses, as the annotations of an EDF+ file do.
+    """
     table = read_tsv(path, ("onset", "duration"))
     with reading(path):
         onsets, durations = (
@@ -152,13 +192,17 @@ def _set_events(raw: mne.io.BaseRaw, path: Path) -> None:
         if (durations < 0).any():
             raise ValueError("a duration is negative")
     columns = [table.get(key, []) for key in ("trial_type", "stim_type", "value")]
-    named = [
-        column
-        for column in columns
-        if any(cell.lower() not in MISSING for cell in column)
+    columns = [
+        column for column in columns if {cell.lower() for cell in column} - set(MISSING)
     ]
-    texts = named[0] if named else ["n/a"] * len(onsets)
-    length = raw.n_times / raw.info["sfreq"]
+    # The first column names a row, unless another says that it is no event.
+    rows = list(zip(*columns, strict=True)) or [("n/a",)] * len(onsets)
+    texts = [next(filter(is_gap, row), row[0] or "n/a") for row in rows]
+    pauses, length = Clock.of(raw).pauses, raw.duration
+    onsets, ends = (
+        pauses.without(onsets),
+        pauses.without(onsets + np.nan_to_num(durations)),
+    )
     if (late := onsets > length).any():
         warn(
             f"{late.sum()} event(s) of {path.name} lie after the end. Onsets are in seconds."
@@ -167,20 +211,18 @@ def _set_events(raw: mne.io.BaseRaw, path: Path) -> None:
         warn(
             f"{untimed.sum()} event(s) of {path.name} have no onset, and are left out."
         )
-    notes = raw.annotations
-    notes.delete(
-        [
-            i
-            for i, text in enumerate(notes.description)
-            if not text.lower().startswith(("bad", TRUSTED, *JOINS))
-        ]
-    )
-    ends = np.minimum(onsets + np.nan_to_num(durations), length)
-    kept = np.flatnonzero((ends >= 0) & (onsets <= length))
-    starts = onsets[kept].clip(0)
-    notes.append(
-        starts + raw.first_time, ends[kept] - starts, [texts[i] or "n/a" for i in kept]
-    )
+    notes = [note for note in timed_notes(raw) if is_gap(note[2])]
+    notes += [(time, 0.0, MOVED) for time in pauses.stored]
+    notes += [
+        (max(onset, 0), min(end, length) - max(onset, 0), text)
+        for onset, end, text in zip(onsets, ends, texts, strict=True)
+        if end >= 0 and onset <= length
+    ]
+    own = raw.annotations
+    own.delete([i for i, text in enumerate(own.description) if not is_trusted(text)])
+    if notes:
+        starts, lengths, names = zip(*notes, strict=True)
+        own.append(np.add(starts, raw.first_time), lengths, list(names))
 
 
 def _read_electrodes(

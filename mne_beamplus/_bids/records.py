@@ -114,7 +114,7 @@ class Record:
         ]
         self.folder.mkdir(parents=True, exist_ok=True)
         with staged_folder(
-            self.folder, patterns, overwrite=True, owner=self.prefix
+            self.folder, patterns, overwrite=True, owner=self.stem
         ) as stage:
             described = [
                 self._write_map(stage, i, result, sources)

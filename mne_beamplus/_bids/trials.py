@@ -6,8 +6,9 @@ import mne
 import numpy as np
 
 from .._inputs.clinical.edf import annotations_of
+from .._inputs.clinical.notes import is_gap
 from .._inputs.reading.band import BandLike, band_limits
-from .._inputs.reading.reader import JOINS, Reader
+from .._inputs.reading.reader import Reader
 from .._inputs.sensor_gate import SensorGate
 from .._inputs.stream import Stream
 from .._inputs.stretches import refuse_non_finite
@@ -49,11 +50,8 @@ def in_band(raw: mne.io.BaseRaw, band: list[float] | None) -> mne.io.BaseRaw:
         "Leave band out, or resample.",
     )
     high = band[1] if band[1] < raw.info["sfreq"] / 2 else None
-    return (
-        raw.copy()
-        .load_data()
-        .filter(band[0] or None, high, skip_by_annotation=("bad", *JOINS))
-    )
+    gaps = ["bad", "edge", *filter(is_gap, set(raw.annotations.description.tolist()))]
+    return raw.copy().load_data().filter(band[0] or None, high, skip_by_annotation=gaps)
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import argparse
 import atexit
 import gc
+import io
 import signal
 import sys
 import warnings
@@ -155,6 +156,12 @@ def _say(kind: str, message: object) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return the exit code."""
+    for stream in (
+        sys.stdout,
+        sys.stderr,
+    ):  # a redirected Windows console lacks most letters
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     args = make_parser().parse_args(argv)
     # Imports and figures make millions of lasting objects, which need little sweeping.
     gc.set_threshold(20_000)

@@ -12,6 +12,7 @@ from .._anatomy.subject import make_subject_forward
 from .._anatomy.template import make_template_forward
 from .._inputs.clinical.labels import electrode_pairs
 from .._inputs.reading.band import band_limits
+from .._inputs.reading.formats import main_file, open_recording
 from .._inputs.reading.reader import Reader
 from .._simulation.spikes import simulate_spikes
 from .._spikes.files.marks import EventsLike
@@ -19,10 +20,16 @@ from .._spikes.files.store import FILES, REPORT
 from .._spikes.results.spike_scan import SpikeScan
 from .._spikes.results.summary import combine_scans
 from .._spikes.scan import scan_spikes
-from .._utils.files import open_recording, read_file
+from .._utils.files import read_file
 from .._utils.folders import check_writable, staged_folder
 from .._utils.helper import Helper
-from .._utils.messages import describe_error, listing, logger, noting_warnings
+from .._utils.messages import (
+    describe_error,
+    listing,
+    logger,
+    noting_warnings,
+    without_folders,
+)
 
 SHOWN = ["focus", "grade", "n_spikes", "x_mm", "y_mm", "z_mm", "radius_mm", "region"]
 DEMO_SEED, DEMO_SPACING = 0, 7.0
@@ -62,8 +69,8 @@ def run_spikes(args: Namespace) -> None:
         except Exception as error:  # one recording must not cost the others
             if args.debug:
                 raise
-            failed[name] = describe_error(error)
-            print(f"Failed. {failed[name]}")
+            print(f"Failed. {describe_error(error)}")
+            failed[name] = without_folders(describe_error(error), path.parent, args.out)
     if done:
         summary = combine_scans(done, failed=failed)
         summary.save(args.out, overwrite=True, subjects_dir=args.subjects_dir)
@@ -77,7 +84,7 @@ def run_spikes(args: Namespace) -> None:
 
 def _run_names(paths: list[Path]) -> dict[str, Path]:
     """Name each recording's subfolder after its file, with a number where two are alike."""
-    if len({path.resolve() for path in paths}) < len(paths):
+    if len({main_file(path).resolve() for path in paths}) < len(paths):
         raise ValueError(
             "A recording is named twice, and would count twice. Name each once."
         )

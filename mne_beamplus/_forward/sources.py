@@ -1,7 +1,8 @@
 """Where the sources are, and how arrays become source estimates."""
 
+import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -20,6 +21,7 @@ Estimate: TypeAlias = (
     mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
 )
 _STORED = ("positions", "head_to_mri", "mri_to_world")
+TEMPLATES = re.compile(r"fsaverage|MNI|ICBM|ANTS\d|colin27", re.IGNORECASE)
 # In grid steps: half the diagonal of a voxel, the farthest a point is from its source.
 VOXEL_REACH = 0.87
 
@@ -34,6 +36,7 @@ class Sources:
     positions: Array  # (n_sources, 3), head frame, metres
     head_to_mri: Array  # (4, 4), to FreeSurfer's surface RAS, metres
     mri_to_world: Array  # (4, 4), on to the scanner RAS of NIfTI files, metres
+    is_scaled: bool = False  # from another subject, as by `mne coreg`
 
     @classmethod
     def from_forward(cls, forward: mne.Forward) -> "Sources":
@@ -66,8 +69,8 @@ class Sources:
     ) -> "Sources":
         """Undo `stored`."""
         vertices = [arrays[f"vertices_{i}"] for i in range(header["n_parts"])]
-        frames = (arrays[name] for name in _STORED)
-        return cls(header["kind"], header["subject"], vertices, *frames)
+        frames = {name: arrays[name] for name in _STORED}
+        return cls(header["kind"], header["subject"], vertices, **frames)  # type: ignore[arg-type]
 
     def stored(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Return what goes into JSON, and the named arrays. Stored formats rely on these."""
@@ -87,13 +90,14 @@ class Sources:
     def subset(self, keep: Array) -> "Sources":
         """Keep the sources where the mask ``keep`` is set."""
         parts = np.split(keep, np.cumsum([len(v) for v in self.vertices])[:-1])
-        return Sources(
-            self.kind,
-            self.subject,
-            [v[part] for v, part in zip(self.vertices, parts, strict=True)],
-            self.positions[keep],
-            self.head_to_mri,
-            self.mri_to_world,
+        vertices = [v[part] for v, part in zip(self.vertices, parts, strict=True)]
+        return replace(self, vertices=vertices, positions=self.positions[keep])
+
+    @property
+    def is_own_head(self) -> bool:
+        """Whether the anatomy is the person's, and no template or scaled copy."""
+        return bool(
+            self.subject and not (self.is_scaled or TEMPLATES.match(self.subject))
         )
 
     @property

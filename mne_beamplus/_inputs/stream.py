@@ -184,8 +184,11 @@ def _clean_recording(
 
 def _check_length(recording: Recording, shortest: float, length: float) -> None:
     if recording.n_samples < max(round(shortest * recording.sfreq), 2):
+        causes = "".join(
+            f" Time was left out in which {why}." for why in recording.left_out
+        )
         raise ValueError(
             f"The recording is too short: {recording.seconds:.2f} s of {length:.2f} s "
             f"is left without BAD spans, faulty spans and the filter's edges, less than "
-            f"one window of {shortest:g} s. Use more data or a shorter window."
+            f"one window of {shortest:g} s. Use more data or a shorter window.{causes}"
         )

@@ -8,7 +8,7 @@ from scipy.stats import binom
 
 from .._linalg.threads import spread_out
 from .._linalg.types import Array
-from .parameters import BY_CHANCE
+from .parameters import BY_CHANCE, PRIOR_INTERVALS
 
 Origin = Literal["detected", "run", "given"]  # by a template, in a run, or by the user
 
@@ -88,6 +88,20 @@ class Events:
         nearest = self.nearest(samples)
         is_near = abs(self.samples[nearest] - samples) <= round(within * self.sfreq)
         return np.where(is_near, self.zscores[nearest], 0.0)
+
+
+def steadiness(times: Array) -> float:
+    """Return how exactly events keep a pulse, of which beats may be missed; 1 is a clock."""
+    intervals = np.diff(times)
+    if not len(intervals):
+        return 0.0
+    beats = intervals / np.median(
+        intervals[intervals <= 1.5 * np.quantile(intervals, 0.15)]
+    )
+    agreement = np.cos(2 * np.pi * beats).clip(0) ** 2 * (beats < 3.5)
+    return float(
+        max((agreement - 1 / 4).sum(), 0) * 4 / 3 / (len(beats) + PRIOR_INTERVALS)
+    )
 
 
 def is_chance(hits: int, trials: int, chance: float) -> bool:

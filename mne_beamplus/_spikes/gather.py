@@ -1,7 +1,6 @@
 """Rank the foci, and gather all findings of a scan."""
 
 from dataclasses import dataclass
-from datetime import timedelta
 from importlib.metadata import version
 from os import PathLike
 from typing import Any
@@ -127,7 +126,7 @@ def _describe(
         zip(reader.info.ch_names, reader.info.get_channel_types(), strict=True)
     )
     sensors = {*model.channels.names, *model.channels.dropped}
-    date = reader.info["meas_date"]
+    start, pauses = reader.clock.stored()
     band, wide_band = recording.band.limits, wide.band.limits
     return Provenance(
         recording=reader.name,
@@ -150,8 +149,8 @@ def _describe(
         off_grid=off_grid,
         warnings=list(heard_warnings()),
         versions={name: version(name) for name in ("mne-beamplus", "mne")},
-        start=date
-        and (date + timedelta(seconds=reader.first_samp / reader.sfreq)).isoformat(),
+        start=start,
+        pauses=pauses,
         given=given,
         left_out={
             why: (spans / reader.sfreq).tolist()

@@ -87,6 +87,8 @@ FEWEST_PERIODIC, PERIODIC_RATE = 6, 2.5
 ON_TIME = (0.6, 1.5)
 # Seconds. Events that are farther apart are sporadic, however even (physiology).
 LONGEST_PERIOD = 3.0
+# A few intervals prove little, so they count beside so many idle ones (statistics).
+PRIOR_INTERVALS = 4
 # The `regularity` that forty random times seldom reach (statistics).
 LEAST_REGULARITY = 0.2
 # The mean correlation with which an unmarked complex must come back. Sporadic discharges in
@@ -136,6 +138,8 @@ BY_CHANCE = 0.002
 # The share of the time within half of `REFRACTORY` of a frequent source's events. The
 # slowest heart reaches it (physiology).
 FREQUENT = 0.1
+# The `steadiness` of a heart or a pacemaker, which periodic discharges seldom have (tuned).
+PULSE = 0.6
 # An event is a stray if it differs from a typical one, from 0 to 1, by this much plus so
 # many times what the clearest quarter does (tuned).
 STRAY, STRAY_SPREAD = 0.35, 2.5
@@ -157,6 +161,8 @@ IN_COMPANY = 1.0
 # Seconds. A mark set by hand is usually within the first of its peak, and surely within the
 # second (tuned).
 USUAL_OFFSET, LARGEST_OFFSET = 0.02, 0.06
+# Seconds from a mark that was rounded or cut to a whole second to its peak (statistics).
+WHOLE_SECOND = (-0.5, 1.0)
 # The marks that the foci are learned from, and how often those are sorted (budget).
 MOST_LEARNED, SORTING_ROUNDS = 200, 4
 # A further focus must add this much squared z-score, and this much for each of its marks.
@@ -181,6 +187,9 @@ FAINT_FIELD = 0.001
 LONG = 10.0
 # The share of the ECG that is locked to the marks of a heartbeat (tuned).
 ECG_LOCKED = 0.4
+# Seconds from a flash, or its note, within which the brain answers it, how exactly it does,
+# and the share of a focus's events that must do so (physiology).
+FLASH_LATENCY, FLASH_JITTER, FLASH_LOCKED = 1.0, 0.025, 0.6
 # The eyes show in the EOG with this many times the EEG's peak, and with so many volts
 # (physiology).
 EOG_OVER_EEG, LARGE_EOG = 1.5, 50e-6

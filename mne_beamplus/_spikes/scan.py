@@ -1,5 +1,6 @@
 """Find spike foci in a recording. `_run_stages` is the whole pipeline."""
 
+from dataclasses import replace
 from functools import partial
 from numbers import Integral
 from os import PathLike
@@ -7,6 +8,7 @@ from os import PathLike
 import mne
 
 from .._anatomy.atlas import Atlas
+from .._anatomy.subject import in_subject
 from .._forward.sources import Labels
 from .._inputs.gate import Gate
 from .._inputs.reading.band import BandLike
@@ -23,7 +25,7 @@ from .clustering.merging import merge
 from .clustering.runs import cluster_runs
 from .clustering.strays import without_strays
 from .clustering.templates import TemplateLearner
-from .clustering.usable import usable_marks
+from .clustering.usable import on_discharges, usable_marks
 from .detection.matching import find_events
 from .detection.seeds import seeds_from_fields, survey
 from .files.marks import EventsLike, read_marks
@@ -133,6 +135,7 @@ def scan_spikes(
         given = None if events is None else read_marks(events, raw)
         marks = seizure_marks(seizures, raw)
         gate = Gate.open(raw, forward, noise_cov, rank, reduce_rank, label, n_jobs)
+        gate = replace(gate, sources=in_subject(gate.sources, subjects_dir))
         settings = ScanSettings(
             window, band, n_foci, threshold, given, marks, tmin, tmax, subjects_dir, reg
         )
@@ -172,6 +175,7 @@ def _run_stages(gate: Gate, settings: ScanSettings) -> Findings:
         clusters += cluster_detected(seeds, detect, blocks, learner, threshold)
     else:
         marks, labels, given = usable_marks(given, blocks, stream.span)
+        marks = on_discharges(marks, blocks, noise)
         clusters = cluster_given(marks, labels, blocks, learner, settings.n_foci)
 
     measure = FeatureExtractor(blocks, noise, head, array, runs)

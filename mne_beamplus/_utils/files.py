@@ -5,8 +5,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
-import mne
-
 from .messages import warn
 
 T = TypeVar("T")
@@ -50,17 +48,3 @@ def read_file(reader: Callable[..., T], path: Path, what: str) -> T:
         if "naming conventions" not in str(warning.message):
             warn(f"{path.name}: {warning.message}")
     return result
-
-
-def open_recording(path: Path, verbose: str) -> mne.io.BaseRaw:
-    """Open a recording without loading it, and check that its end is there."""
-    try:
-        raw = mne.io.read_raw(path, verbose=verbose)
-    except Exception as error:
-        if "latin1" not in str(
-            error
-        ):  # MNE's advice for annotations that are not UTF-8
-            raise
-        raw = mne.io.read_raw(path, encoding="latin1", verbose=verbose)
-    raw.get_data(start=raw.n_times - 1)
-    return raw

@@ -1,5 +1,6 @@
 """Write a folder of results completely or not at all."""
 
+import hashlib
 import os
 import shutil
 import uuid
@@ -25,9 +26,14 @@ def _nearest_existing(folder: Path) -> Path:
 
 
 def clear_stages(folder: Path, owner: str) -> None:
-    """Remove the scratch folders that a killed run has left; ``owner`` may be a pattern."""
-    for left in folder.glob(f".mne-beamplus-{owner}.*.part"):
+    """Remove the scratch folders that a killed run has left."""
+    for left in folder.glob(f"{_prefix(owner)}.*.part"):
         shutil.rmtree(left, ignore_errors=True)
+
+
+def _prefix(owner: str) -> str:
+    """Name an owner's scratch folders briefly, as Windows allows a path 260 characters."""
+    return f".bp-{hashlib.sha256(owner.encode()).hexdigest()[:6]}"
 
 
 @contextmanager
@@ -53,7 +59,7 @@ def staged_folder(
     home = _nearest_existing(folder)
     if owner:
         clear_stages(home, owner)
-    scratch = home / f".mne-beamplus-{owner}.{uuid.uuid4().hex[:8]}.part"
+    scratch = home / f"{_prefix(owner)}.{uuid.uuid4().hex[:6]}.part"
     stage, attic = scratch / "new", scratch / "old"
     try:
         stage.mkdir(parents=True)
@@ -77,8 +83,13 @@ def _move_all(moves: list[tuple[Path, Path]]) -> None:
     try:
         for source, target in moves:
             source.replace(target)
-    except BaseException:
+    except BaseException as error:
         for source, target in reversed(moves):
             if target.exists() and not source.exists():
                 target.replace(source)
+        if isinstance(error, PermissionError):
+            raise PermissionError(
+                f"{Path(error.filename or 'A file').name} cannot be replaced, so the earlier "
+                "results are kept. Close it in the program that has it open, and run again."
+            ) from error
         raise

@@ -6,10 +6,12 @@ import mne
 import numpy as np
 import pytest
 from mne.transforms import invert_transform
-from scenes import assert_same, distance
+from scenes import assert_same, distance, make_scene
 
 import mne_beamplus as bp
+from mne_beamplus._anatomy.subject import head_to_mri
 from mne_beamplus._cli.main import main
+from mne_beamplus._inputs.channels import sensors_header
 from mne_beamplus._simulation import signals
 
 
@@ -121,3 +123,64 @@ def test_eeg_gets_three_layers_where_one_is_at_hand_too(own):
         info, trans, mne.setup_volume_source_space(pos=25.0, bem=bem), bem
     )
     assert_same(ours["sol"]["data"], theirs["sol"]["data"])
+
+
+@pytest.fixture(scope="module")
+def spiking(own):
+    info, trans, root = picked(own[0], meg="mag"), *own[1:]
+    forward = bp.make_subject_forward(
+        info, "sample", trans=trans, subjects_dir=root, spacing=20
+    )
+    bare = mne.pick_info(sensors_header(info, 250.0), np.arange(0, 102, 2))
+    source = np.linalg.norm(forward["source_rr"] - [-0.04, 0, 0.07], axis=1).argmin()
+    forward = mne.pick_channels_forward(forward, bare.ch_names)
+    field = forward["sol"]["data"][:, 3 * source + 1]
+    return make_scene(bare, forward, field, forward["source_rr"][source], seconds=20)
+
+
+def test_sources_without_an_mri_of_their_own_are_in_scanner_ras(own, spiking):
+    _, trans, root = own
+    points = mne.transforms.apply_trans(
+        head_to_mri(trans), spiking.forward["source_rr"]
+    )
+    src = mne.setup_volume_source_space(
+        "sample", {"rr": points, "nn": np.tile([0, 0, 1.0], (len(points), 1))}
+    )
+    forward = mne.make_forward_solution(
+        spiking.raw.info, trans, src, root / "sample/bem/sample-1280-bem-sol.fif"
+    )
+    scan = bp.scan_spikes(spiking.raw, forward, subjects_dir=root)
+    true = mne.head_to_mri(scan.foci[0].pos[None], "sample", trans, root, kind="ras")[0]
+    np.testing.assert_allclose(
+        scan.to_data_frame().iloc[0, :3].to_numpy(float), true, atol=0.1
+    )
+
+
+def test_a_scaled_or_renamed_template_is_no_own_head(own, spiking, tmp_path):
+    shutil.copytree(own[2] / "sample/mri", tmp_path / "sample/mri")
+    (tmp_path / "sample/MRI scaling parameters.cfg").write_text("[MRI Scaling]")
+    renamed = spiking.forward.copy()
+    renamed["src"][0]["subject_his_id"] = "ANTS6-0Months3T"
+    real, scaled, infant = (
+        bp.scan_spikes(spiking.raw, forward, subjects_dir=root).foci[0].radius
+        for forward, root in (
+            (spiking.forward, own[2]),
+            (spiking.forward, tmp_path),
+            (renamed, None),
+        )
+    )
+    assert real < scaled == pytest.approx(infant)
+
+
+def test_each_voxel_has_its_nearest_source(own, spiking):
+    (grid,) = spiking.forward["src"]
+    rows, sources = grid["interpolator"].nonzero()
+    size = [grid[f"mri_{name}"] for name in ("width", "height", "depth")]
+    voxels = np.column_stack(np.unravel_index(rows, size, order="F"))
+    places = mne.transforms.apply_trans(grid["vox_mri_t"], voxels)
+    points = np.column_stack(np.unravel_index(sources, grid["shape"], order="F"))
+    assert (
+        abs(places - mne.transforms.apply_trans(grid["src_mri_t"], points)).max()
+        <= 0.01001
+    )
+    assert set(sources) == set(grid["vertno"])

@@ -146,7 +146,7 @@ def test_marks_that_cannot_be_used_are_listed(eeg):
         ([500.0], "No mark can be used"),
         (np.zeros((4, 3), int), "first_samp"),
         ("onset\tstatus\n3\tmaybe", "'maybe' is not accepted"),
-        ("onset\n00:00:03", "not a plain number"),
+        ("onset\n3 s", "not a plain number"),
         ("sample\n750\n", "needs a column onset"),
     ],
 )

@@ -25,10 +25,10 @@ from mne_beamplus._spikes.clustering.strays import without_strays
 from mne_beamplus._spikes.clustering.templates import TemplateLearner
 from mne_beamplus._spikes.detection.matching import find_events
 from mne_beamplus._spikes.detection.seeds import survey
-from mne_beamplus._spikes.events import Events
+from mne_beamplus._spikes.events import Events, steadiness
 from mne_beamplus._spikes.grading import classifier, network
 from mne_beamplus._spikes.grading.features import FeatureExtractor
-from mne_beamplus._spikes.grading.rhythm import find_pattern, regularity, steadiness
+from mne_beamplus._spikes.grading.rhythm import find_pattern, regularity
 from mne_beamplus._spikes.head import Head
 from mne_beamplus._spikes.kurtosis.maps import open_stream
 from mne_beamplus._spikes.noise import NoiseModel

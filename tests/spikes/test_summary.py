@@ -12,6 +12,7 @@ from scenes import distance
 
 import mne_beamplus as bp
 from mne_beamplus._cli.main import main
+from mne_beamplus._inputs.clinical.clock import Clock
 from mne_beamplus._spikes.report.summary_page import hourly_rates
 from mne_beamplus._spikes.results import virtual
 
@@ -65,7 +66,11 @@ def test_three_meg_runs_and_an_unreadable_one(tmp_path, capsys):
 
 
 def test_rates_by_the_hour():
-    night = SimpleNamespace(start="2020-01-01T23:30:00+00:00", used=[[0, 2400]])
+    night = SimpleNamespace(
+        start=True,
+        used=[[0, 2400]],
+        clock=Clock.from_stored("2020-01-01T23:30:00+00:00", []),
+    )
     rates = hourly_rates(
         [night, SimpleNamespace(start=None)],
         [[np.array([5.0, 9.0, 2000.0]), np.ones(9)]],

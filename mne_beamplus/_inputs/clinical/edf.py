@@ -6,7 +6,9 @@ That is each signal's own rate and filters, and the places where the recording p
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from functools import lru_cache
+from itertools import islice
 from pathlib import Path
 
 import mne
@@ -14,7 +16,7 @@ import numpy as np
 
 from ..._linalg.types import Array
 from .labels import Derivation
-from .pauses import Pauses
+from .pauses import Note, Pauses, parse_lists
 
 # Bytes of a signal's fields, which the header lists field by field.
 FIELDS = {"label": 16, "units": 120, "filters": 80, "samples": 8}
@@ -32,6 +34,9 @@ class EdfHeader:
     seconds: float
     joins: Array  # seconds of stored data before each pause
     pauses: Pauses | None  # if annotations run on a clock that includes them
+    start: datetime | None  # the header's second
+    fraction: float  # the seconds from there to the first record
+    notes: tuple[Note, ...]  # only if they were asked for
 
     def signals_of(self, names: list[str]) -> Array:
         """Return a mask of the signals behind these channels, which may have been renamed."""
@@ -58,8 +63,16 @@ def edf_headers(raw: mne.io.BaseRaw) -> list[EdfHeader]:
     ]
 
 
+def edf_notes(path: Path) -> EdfHeader:
+    """Return a file's header with its annotations, which count from the header's second."""
+    status = path.stat()
+    return _read_header(path, status.st_mtime_ns, status.st_size, with_notes=True)
+
+
 @lru_cache(maxsize=16)
-def _read_header(path: Path, changed: int, size: int) -> EdfHeader:
+def _read_header(
+    path: Path, changed: int, size: int, *, with_notes: bool = False
+) -> EdfHeader:
     with path.open("rb") as file:
         head = file.read(256).decode("latin-1").replace("\0", " ")
         n_signals, record = int(head[252:]), float(head[244:252]) or 1.0
@@ -90,6 +103,12 @@ def _read_header(path: Path, changed: int, size: int) -> EdfHeader:
                 record,
                 record / counts.max(),
             )
+        stamps, texts = parse_lists(
+            [
+                islice(in_each_record(i), None if with_notes else 1)
+                for i in np.flatnonzero(notes).tolist()
+            ]
+        )
         if width == 3 and "Status" in labels:
             new_epochs = record * _new_epochs(in_each_record(labels.index("Status")))
     passbands = [
@@ -103,7 +122,20 @@ def _read_header(path: Path, changed: int, size: int) -> EdfHeader:
         record * len(records),
         np.r_[pauses.stored if pauses else [], new_epochs],
         pauses,
+        _start(head[168:184]),
+        float(np.nan_to_num(stamps[0])) if stamps else 0.0,
+        tuple(texts) if with_notes else (),
     )
+
+
+def _start(text: str) -> datetime | None:
+    """Read "dd.mm.yyhh.mm.ss", whose years run from 1985."""
+    try:
+        day, month, year, hour, minute, second = map(int, re.findall(r"\d\d", text))
+        year += 1900 if year >= 85 else 2000
+        return datetime(year, month, day, hour, minute, second, tzinfo=UTC)
+    except ValueError:
+        return None
 
 
 def _corner(text: str, key: str) -> float:

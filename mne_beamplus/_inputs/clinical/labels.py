@@ -1,6 +1,7 @@
 """Read clinical channel labels, such as ``EEG FP1-REF``, ``Fc5.`` or ``EKG``."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -11,6 +12,19 @@ from ..._utils.messages import listing
 _PAIRS = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "T1": "FT9", "T2": "FT10"}
 SYNONYMS = _PAIRS | {new: old for old, new in _PAIRS.items()}
 EARS = ("A1", "A2")
+TEN_TWENTY = (
+    *("FP1", "F7", "T7", "P7", "O1", "F3", "C3", "P3"),
+    *("FP2", "F8", "T8", "P8", "O2", "F4", "C4", "P4"),
+    *("FZ", "CZ", "PZ"),
+)
+# Cyrillic and Greek capitals that look like Latin ones, and the Cyrillic ones as they appear
+# when Windows-1251 is read as Latin-1, which is what happens to an EDF header.
+_LOOK_ALIKES = str.maketrans(
+    "\u0410\u0421\u041c\u041e\u0420\u0422\u0391\u039c\u039f\u03a1\u03a4\u0396"
+    "\xc0\xd1\xcc\xce\xd0\xd2",
+    "ACMOPTAMOPTZACMOPT",
+)
+_LOCAL_REFERENCE = re.compile(r"LAP\w*|.*LAPLAC.*|CSD|SD|SRC|SOURCE|HJORTH|LAR")
 
 # The name of an electrode in the 10-05 system, or of an ear or a mastoid.
 _ELECTRODE = re.compile(r"(FP|AF|FC|FT|CP|TP|PO|[FCTPOIN])(Z|10|[1-9])|[AM][12]")
@@ -22,6 +36,10 @@ _OTHER_SIGNALS = {
     "eog": re.compile(r"EOG|^[LR](OC|OG|EYE)\b|^EYE|^PG[12]\b"),
     "emg": re.compile(r"EMG|^CHIN"),
 }
+NO_COMMON_REFERENCE = (
+    "say that each electrode is against its neighbours (a Laplacian), so there is no common "
+    "reference and its weights are not known. Export the EEG in a referential montage."
+)
 
 
 @dataclass(frozen=True)
@@ -34,12 +52,51 @@ class Derivation:
     @classmethod
     def parse(cls, label: str) -> "Derivation":
         """Strip the prefixes, padding and suffixes that recorders add."""
-        text = _PREFIX.sub("", label.strip().upper())
-        parts = [part.strip(" .") for part in re.split(r"[-_:/]", text)]
+        text = (
+            unicodedata.normalize("NFKC", label).strip().upper().translate(_LOOK_ALIKES)
+        )
+        text = re.sub(r"^([A-Z]{1,2}) (?=(Z|\d+)\b)", r"\1", _PREFIX.sub("", text))
+        parts = [part.strip(" .)") for part in re.split(r"[-_:/(=\u2013]", text)]
+        if len(parts) > 1 and SYNONYMS.get(parts[0]) == parts[1]:  # as in T7/T3
+            del parts[1]
         reference = parts[1] if len(parts) > 1 else ""
         if _UNNAMED_REFERENCE.fullmatch(reference):
             reference = ""
         return cls(parts[0], reference)
+
+
+def with_letter_o(labels: Sequence[str]) -> dict[str, str]:
+    """Respell labels such as ``01`` and ``P0z``, unless they count inputs or pad a number."""
+    if any(
+        re.search(r"(?<![A-Z\d])(0[34]|[CF]0[34])\b", label.upper()) for label in labels
+    ):
+        return {}
+    zero = re.compile(r"(?<![a-z\d])0(?=[12z]\b)|(?<=\bp)0(?=[3478z]\b)", re.IGNORECASE)
+    taken = {Derivation.parse(label).electrode for label in labels}
+    spelled = {label: zero.sub("O", label) for label in labels}
+    return {
+        old: new
+        for old, new in spelled.items()
+        if new != old
+        and not signal_type(old)
+        and _ELECTRODE.fullmatch(electrode := Derivation.parse(new).electrode)
+        and (electrode == Derivation.parse(old).electrode or electrode not in taken)
+        and not {"O1", "O2"} <= taken
+    }
+
+
+def missing_from_cap(names: Collection[str]) -> list[str]:
+    """List the few 10-20 electrodes that a cap lacks. Many caps have no midline at all."""
+    have = {Derivation.parse(name).electrode for name in names}
+    missing = [name for name in TEN_TWENTY if not {name, SYNONYMS.get(name)} & have]
+    if len(missing) > 4 or missing == ["FZ", "CZ", "PZ"]:
+        return []
+    return [name.capitalize() for name in missing]
+
+
+def is_local_reference(reference: str) -> bool:
+    """Tell whether each electrode is against its own neighbours."""
+    return bool(_LOCAL_REFERENCE.fullmatch(reference.strip().upper()))
 
 
 def signal_type(label: str) -> str | None:
@@ -98,6 +155,13 @@ def electrode_pairs(labels: Sequence[str]) -> dict[str, tuple[str, str]]:
 
 def refuse_pairs(labels: Sequence[str]) -> None:
     """Raise if the EEG has no common reference."""
+    local = [
+        label
+        for label in labels
+        if is_local_reference(Derivation.parse(label).reference)
+    ]
+    if len(local) > len(labels) / 2:
+        raise ValueError(f"The labels ({listing(local, 4)}) {NO_COMMON_REFERENCE}")
     if pairs := list(electrode_pairs(labels)):
         raise ValueError(
             f"The EEG is bipolar, or has no common reference ({listing(pairs, 4)}). Call "
@@ -138,7 +202,7 @@ def other_system(labels: Sequence[str], matched: Collection[str]) -> str | None:
     ):
         return None
     if len(series.get("E", ())) > 20:
-        return "an EGI net, such as the montage GSN-HydroCel-129"
+        return "an EGI net"
     if len(series.get("A", ())) > 20:
-        return "a BioSemi cap, such as the montage biosemi128"
+        return "a BioSemi cap"
     return "depth contacts, which cannot be scanned, or a numbered cap"

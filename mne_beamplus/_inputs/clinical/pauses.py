@@ -13,6 +13,27 @@ from ..._linalg.types import Array
 TIMED_LIST = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
 # Seconds. Writers round the records' stamps, and MNE the onsets.
 STAMP_ERROR, ONSET_ERROR = 0.002, 1e-5
+# It stands at each pause once the annotations are on the clock of the samples.
+MOVED = "EDGE pause"
+
+Note = tuple[float, float, str]  # onset, duration and text
+
+
+def parse_lists(signals: list[Iterable[bytes]]) -> tuple[list[float], list[Note]]:
+    """Return the records' stamps and the notes, in seconds from the header's time."""
+    stamps, notes = [], []
+    for i, records in enumerate(signals):
+        for content in records:
+            lists = TIMED_LIST.findall(content)
+            if i == 0:
+                stamps.append(float(lists[0][0]) if lists else np.nan)
+            notes += [
+                (float(onset), float(duration or 0), text.decode(errors="replace"))
+                for onset, duration, texts in lists
+                for text in texts.split(b"\x14")
+                if text
+            ]
+    return stamps, notes
 
 
 @dataclass(frozen=True)
@@ -21,25 +42,14 @@ class Pauses:
 
     stored: Array  # the seconds of samples before each pause
     lengths: Array
-    notes: tuple[tuple[float, float, str], ...]  # onset, duration and text
+    notes: tuple[Note, ...]
 
     @classmethod
     def read(
         cls, signals: list[Iterable[bytes]], record: float, sample: float
     ) -> "Pauses | None":
         """Parse the records of the annotation signals; None if no time is skipped."""
-        stamps, notes = [], []
-        for i, records in enumerate(signals):
-            for content in records:
-                lists = TIMED_LIST.findall(content)
-                if i == 0:
-                    stamps.append(float(lists[0][0]) if lists else np.nan)
-                notes += [
-                    (float(onset), float(duration or 0), text.decode(errors="replace"))
-                    for onset, duration, texts in lists
-                    for text in texts.split(b"\x14")
-                    if text
-                ]
+        stamps, notes = parse_lists(signals)
         skipped = np.diff(stamps) - record
         late = np.flatnonzero(abs(skipped) > max(sample, STAMP_ERROR))
         if not len(late):
@@ -50,6 +60,11 @@ class Pauses:
             skipped[late],
             tuple((t - first, d, text) for t, d, text in notes),
         )
+
+    def including(self, times: Array) -> Array:
+        """Add the pauses before them to times of stored samples."""
+        before = np.r_[0, np.cumsum(self.lengths.clip(0))]
+        return np.asarray(times + before[np.searchsorted(self.stored, times, "right")])
 
     def without(self, times: Array) -> Array:
         """Take the pauses out of times; one within a pause goes to the join."""
@@ -64,7 +79,7 @@ class Pauses:
         MNE dropped for lying beyond the end come back.
         """
         notes, first = raw.annotations, raw.first_time
-        if not self.notes:
+        if not self.notes or MOVED in notes.description:
             return notes
         onsets, durations, texts = map(np.array, zip(*sorted(self.notes), strict=True))
         nearest = np.searchsorted((onsets[1:] + onsets[:-1]) / 2, notes.onset)

@@ -23,8 +23,8 @@ LONG = (
 FEWEST, N_NEIGHBOURS = 8, 5  # electrodes
 # Times the size of the neighbours.
 TOO_SMALL, TOO_LARGE = 1 / 8, 6.0
-# The best correlation with another electrode, and what the
-# typical electrode must reach for that to mean anything.
+# The best correlation with another electrode, and what a
+# quarter of the electrodes must reach for that to mean anything.
 UNRELATED, RELATED = 0.4, 0.7
 # The variance of the difference to another electrode, as a share of the typical least one.
 BRIDGED = 0.005
@@ -37,6 +37,7 @@ RAIL, RECOVERY = 0.05, 0.25
 # The RMS of a typical channel that a head can make, in V, T and T/m.
 PLAUSIBLE = {"eeg": (5e-8, 2e-3), "mag": (1e-15, 5e-10), "grad": (2e-14, 1e-8)}
 FAULTS = ("clipped", "dead", "far larger than its neighbours", "only noise", "bridged")
+IDLE = "dead or not connected"  # the fault of several inputs at once
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ class Windows:
         # A mean over a tenth of a second holds no mains hum.
         calm = abs(ndimage.uniform_filter1d(slow, max(round(0.1 * sfreq / step), 1)))
         size = np.partition(calm, length // 2)[..., length // 2]
-        heard = np.median(size, axis=1) > SILENT_VOLTS
+        heard = np.sort(size, axis=1)[:, -FEWEST // 2] > SILENT_VOLTS
         edges = start + np.r_[length * step * np.arange(n_windows), data.shape[1]]
         return cls(
             np.c_[edges[:-1], edges[1:]],
@@ -83,6 +84,14 @@ class Windows:
             np.where(itself, 0, abs(correlation)).max(axis=2).astype(np.float32),
             np.where(itself, np.inf, apart).min(axis=2).astype(np.float32),
             divide(cov, power.mean(axis=1)[:, None, None])[heard].sum(axis=0),
+        )
+
+    def of_electrodes(self, kept: Array) -> "Windows":
+        """Keep the electrodes of a mask."""
+        measures = (x[:, kept] for x in (self.size, self.likeness, self.distance))
+        size, likeness, distance = measures
+        return Windows(
+            self.spans, size, likeness, distance, self.cov[np.ix_(kept, kept)]
         )
 
     @classmethod
@@ -124,7 +133,7 @@ def electrode_faults(windows: Windows, positions: Array) -> tuple[Array, Array]:
     # Near the reference all channels are small, and at the eyes all are large.
     faults[1] = size < TOO_SMALL * np.minimum(around, typical[:, None])
     faults[2] = size > TOO_LARGE * np.maximum(around, typical[:, None])
-    related = np.median(windows.likeness, axis=1, keepdims=True) > RELATED
+    related = np.quantile(windows.likeness, 0.75, axis=1, keepdims=True) > RELATED
     # If all sensors have the same noise, one that is far from every source is sound.
     floor = np.linalg.eigvalsh(windows.cov)[[1, n // 3]]
     at_floor = (floor[1] < 2 * floor[0]) & (variance < 3 * floor[1])

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from ..._linalg.threads import thread_map
 from ..._linalg.types import Array
-from ..._utils.messages import listing, logger, progress
+from ..._utils.messages import listing, logger, progress, warn
 from ..channels import Channels
 from ..reading.reader import Reader
 from ..stretches import (
@@ -21,13 +21,19 @@ from ..stretches import (
 )
 from .electrodes import (
     FAULTS,
+    FEWEST,
+    IDLE,
     LONG,
     RECOVERY,
+    RELATED,
+    SLOW_RATE,
     Windows,
     clipped_runs,
     electrode_faults,
     warn_of_amplitudes,
 )
+from .packets import lost_packets
+from .wiring import crossed_leads, idle_inputs
 
 # Seconds. No live amplifier holds every channel still for this long.
 SHORTEST_FLAT = 0.05
@@ -53,6 +59,7 @@ class _Look:
 
     moves: Array
     still: Array  # spans in which no channel moves
+    lost: Array  # brief spans that an amplifier has filled in
     level: Array  # each channel's RMS over the first second
     clipped: Array  # rows (channel, start, stop)
     windows: Windows | None
@@ -84,9 +91,11 @@ def survey(
         liveliest = data[np.argmax(high - low)]
         still = np.flatnonzero(liveliest[1:] == liveliest[:-1])
         still = still[(data[:, still] == data[:, still + 1]).all(axis=0)]
+        held = merged(still[:, None] + [0, 1])
         return _Look(
             low < high,
-            merged(start + still[:, None] + [0, 1]),
+            start + held,
+            start + lost_packets(data, held),
             data[:, : round(sfreq)].std(axis=1),
             clipped_runs(data, low, high, sfreq) + np.array([0, start, start]),
             Windows.of(data if eeg.all() else data[eeg], start, sfreq),
@@ -108,9 +117,10 @@ def survey(
     warn_of_amplitudes(
         np.median([seen.level for seen in looks], axis=0), channels.types
     )
-    alive = subtract(stretches, flat)
+    lost = subtract(merged(np.vstack([seen.lost for seen in looks])), flat)
+    alive = subtract(stretches, np.vstack([flat, lost]))
     faulty, left_out = _judge(looks, reader, channels, alive, constant, excused)
-    left_out = {"every channel is flat": flat} | left_out
+    left_out = {"every channel is flat": flat, "samples were lost": lost} | left_out
     left_out = {reason: found for reason, found in left_out.items() if len(found)}
     for reason, found in left_out.items():
         logger.info(f"Left out {np.diff(found).sum() / sfreq:.1f} s in which {reason}")
@@ -142,9 +152,14 @@ def _judge(
         own[FAULTS[0], row] = merged(runs + recovery)
     if parts := [seen.windows for seen in looks if seen.windows is not None]:
         windows, rows = Windows.join(parts), np.flatnonzero(channels.types == "eeg")
-        faults, silent = electrode_faults(
-            windows, channels.positions(reader.info)[rows]
-        )
+        positions = channels.positions(reader.info)[rows]
+        n_samples = round(SLOW_RATE * np.diff(windows.spans).sum() / reader.sfreq)
+        idle = idle_inputs(windows.cov, positions, n_samples) & judged[rows]
+        own |= {(IDLE, row): alive for row in rows[idle]}
+        # The others are compared only with each other.
+        live = ~idle & ~constant[rows] if (~constant[rows]).sum() > 1 else ~idle
+        windows, rows = windows.of_electrodes(live), rows[live]
+        faults, silent = electrode_faults(windows, positions[live])
         for fault, column in np.argwhere(faults.any(axis=1)):
             spans = windows.spans[faults[fault, :, column] & ~silent]
             spans = merged(spans)
@@ -162,12 +177,12 @@ def _judge(
         if judged[key[1]]
     }
 
-    crowded = _crowded(list(own.values()), max(len(channels) // 4, 3))
-    faulty = {fault: np.zeros(len(channels), dtype=bool) for fault in FAULTS}
-    for (fault, row), spans in own.items():
-        is_long = np.diff(subtract(spans, crowded)).sum() >= LONG * np.diff(alive).sum()
-        if is_long and judged[row]:
-            faulty[fault][row], judged[row] = True, False
+    faulty = _faulty_channels(own, len(channels), np.diff(alive).sum())
+    judged &= ~np.any(list(faulty.values()), axis=0)
+    if parts and np.diff(subtract(alive, trusted)).sum():
+        _warn_of_leads(
+            windows.of_electrodes(judged[rows]), rows[judged[rows]], channels, reader
+        )
     for fault in FAULTS:
         brief = {
             row: spans
@@ -183,6 +198,58 @@ def _judge(
         reason: subtract(within(spans, alive), trusted)
         for reason, spans in shared.items()
     }
+
+
+def _faulty_channels(
+    own: dict[tuple[str, int], Array], n_channels: int, length: int
+) -> dict[str, Array]:
+    """Return a mask for each fault. ``own`` holds the spans by fault and channel.
+
+    What many channels show at once is the fault of the time, unless they always show it.
+    """
+    each: dict[int, Array] = {}
+    for (_, row), spans in own.items():
+        each[row] = merged(np.vstack([each.get(row, spans), spans]))
+    always = {row for row in each if np.diff(each[row]).sum() > (1 - LONG) * length}
+    crowded = _crowded(
+        [each[row] for row in each if row not in always],
+        max((n_channels - len(always)) // 4, 3),
+    )
+    faulty = {fault: np.zeros(n_channels, dtype=bool) for fault in (*FAULTS, IDLE)}
+    named = set()
+    for (fault, row), spans in own.items():
+        blamed = spans if row in always else subtract(spans, crowded)
+        if np.diff(blamed).sum() >= LONG * length and row not in named:
+            faulty[fault][row] = True
+            named.add(row)
+    return faulty
+
+
+def _warn_of_leads(
+    windows: Windows, rows: Array, channels: Channels, reader: Reader
+) -> None:
+    """Name the leads that seem to be in the wrong sockets. ``rows`` index the channels."""
+    positions = channels.positions(reader.info)[rows]
+    if (
+        len(rows) < 2 * FEWEST
+        or not np.isfinite(positions).all()
+        or not windows.cov.any()
+    ):
+        return
+    if np.median(windows.likeness) < RELATED:  # then neighbours predict nothing
+        return
+    names = [channels.names[rows[i]] for i in crossed_leads(windows.cov, positions)]
+    if len(names) == 2:
+        warn(
+            f"The leads {names[0]} and {names[1]} may be exchanged: each follows the other's "
+            "neighbours. They are used as they are. If the traces agree, exchange their labels "
+            "or mark both bad, since a focus may be centimetres off."
+        )
+    elif names:
+        warn(
+            f"The lead {names[0]} may be inverted: it mirrors its neighbours. It is used as it "
+            "is. If the traces agree, change its sign or mark it bad."
+        )
 
 
 def _crowded(each: list[Array], many: int) -> Array:

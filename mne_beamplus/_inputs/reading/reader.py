@@ -1,5 +1,6 @@
 """The only code that asks a ``Raw`` for its samples."""
 
+from itertools import pairwise
 from threading import Lock
 
 import mne
@@ -8,21 +9,14 @@ import numpy as np
 from ..._linalg.types import Array
 from ..._utils.checks import check_memory, check_type
 from ..._utils.messages import logger, warn
+from ..clinical.clock import Clock
 from ..clinical.edf import annotations_of, edf_headers, edf_joins, scanned_info
+from ..clinical.notes import is_bad, is_join, is_trusted
 
-# How MNE, EEGLAB, BrainVision and Nihon Kohden mark a break in a recording.
-JOINS = (
-    "edge",
-    "boundary",
-    "new segment",
-    "dc correction",
-    "segment: rec start",
-    "rec start",
-)
-# Annotations that start so keep the quality check off their span, or off their channels.
-TRUSTED = "trusted"
 # Seconds read on either side of signals that MNE resamples, for the ringing to die away.
 MARGIN = 4.0
+# How a reader fails that cannot start or stop where it is asked to.
+READ_FAULTS = (ValueError, IndexError, AssertionError)
 # MNE does not promise that its readers are safe in threads.
 _READING = Lock()
 
@@ -36,7 +30,10 @@ class Reader:
         self.sfreq, self.n_times = float(raw.info["sfreq"]), int(raw.n_times)
         self.first_samp = int(raw.first_samp)
         self.name = raw.filenames[0].name if raw.filenames[0] else ""
+        self.clock = Clock.of(raw)
         self.gaps = annotated_gaps(raw)
+        # Some readers cannot cross from one block of their file into the next.
+        self._joins = np.unique(self.gaps[self.gaps[:, 0] == self.gaps[:, 1], 0])
         self._record = 0  # samples, if only whole records can be read
         if not raw.preload and not self.name.endswith((".fif", ".fif.gz")):
             self._mend_partial_reads()
@@ -55,17 +52,11 @@ class Reader:
         if (
             all(h.at_rate(names, self.sfreq) for h in headers)
             if headers
-            else _parts_agree(raw, picks)
+            else self._parts_agree(picks)
         ):
             return
         if len(headers) != 1:
-            check_memory(
-                8.0 * raw.info["nchan"] * raw.n_times,
-                "This recording cannot be read in parts, and the whole",
-                "Scan its files one by one, or convert it to one sampling rate.",
-            )
-            logger.info("Loading the recording, as it cannot be read in parts")
-            self._raw = raw.copy().load_data(verbose="error")
+            self._load()
             return
         self._record = record = round(headers[0].record * self.sfreq)
         first, last = self._whole_records()
@@ -78,6 +69,50 @@ class Reader:
         ends = np.array([[0, first], [last, self.n_times]])
         self.gaps = np.vstack([self.gaps, ends[ends[:, 1] > ends[:, 0]]])
 
+    def _parts_agree(self, picks: Array) -> bool:
+        """Try overlapping reads at the start, in the middle and at the end.
+
+        They are longer than any usual record, and start within one.
+        """
+        length = min(round(12.3 * self.sfreq), self.n_times // 2)
+        if not len(picks) or length < 16:
+            return True
+        picks, shift = picks[:: max(len(picks) // 32, 1)], length // 3
+        try:
+            with _READING, mne.use_log_level("error"):
+                pairs = [
+                    (
+                        self._get(picks, start, start + length)[:, skip:-1],
+                        self._get(picks, start + skip, start + length - 1),
+                    )
+                    for start, skip in (
+                        (0, shift),
+                        (self.n_times // 2, shift + 1),
+                        (self.n_times - length, shift + 2),
+                    )
+                ]
+        except READ_FAULTS:
+            return False
+        return all(
+            np.allclose(*pair, rtol=1e-6, atol=0, equal_nan=True) for pair in pairs
+        )
+
+    def _load(self) -> None:
+        check_memory(
+            8.0 * self.info["nchan"] * self.n_times,
+            "This recording cannot be read in parts, and the whole",
+            "Scan its files one by one, or convert it to FIF or to EDF of one sampling rate.",
+        )
+        logger.info("Loading the recording, as it cannot be read in parts")
+        self._raw = self._raw.copy().load_data(verbose="error")
+
+    def _get(self, picks: Array, start: int, stop: int) -> Array:
+        inside = self._joins[(self._joins > start) & (self._joins < stop)]
+        if self._raw.preload or not len(inside):
+            return np.asarray(self._raw.get_data(picks, int(start), int(stop)))
+        edges = pairwise([int(start), *inside.tolist(), int(stop)])
+        return np.hstack([self._raw.get_data(picks, *span) for span in edges])
+
     def _whole_records(self) -> tuple[int, int]:
         first = -self.first_samp % self._record
         return first, self.n_times - (self.n_times - first) % self._record
@@ -86,7 +121,7 @@ class Reader:
         """Return a mask of the channels, and the spans, that the user vouches for."""
         notes, channels, spans = annotations_of(self._raw), set(), []
         for note in notes:
-            if note["description"].lower().startswith(TRUSTED):
+            if is_trusted(note["description"]):
                 start = note["onset"] - self._raw.first_time
                 channels |= set(note.get("ch_names", ()))
                 spans += [(start, start + note["duration"])] * (
@@ -101,8 +136,8 @@ class Reader:
         if any(header.pauses for header in headers):
             warn(
                 f"{self.name} has pauses (EDF+D). Times here count stored samples, as "
-                "raw.times does, so times of day after a pause are too early. The file's own "
-                "annotations count the pauses as well, and "
+                "raw.times does, while times of day and marks.edf include the pauses. The "
+                "file's own annotations count the pauses as well, and "
                 + (
                     "are moved onto their samples."
                     if len(headers) == 1
@@ -114,7 +149,13 @@ class Reader:
         """Return samples (n_picks, n), counted like ``raw.times``."""
         with _READING:
             if not self._record:
-                return self._raw.get_data(picks, int(start), int(stop))
+                try:
+                    return self._get(picks, start, stop)
+                except READ_FAULTS:
+                    if self._raw.preload:
+                        raise
+                self._load()
+                return self._get(picks, start, stop)
             record, (first, last) = self._record, self._whole_records()
             margin = round(MARGIN * self.sfreq)
             low = first + max(start - margin - first, 0) // record * record
@@ -123,6 +164,10 @@ class Reader:
         before, after = max(low - start, 0), max(stop - high, 0)
         data = np.pad(data, ((0, 0), (before, after)), "edge")
         return data[:, start - low + before : stop - low + before]
+
+    def notes(self) -> list[tuple[float, float, str]]:
+        """Return each annotation's onset, timed like ``raw.times``, duration and text."""
+        return timed_notes(self._raw)
 
     def detached(self) -> "Reader":
         """Return a reader for later, whose header the user cannot change meanwhile."""
@@ -141,35 +186,26 @@ class Reader:
         return np.array([[round(first * self.sfreq), stop]])
 
 
+def timed_notes(raw: mne.io.BaseRaw) -> list[tuple[float, float, str]]:
+    """Return each annotation's onset, timed like ``raw.times``, duration and text."""
+    notes = annotations_of(raw)
+    columns = (notes.onset - raw.first_time, notes.duration, notes.description)
+    return list(zip(*(column.tolist() for column in columns), strict=True))
+
+
 def annotated_gaps(raw: mne.io.BaseRaw) -> Array:
     """Return the BAD spans, and the joins as spans of no length."""
-    gaps, notes = [(time, time) for time in edf_joins(raw)], annotations_of(raw)
-    for onset, duration, text in zip(
-        notes.onset - raw.first_time, notes.duration, notes.description, strict=True
-    ):
-        if text.lower().startswith("bad"):
+    gaps = [(time, time) for time in {*edf_joins(raw), *Clock.of(raw).pauses.stored}]
+    for onset, duration, text in timed_notes(raw):
+        if is_bad(text):
             gaps.append((onset, onset + duration))
-        elif text.lower().startswith(JOINS):
+        elif is_join(text):
             gaps.append((onset, onset))  # EEGLAB's duration is what was cut out
-    return np.round(np.reshape(gaps, (-1, 2)) * raw.info["sfreq"]).astype(np.int64)
-
-
-def _parts_agree(raw: mne.io.BaseRaw, picks: Array) -> bool:
-    """Try two overlapping reads of some of the channels, longer than any usual record."""
-    length = min(round(12.3 * raw.info["sfreq"]), int(raw.n_times) // 2)
-    if not len(picks) or length < 8:
-        return True
-    start, shift, picks = (
-        int(raw.n_times) // 2,
-        length // 3,
-        picks[:: max(len(picks) // 32, 1)],
+    # Some readers put a join half a sample before the first one of the next block.
+    samples = np.floor(np.reshape(gaps, (-1, 2)) * raw.info["sfreq"] + 0.51).astype(
+        np.int64
     )
-    with _READING:
-        whole, part = (
-            raw.get_data(picks, start + skip, start + length, verbose="error")
-            for skip in (0, shift)
-        )
-    return np.allclose(whole[:, shift:], part, rtol=1e-6, atol=0, equal_nan=True)
+    return np.unique(samples, axis=0)
 
 
 def check_raw(raw: mne.io.BaseRaw) -> None:

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 from ..._linalg.filters import unit_rows
 from ..._linalg.types import Array
 from ..blocks import Blocks
-from ..events import Events, is_chance
+from ..events import Events, is_chance, steadiness
 from ..head import Head
 from ..noise import NoiseModel
 from ..parameters import (
@@ -18,11 +18,11 @@ from ..parameters import (
     LEAK,
     LEARNING_ROUNDS,
     LEAST_OWN,
+    PULSE,
     REFRACTORY,
     SAME_FIELD,
     SAME_PLACE,
     TENTATIVE,
-    WAKE,
 )
 from ..records import Cluster, Template
 from .templates import TemplateLearner, clear_events, without_slight
@@ -90,7 +90,8 @@ def share_events(
         rivals = [
             old
             for old, events in owned.items()
-            if alike[old, new] or not _is_independent(found[new], events, minutes)
+            if twins[old, new]
+            or not _is_independent(found[new], events, within[old, new], minutes)
         ]
         for old in rivals:
             seen = owned[old].zscores_at(samples, within[old, new])
@@ -115,18 +116,15 @@ def share_events(
     return owned
 
 
-def _is_independent(new: Events, old: Events, minutes: float) -> bool:
-    """Tell whether events meet those of a large, frequent source only by chance.
+def _is_independent(new: Events, old: Events, within: float, minutes: float) -> bool:
+    """Tell whether events meet those of a steady pulse only by chance.
 
-    So a heartbeat does not take the discharges that fall on it.
+    So a heart or a pacemaker does not take the discharges that fall on its beats.
     """
-    chance = old.cover(REFRACTORY / 2, minutes)
-    if chance < FREQUENT or not len(new):
+    if old.cover(REFRACTORY / 2, minutes) < FREQUENT or steadiness(old.times) < PULSE:
         return False
-    if np.median(old.zscores) < WAKE * np.median(new.zscores):
-        return False
-    hits = np.count_nonzero(old.zscores_at(new.samples, REFRACTORY / 2))
-    return hits < len(new) and is_chance(int(hits), len(new), chance)
+    hits = int(np.count_nonzero(old.zscores_at(new.samples, within)))
+    return hits < len(new) and is_chance(hits, len(new), old.cover(within, minutes))
 
 
 def _patterns(templates: list[Template], n_dims: int) -> Array:

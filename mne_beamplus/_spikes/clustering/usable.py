@@ -4,10 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._linalg.threads import tiles
 from ..._linalg.types import Array
 from ..._utils.messages import listing, warn
-from ..blocks import Blocks
+from ..blocks import EPOCHS_AT_ONCE, Blocks
 from ..events import Events, GivenMarks
+from ..noise import NoiseModel
+from ..parameters import LARGEST_OFFSET, MOST_LEARNED, SLIGHT, WHOLE_SECOND
+from ..wavelets import transform
 
 
 def usable_marks(
@@ -28,7 +32,7 @@ def usable_marks(
     repeated[np.unique(samples, return_index=True)[1]] = False
     in_raw = centres * reader.sfreq
     faults = {
-        "it has no time": ~np.isfinite(centres),
+        "it has no time, or lies in a pause": ~np.isfinite(centres),
         "it lies outside the recording; times are in seconds": (in_raw < 0)
         | (in_raw >= reader.n_times),
         "it lies outside tmin and tmax": (in_raw < span[0]) | (in_raw >= span[1]),
@@ -58,4 +62,50 @@ def usable_marks(
         Events(starts, lengths, np.zeros(len(index)), blocks.sfreq, "given"),
         given.labels[kept][index],
         replace(given, unused=tuple(unused)),
+    )
+
+
+def on_discharges(marks: Events, blocks: Blocks, noise: NoiseModel) -> Events:
+    """Move marks in whole seconds onto their discharges, and warn if others miss theirs."""
+    if len(marks) < 3 or marks.durations.any():
+        return marks
+    half = blocks.samples_in(WHOLE_SECOND[1])
+    lags = np.arange(-half, half + 1) / blocks.sfreq
+
+    def power_around(samples: Array) -> Array:
+        """Return the whitened power above the usual, at each instant's best scale."""
+        data = blocks.basis @ blocks.cut(samples, half)[:, : blocks.rank]
+        waves = np.array([transform(rows, blocks.wavelets) for rows in data])
+        power = ((noise.whiteners @ waves) ** 2).sum(axis=2)
+        power -= np.median(power, axis=2, keepdims=True)
+        return np.asarray(power.max(axis=1) * (lags >= WHOLE_SECOND[0]))
+
+    power = power_around(marks.thinned(MOST_LEARNED // 4).samples)
+    at_marks = power[:, abs(lags) <= 2 * LARGEST_OFFSET].max(axis=1)
+    share = np.median(at_marks / power.max(axis=1))
+    seconds = marks.times - marks.times[0]
+    if (abs(seconds - seconds.round()) > 1.5 / blocks.sfreq).any():
+        if share < SLIGHT**2:
+            warn(
+                "Most marks miss what stands out in the second around them. They must be "
+                f"within {1e3 * LARGEST_OFFSET:.0f} ms of their peaks, so check their clock."
+            )
+        return marks
+    at_half = np.mean(at_marks > power.max(axis=1) / 2)
+    if at_half > 3 / 4:
+        return marks
+    warn(
+        "The marks are in whole seconds, which is too coarse for a discharge. Each was "
+        "moved to what stands out most from half a second before to a second after it. Look "
+        "at the events."
+    )
+    moves = [
+        power_around(marks.samples[tile]).argmax(axis=1) - half
+        for tile in tiles(len(marks), EPOCHS_AT_ONCE)
+    ]
+    starts, stops = blocks.pieces[
+        np.searchsorted(blocks.pieces[:, 1], marks.samples, "right")
+    ].T
+    return replace(
+        marks, samples=(marks.samples + np.concatenate(moves)).clip(starts, stops - 1)
     )

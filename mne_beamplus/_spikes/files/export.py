@@ -1,7 +1,6 @@
 """The files that are for other programs, and that are not read back."""
 
 import re
-from datetime import datetime
 from pathlib import Path
 
 import nibabel
@@ -70,15 +69,17 @@ def _keep_date(path: Path) -> None:
 def _write_edf(findings: Findings, path: Path) -> None:
     import edfio
 
+    clock, marks = findings.provenance.clock, marks_as_notes(findings)
+    start = clock.start if clock.start and clock.start.year in EDF_YEARS else None
+    # EDF+ counts from the header's whole second, and counts the pauses.
+    onsets = clock.elapsed(np.array([mark[0] for mark in marks]))
+    onsets += start.microsecond / 1e6 if start else 0.0
     notes = [
-        edfio.EdfAnnotation(round(float(t), 6), None, name)
-        for t, _, name in marks_as_notes(findings)
+        edfio.EdfAnnotation(round(float(onset), 6), None, name)
+        for onset, (_, _, name) in zip(onsets, marks, strict=True)
     ]
     edf = edfio.Edf([], annotations=notes)
-    start = findings.provenance.start and datetime.fromisoformat(
-        findings.provenance.start
-    )
-    if start and start.year in EDF_YEARS:
+    if start:
         edf.recording = edfio.Recording(startdate=start.date())
         edf.starttime = start.time().replace(microsecond=0)
     edf.write(path)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import UTC, datetime, time
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -12,13 +12,21 @@ import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._inputs.clinical.edf import annotations_of, edf_headers
-from ..._inputs.reading.reader import JOINS
+from ..._inputs.clinical.edf import annotations_of, edf_notes
+from ..._inputs.clinical.notes import is_gap, plain_note
+from ..._inputs.reading.formats import main_file, open_recording
 from ..._linalg.types import Array
 from ..._utils.files import read_file
 from ..._utils.messages import listing, logger
 from ..._utils.text import MISSING, has_header, parse_numbers, parse_table, read_text
 from ..events import GivenMarks
+from .clock_times import (
+    DATE,
+    are_clock_times,
+    from_clock_times,
+    from_other_start,
+    since,
+)
 
 EventsLike: TypeAlias = (
     ArrayLike | mne.Annotations | mne.io.BaseRaw | str | PathLike[str] | Sequence[str]
@@ -34,8 +42,25 @@ ONSETS = (
     "time_(s)",
     "seconds",
     "#_onset",
+    "clock_time",
+    "clock",
 )
 LABELS = ("trial_type", "description", "label")
+# Files other than tables: those that ``mne.read_annotations`` reads, and recordings.
+ANNOTATIONS = (
+    ".fif",
+    ".gz",
+    ".vmrk",
+    ".amrk",
+    ".set",
+    ".cnt",
+    ".ds",
+    ".cdt",
+    ".cef",
+    ".gdf",
+    ".mat",
+)
+RECORDINGS = (".vhdr", ".ahdr", ".lay", ".eeg", ".mff", ".dat")
 STATES = ("accepted", "rejected", "unreviewed", *MISSING)
 
 
@@ -57,6 +82,12 @@ def read_marks(events: EventsLike, raw: mne.io.BaseRaw) -> GivenMarks:
     ):
         return _of_file(Path(events).expanduser(), raw)
     given = np.atleast_1d(np.asarray(events))
+    if given.dtype.kind == "M" or (
+        given.size and isinstance(given.flat[0], datetime | time)
+    ):
+        given = np.array([str(one) for one in given.ravel()])
+    if given.dtype.kind in "UT" and are_clock_times(given.tolist()):
+        return _plain("the times given", from_clock_times(given.tolist(), raw))
     if given.dtype.kind in "UT":
         return _of_descriptions(given.tolist(), raw)
     if given.dtype.kind not in "fiu" or given.ndim != 1:
@@ -70,7 +101,9 @@ def read_marks(events: EventsLike, raw: mne.io.BaseRaw) -> GivenMarks:
 
 def _is_file(text: str) -> bool:
     with suppress(OSError):  # a long description is no valid name
-        return Path(text).expanduser().is_file()
+        return Path(text).expanduser().exists() and bool(
+            Path(text).suffix or Path(text).is_file()
+        )
     return False
 
 
@@ -90,31 +123,37 @@ def _plain(
 def _of_annotations(
     notes: mne.Annotations, raw: mne.io.BaseRaw, source: str, *, absolute: bool = False
 ) -> GivenMarks:
-    texts, date = np.array(notes.description.tolist(), dtype=str), raw.info["meas_date"]
+    date = raw.info["meas_date"]
     # A recording's own annotations count from sample 0, and so do all that have a date.
     # Others count from the first sample, as they do for set_annotations.
     own = np.isin(notes.onset, raw.annotations.onset).all()
     onsets = notes.onset - raw.first_time * bool(absolute or own or notes.orig_time)
     if notes.orig_time and date:
         onsets = onsets + (notes.orig_time - date).total_seconds()
+    return _of_notes(source, onsets, notes.duration, notes.description.tolist())
+
+
+def _of_notes(
+    source: str, onsets: Array, durations: Array, descriptions: list[str]
+) -> GivenMarks:
+    texts = np.array([plain_note(text) for text in descriptions], dtype=str)
     # Beside the marks of a scan lie the recording's other notes, which are no discharges.
     kept = np.array(
         [bool(re.fullmatch(r"focus_\d+", text)) for text in texts], dtype=bool
     )
     if not kept.any():
-        kept = np.array(
-            [not text.lower().startswith(("bad", *JOINS)) for text in texts], dtype=bool
-        )
+        kept = np.array([not is_gap(text) for text in texts], dtype=bool)
     if not kept.all():
         logger.info(
             f"Not taken for marks: {listing(sorted(set(texts[~kept].tolist())))}"
         )
-    return _plain(source, onsets[kept], notes.duration[kept], texts[kept])
+    return _plain(source, onsets[kept], durations[kept], texts[kept])
 
 
 def _of_descriptions(wanted: list[str], raw: mne.io.BaseRaw) -> GivenMarks:
     notes = annotations_of(raw)
-    texts = np.array(notes.description.tolist(), dtype=str)
+    texts = np.array([plain_note(text) for text in notes.description], dtype=str)
+    wanted = [plain_note(text) for text in wanted]
     if missing := [text for text in wanted if text not in texts]:
         raise ValueError(
             f"{missing[0]!r} is neither a file nor the description of an annotation. The "
@@ -131,18 +170,25 @@ def _of_file(path: Path, raw: mne.io.BaseRaw) -> GivenMarks:
     def by_mne(path: Path, verbose: str) -> mne.Annotations:
         return mne.read_annotations(path)
 
-    text = (
-        ""
-        if path.suffix.lower() in (".fif", ".edf", ".bdf")
-        else read_file(lambda p, verbose: read_text(p), path, "events file")
-    )
+    suffix = path.suffix.lower()
+    own = [main_file(Path(name)).resolve() for name in raw.filenames if name]
+    if main_file(path).resolve() in own:
+        return _of_annotations(annotations_of(raw), raw, path.name, absolute=True)
+    if suffix in (".edf", ".bdf"):
+        header = read_file(lambda p, verbose: edf_notes(p), path, "events file")
+        onsets, durations = np.reshape([note[:2] for note in header.notes], (-1, 2)).T
+        if len(onsets):
+            onsets = from_other_start(onsets, header.start, raw)
+        return _of_notes(
+            path.name, onsets, durations, [note[2] for note in header.notes]
+        )
+    if suffix in RECORDINGS:
+        other = read_file(open_recording, path, "events file")
+        return _of_annotations(other.annotations, raw, path.name, absolute=True)
+    text = ""
+    if suffix not in ANNOTATIONS:
+        text = read_file(lambda p, verbose: read_text(p), path, "events file")
     if not text or text.startswith("# MNE-Annotations"):
-        if (
-            not text
-            and path.resolve() in [Path(name or "").resolve() for name in raw.filenames]
-            and any(h.pauses for h in edf_headers(raw))
-        ):
-            return _of_annotations(annotations_of(raw), raw, path.name, absolute=True)
         notes = read_file(by_mne, path, "events file")
         # MNE does not read back a date of its own that has no fraction of a second.
         if notes.orig_time is None and (
@@ -158,22 +204,29 @@ def _of_file(path: Path, raw: mne.io.BaseRaw) -> GivenMarks:
     except ValueError as error:
         raise ValueError(
             f"Cannot read the events file {path}: {str(error).rstrip('.')}. It needs a column "
-            "onset, in seconds from the recording's start."
+            "onset, in seconds from the recording's start or as times of day."
         ) from error
 
 
 def _of_table(text: str, name: str, raw: mne.io.BaseRaw) -> GivenMarks:
     if re.fullmatch(r"(\s*\d+(\.\d*)?\s*\n)*\s*\d+(\.\d*)?\s*", text):  # only numbers
         return _plain(name, np.array(text.split(), dtype=float))
+    if are_clock_times(
+        lines := [line.strip() for line in text.splitlines() if line.strip()]
+    ):
+        return _plain(name, from_clock_times(lines, raw))
     title = next((title for title in ONSETS if has_header(text, [title])), ONSETS[0])
     table = parse_table(text, [title])
-    if all(re.match(r"\d{4}-\d\d-\d\d[ T]", cell) for cell in table[title] or [""]):
+    cells = table[title]
+    if list(table)[:3] == ["onset", "duration", "description"] and all(
+        map(DATE.match, cells)
+    ):
         # MNE's own CSV files hold dates, which count from 1970 if the recording has none.
-        start = raw.info["meas_date"] or datetime(1970, 1, 1, tzinfo=UTC)
-        dates = [datetime.fromisoformat(cell) for cell in table[title]]
-        since = [date.replace(tzinfo=date.tzinfo or UTC) - start for date in dates]
-        onsets = np.array([span.total_seconds() for span in since])
-        onsets -= raw.first_time * bool(raw.info["meas_date"])
+        date = raw.info["meas_date"]
+        onsets = since(date or datetime(1970, 1, 1, tzinfo=UTC), cells)
+        onsets -= raw.first_time * bool(date)
+    elif are_clock_times(cells):
+        onsets = from_clock_times(cells, raw)
     else:
         onsets = parse_numbers(table[title], title)
     states = np.array([cell.lower() for cell in table.get("status", [""])], dtype=str)
@@ -185,9 +238,7 @@ def _of_table(text: str, name: str, raw: mne.io.BaseRaw) -> GivenMarks:
     durations = parse_numbers(table.get("duration", ["0"]), "duration")
     if (durations < 0).any():
         raise ValueError("a duration is negative")
-    spans = np.array(
-        [label.lower().startswith(("bad", *JOINS)) for label in labels], dtype=bool
-    )
+    spans = np.array([is_gap(label) for label in labels], dtype=bool)
     return _plain(
         name,
         onsets,

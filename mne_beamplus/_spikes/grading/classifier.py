@@ -8,6 +8,7 @@ the eyes'. What looks like a vertex wave needs more evidence.
 import numpy as np
 from scipy.special import expit, logsumexp
 
+from ..events import steadiness
 from ..noise import TINY
 from ..parameters import (
     ALL_EYES,
@@ -23,7 +24,7 @@ from ..parameters import (
 from ..records import GRADES, Grade
 from . import network
 from .features import Features
-from .rhythm import regularity, steadiness
+from .rhythm import regularity
 
 FLAGS = ("cardiac", "ocular", "muscle", "single-channel")
 CAUSES = ("discharge", *FLAGS, "other")
@@ -121,11 +122,17 @@ def is_vertex_wave(seen: Features) -> bool:
 
 
 def _locked_to(seen: Features) -> tuple[str, ...]:
-    """Ask the ECG and the EOG."""
+    """Ask the ECG, the EOG and the flashes."""
     # So many random epochs keep 1 / n of their power in the mean.
     heart = (
         len(seen.events) >= FEWEST_PERIODIC
         and (seen.ecg or 0) > ECG_LOCKED + 1 / seen.n_averaged
     )
     eyes = (seen.eog or 0) > max(EOG_OVER_EEG * abs(seen.largest_eeg), LARGE_EOG)
-    return ("cardiac",) * bool(heart) + ("ocular",) * bool(eyes)
+    # Spike-and-wave that flashes provoke is epileptiform.
+    locked = {
+        "cardiac": heart,
+        "ocular": eyes,
+        "photic": seen.photic and not seen.rhythmicity,
+    }
+    return tuple(flag for flag, holds in locked.items() if holds)

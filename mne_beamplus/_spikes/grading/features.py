@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._forward.dipole_model import span_of
+from ..._inputs.reading.flashes import flash_trains
 from ..._linalg.covariance import loaded_inverse
 from ..._linalg.filters import divide, unit_rows
 from ..._linalg.threads import spread_out
@@ -30,6 +31,7 @@ from ..parameters import (
 from ..records import Cluster, Run, rhythmicity_at
 from ..sensors import CENTRE, EYES, HEART, SensorArray, Sides
 from ..wavelets import transform
+from .rhythm import follows_flashes
 from .waveform import Shape, mean_likeness
 
 CLINICAL_DIMS = 18  # of 19 electrodes
@@ -69,6 +71,7 @@ class Features:
     event_sides: Sides  # of single events, with all that happens beside them
     largest_at: Array  # (3,): the direction of the sensor with the largest peak
     largest_eeg: float  # volts, with its sign; 0 without EEG
+    photic: bool = False  # whether the events follow flashes
 
     @property
     def count(self) -> int:
@@ -88,6 +91,7 @@ class FeatureExtractor:
         runs: list[Run],
     ) -> None:
         self.blocks, self.noise, self.array, self.runs = blocks, noise, array, runs
+        self.flashes = flash_trains(blocks.recording.reader)
         into = blocks.basis @ blocks.whitener
         self.brain = head.scanner(np.eye(len(into)))
         self.each_sensor = unit_rows(into.T)
@@ -163,6 +167,7 @@ class FeatureExtractor:
             event_sides=self._event_sides(epochs, lags < REFRACTORY),
             largest_at=unit_rows(self.array.positions[largest] - CENTRE),
             largest_eeg=float(at_peak[largest] * (self.array.types[largest] == "eeg")),
+            photic=follows_flashes(cluster.events.above(threshold).times, self.flashes),
         )
 
     def _event_sides(self, epochs: Array, near: Array) -> Sides:

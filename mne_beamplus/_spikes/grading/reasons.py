@@ -12,6 +12,7 @@ FLAG_REASONS = {
     "cardiac": "it follows the ECG, or keeps a steady pulse with a field from afar",
     "ocular": "it has the field of the eyes, or is largest in the EOG",
     "muscle": "it is brief and irregular, among other fast activity, as muscle is",
+    "photic": "it follows the flashes of photic stimulation",
     "single-channel": "one sensor alone shows it",
 }
 

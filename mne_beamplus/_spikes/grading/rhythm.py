@@ -8,25 +8,26 @@ from scipy.stats import t as student
 
 from ..._inputs.stretches import merged
 from ..._linalg.filters import divide, unit_rows
+from ..._linalg.threads import spread_out
 from ..._linalg.types import Array
 from ..events import Events
 from ..parameters import (
     FEWEST_CYCLES,
     FEWEST_PERIODIC,
+    FLASH_JITTER,
+    FLASH_LATENCY,
+    FLASH_LOCKED,
     LEAST_REGULARITY,
     LONGEST_PERIOD,
     ON_TIME,
     PERIODIC_RATE,
+    PRIOR_INTERVALS,
     RECURRING,
     RUN_RATES,
     SLOW,
     SLOW_WAVE,
 )
 from ..records import Pattern, Run, rhythmicity_at
-
-PRIOR_INTERVALS = (
-    4  # a few intervals prove little, so they count beside so many idle ones
-)
 
 
 def regularity(times: Array) -> float:
@@ -37,20 +38,6 @@ def regularity(times: Array) -> float:
     by_chance = 2.0 ** -ON_TIME[0] - 2.0 ** -ON_TIME[1]
     excess = (_on_time(intervals, period) - by_chance).sum() / (1 - by_chance)
     return float(max(excess, 0) / (len(intervals) + PRIOR_INTERVALS))
-
-
-def steadiness(times: Array) -> float:
-    """Return how exactly events keep a pulse, of which beats may be missed; 1 is a clock."""
-    intervals = np.diff(times)
-    if not len(intervals):
-        return 0.0
-    beats = intervals / np.median(
-        intervals[intervals <= 1.5 * np.quantile(intervals, 0.15)]
-    )
-    agreement = np.cos(2 * np.pi * beats).clip(0) ** 2 * (beats < 3.5)
-    return float(
-        max((agreement - 1 / 4).sum(), 0) * 4 / 3 / (len(beats) + PRIOR_INTERVALS)
-    )
 
 
 def find_pattern(
@@ -137,4 +124,24 @@ def _trains(times: Array, period: float) -> list[Array]:
 def _on_time(intervals: Array, period: float) -> Array:
     return np.asarray(
         (intervals > ON_TIME[0] * period) & (intervals < ON_TIME[1] * period)
+    )
+
+
+def follows_flashes(times: Array, trains: list[Array]) -> bool:
+    """Tell whether most events come at one delay after the flashes of slow trains."""
+    locked, n_delays = np.zeros(len(times), dtype=bool), 0
+    for flashes in trains:
+        last = np.searchsorted(flashes, times) - 1
+        periods = np.diff(flashes, append=np.inf)[last]
+        delays = times - flashes[last]
+        # After fast flashes, every instant has about the same delay.
+        inside = (last >= 0) & (periods > 6 * FLASH_JITTER)
+        inside &= delays < np.minimum(periods, FLASH_LATENCY)
+        if inside.any():
+            tried = spread_out(delays[inside], 50)
+            near = inside & (abs(delays - tried[:, None]) < FLASH_JITTER)
+            locked |= near[near.sum(axis=1).argmax()]
+            n_delays += 1
+    return bool(
+        locked.sum() - n_delays >= max(FLASH_LOCKED * len(times), FEWEST_CYCLES)
     )

@@ -1,6 +1,5 @@
 """The report of one person's runs."""
 
-from datetime import datetime
 from os import PathLike
 from typing import Any
 
@@ -128,16 +127,14 @@ def hourly_rates(scans: list[Provenance], times: list[list[Array]]) -> Array:
     for run, scan in enumerate(scans):
         if scan.start is None:
             continue
-        clock = datetime.fromisoformat(scan.start)
-        since_midnight = 3600 * clock.hour + 60 * clock.minute + clock.second
-        for start, stop in cut(
-            np.round(np.array(scan.used) + since_midnight).astype(int), 3600
-        ):
+        clock = scan.clock
+        starts = clock.elapsed(np.array(scan.used)[:, 0]) + clock.since_midnight
+        spans = starts[:, None] + np.diff(scan.used) * [0, 1]
+        for start, stop in cut(np.round(spans).astype(int), 3600):
             minutes[start // 3600 % 24] += (stop - start) / 60
         for row, own in zip(counts, times, strict=True):
-            row += np.bincount(
-                ((own[run] + since_midnight) // 3600 % 24).astype(int), minlength=24
-            )
+            hours = (clock.elapsed(own[run]) + clock.since_midnight) // 3600 % 24
+            row += np.bincount(hours.astype(int), minlength=24)
     return counts / np.where(minutes > 0, minutes, np.nan)
 
 

@@ -7,6 +7,7 @@ import mne
 import numpy as np
 
 from ..._forward.sources import Estimate, Sources
+from ..._inputs.clinical.clock import Clock
 from ..._linalg.types import Array
 from .focus import Focus
 from .seizure import Seizure, SeizureTraces
@@ -46,6 +47,14 @@ class Provenance:
     given: dict[str, Any] | None = None
     # Seconds: start and stop of the spans that the quality check left out, by reason.
     left_out: dict[str, list[list[float]]] = field(default_factory=dict)
+    pauses: list[list[float]] = field(
+        default_factory=list
+    )  # seconds: when, and how long
+
+    @property
+    def clock(self) -> Clock:
+        """The way from the scan's seconds to the time of day."""
+        return Clock.from_stored(self.start, self.pauses)
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ class Focus:
         explains.
     flags : tuple of str
         The artefacts that it resembles: ``"cardiac"``, ``"ocular"``,
-        ``"muscle"`` or ``"single-channel"``. A focus with a flag is unlikely.
+        ``"muscle"``, ``"single-channel"`` or ``"photic"``. A focus with a flag is unlikely.
     amplitude : float
         The moment at the peak of the mean spike in the wide band, in A·m.
     heights : ndarray, shape (n_spikes,)

@@ -15,7 +15,7 @@ from ..._linalg.filters import unit_rows
 from ..._linalg.types import Array
 from ..._utils.checks import check_type
 from ..._utils.folders import staged_folder
-from ..._utils.messages import listing
+from ..._utils.messages import listing, without_folders
 from ..._utils.text import write_table
 from ..files.store import HEADER
 from ..records import GRADES
@@ -341,7 +341,7 @@ def combine_scans(
         names,
         provenances,
         first,
-        dict(failed or {}),
+        {name: without_folders(cause) for name, cause in (failed or {}).items()},
         seizures=seizures,
         _seizure_tables=tables,
     )

@@ -7,6 +7,7 @@ import mne
 import numpy as np
 
 from ..._anatomy.atlas import Atlas
+from ..._anatomy.subject import in_subject
 from ..._forward.sources import Labels
 from ..._inputs.gate import Gate
 from ..._inputs.reading.reader import Reader, check_raw
@@ -96,6 +97,7 @@ def locate_seizures(
     with mne.use_log_level(verbose), serial_blas:
         marks = seizure_marks(seizures, raw)
         gate = Gate.open(raw, forward, noise_cov, rank, reduce_rank, label, n_jobs)
+        gate = replace(gate, sources=in_subject(gate.sources, subjects_dir))
         if not marks and seizures is not None:
             logger.info(
                 "No note names a seizure, and seizures are not sought. Give seizures=."

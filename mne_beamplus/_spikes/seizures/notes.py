@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import mne
 import numpy as np
 
-from ..._inputs.clinical.edf import annotations_of
+from ..._inputs.reading.reader import timed_notes
 from ..._utils.messages import listing, logger
 from ..files.marks import EventsLike, read_marks
 
@@ -55,11 +55,7 @@ def seizure_marks(
     ):
         return []
     if isinstance(seizures, str) and seizures == "auto":
-        notes = annotations_of(raw)
-        rows = zip(
-            notes.onset - raw.first_time, notes.duration, notes.description, strict=True
-        )
-        marks = _episodes([row for row in rows if names_a_seizure(row[2])])
+        marks = _episodes([row for row in timed_notes(raw) if names_a_seizure(row[2])])
         if marks:
             taken = listing([note for mark in marks for note in mark.notes])
             logger.info(f"Notes taken for seizures: {taken}. {OVERRULE}")

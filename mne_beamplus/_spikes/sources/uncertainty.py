@@ -27,7 +27,7 @@ def radius(
 
     What the dipole leaves unexplained, beyond the noise, counts as an error of the model.
     """
-    is_own_head = model.sources.subject not in (None, "fsaverage")
+    is_own_head = model.sources.is_own_head
     kind = "eeg" if set(model.channels.types) == {"eeg"} else "meg"
     floor = RADIUS_FLOORS[kind][is_own_head]
     if not dipole.refined:  # the grid's step, and the usual share of the fields' error

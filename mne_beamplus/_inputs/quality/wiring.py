@@ -1,0 +1,114 @@
+"""Faults of the wiring, which show in the electrodes' covariance over the whole recording.
+
+Nothing here compares an electrode with the majority, which may itself be faulty.
+"""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ..._linalg.filters import divide
+from ..._linalg.types import Array
+
+# Metres. The brain makes a difference between any two electrodes that are this far apart.
+APART = 0.08
+# The other electrodes explain at least this share of that difference, or else this share
+# of what they explain of a usual one.
+EXPLAINED, EXPLAINED_OF_USUAL = 0.15, 0.01
+COLOUR = 3  # samples of drifting noise that count as one
+# The best correlation with another electrode that most sound ones reach.
+COHERENT = 0.5
+FEWEST_SOUND = 4
+REACH = 0.1  # metres over which the scalp's potentials stay alike
+# The share of two leads' roughness that exchanging them must remove, if they are `APART` and
+# if they are neighbours, and the same for inverting one. Real EEG reached 0.15, 0.45 and 0.16.
+EXCHANGED, EXCHANGED_NEAR, INVERTED = 0.2, 0.55, 0.35
+
+
+def idle_inputs(cov: Array, positions: Array, n_samples: int) -> Array:
+    """Return a mask of the inputs that hold no EEG of their own, if there are several.
+
+    Dead, unplugged and dry electrodes have only noise, which no other electrode explains.
+    They may also share the reference's signal, and then that holds of their differences.
+    """
+    variance, n = np.diag(cov), len(cov)
+    chance = COLOUR * n / n_samples
+    if not variance.any() or chance > 1 / 4:
+        return np.zeros(n, dtype=bool)
+    cov = cov + np.diag(1e-6 * variance + 1e-9 * np.median(variance[variance > 0]))
+    precision = np.linalg.inv(cov)
+    own, total = np.diag(precision), np.diag(cov)
+    alone = 1 - 1 / (own * total) < EXPLAINED + chance
+    if (
+        not alone.all()
+    ):  # fewer electrodes explain less by chance, and so allow a finer test
+        across = cov[~alone]
+        shares = (
+            np.sum(across * np.linalg.solve(across[:, ~alone], across), axis=0) / total
+        )
+        alone &= shares < EXPLAINED / 2 + chance * np.mean(~alone)
+
+    # The variance of each difference, given all other electrodes and given none.
+    given = (own[:, None] + own + 2 * precision) / (
+        np.outer(own, own) - precision**2 + np.diag(own**2)
+    )
+    whole = total[:, None] + total - 2 * cov
+    explained = whole * (1 - chance) - given
+    usual = np.sort(np.median(explained, axis=1))[-FEWEST_SOUND]
+    compared = (cdist(positions, positions) > APART) & np.outer(~alone, ~alone)
+    empty = compared & (
+        explained < np.minimum(EXPLAINED * whole, EXPLAINED_OF_USUAL * usual)
+    )
+    # Beside a very noisy input, a sound one adds little by chance.
+    suspects = compared & empty.any(axis=1)
+    idle = alone | (empty.sum(axis=1) > suspects.sum(axis=1) / 2)
+    if idle.sum() < 2 or (~idle).sum() < FEWEST_SOUND:
+        return np.zeros(n, dtype=bool)
+
+    sound = cov[np.ix_(~idle, ~idle)]
+    correlation = sound / np.sqrt(np.outer(total[~idle], total[~idle])) - np.eye(
+        len(sound)
+    )
+    # If all sensors have the same noise, one that is far from every source is sound.
+    floor = np.linalg.eigvalsh(sound)[[1, len(sound) // 2]]
+    noise = np.median(1 / own[idle])
+    at_floor = floor[1] < 2 * floor[0] and floor[0] / 2 < noise < 2 * floor[1]
+    is_coherent = np.median(abs(correlation).max(axis=1)) > COHERENT
+    return np.asarray(idle & is_coherent & (not at_floor))
+
+
+def crossed_leads(cov: Array, positions: Array) -> list[int]:
+    """Index two leads that seem to be exchanged, or one that seems inverted, or none."""
+    exchanged, inverted = _smoothing(cov, positions)
+    if inverted.max() > INVERTED:
+        return [int(inverted.argmax())]
+    is_near = cdist(positions, positions) < APART
+    exchanged *= exchanged > np.where(is_near, EXCHANGED_NEAR, EXCHANGED)
+    pair = divmod(int(exchanged.argmax()), len(cov))
+    return list(pair) if exchanged.any() else []
+
+
+def _smoothing(cov: Array, positions: Array) -> tuple[Array, Array]:
+    """Return how much smoother the scalp gets by exchanging each pair, or inverting a lead.
+
+    Both are shares of the roughness at those leads, which is what their neighbours do not
+    predict. The covariance's root lets weak fields count beside the blinks.
+    """
+    n = len(cov)
+    values, vectors = np.linalg.eigh(cov)
+    rows = vectors * values.clip(0) ** 0.25
+    apart = cdist(positions, positions) / REACH
+    precision = np.linalg.inv((1 + apart) * np.exp(-apart) + 0.03 * np.eye(n))
+    level = precision.sum(axis=1)  # the reference adds the same to all
+    precision -= np.outer(level, level) / level.sum()
+    own = np.diag(precision)
+    errors = precision @ rows / own[:, None]
+    misfit = np.vecdot(errors, errors)
+    inverted = 1 - divide(np.sum((errors - 2 * rows) ** 2, axis=1), misfit)
+
+    # After an exchange, lead i is predicted with its own signal in the place of lead j.
+    weights = -precision / own[:, None]
+    squares = cdist(rows, rows, "sqeuclidean")
+    along = errors @ rows.T - np.vecdot(errors, rows)[:, None]
+    after = misfit[:, None] + 2 * (1 + weights) * along + (1 + weights) ** 2 * squares
+    gains = 1 - divide(after, misfit[:, None])
+    return (gains + gains.T) / 2 * ~np.eye(n, dtype=bool), inverted
