@@ -1,4 +1,5 @@
 from ._anatomy.nifti import to_nifti as to_nifti
+from ._anatomy.plot import plot_map as plot_map
 from ._anatomy.prepare import prepare_raw as prepare_raw
 from ._anatomy.subject import make_subject_forward as make_subject_forward
 from ._anatomy.template import make_template_forward as make_template_forward

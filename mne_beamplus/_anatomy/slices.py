@@ -1,32 +1,33 @@
 """A map and its foci on three slices of the brain."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import nibabel
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.patches import Circle
-from matplotlib.patheffects import withStroke
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 from nibabel.affines import apply_affine
-from scipy.ndimage import map_coordinates
+from scipy import ndimage
 from scipy.spatial import KDTree
 
 from .._forward.sources import VOXEL_REACH, Sources
+from .._linalg.filters import divide
 from .._linalg.types import Array
 from .._utils.cache import cache_folder, cached
 from .._utils.figures import report_figure
 from .atlas import MNI305_TO_152
+from .overlays import Colours, Mark
 from .subject import subject_folder
 
 # For each view: the axis that is cut, those across and up, and the sides' letters.
 VIEWS = ((0, 1, 2, "PA"), (1, 0, 2, "LR"), (2, 0, 1, "LR"))
-OUTLINE = [withStroke(linewidth=2.5, foreground="black")]
 HALF_BRAIN = np.array([70.0, 85.0, 65.0])  # mm
 MARGIN = 12.0  # mm around the sources
+N_BLENDED = 8  # sources
 
 
 class BrainSlices:
@@ -37,9 +38,7 @@ class BrainSlices:
     ) -> None:
         self.sources = sources
         to_world = sources.mri_to_world @ sources.head_to_mri
-        self._scale = 1e3 * np.cbrt(
-            abs(np.linalg.det(to_world))
-        )  # mm drawn for a metre
+        self.scale = 1e3 * np.cbrt(abs(np.linalg.det(to_world)))  # mm drawn for a metre
         self.points = sources.to_world(sources.positions)
         self.anatomy, self.description = _find_anatomy(sources, subjects_dir)
         extent = self.points
@@ -55,47 +54,33 @@ class BrainSlices:
         values: Array,
         title: str,
         cut: Array,
-        marks: Sequence[tuple[str, Array, float]],
+        marks: Sequence[Mark],
         peak: str = "highest",
-    ) -> Figure:
-        """Slice through ``cut`` and show the values near the ``peak``, and the named points.
-
-        Each point comes with the radius of its error in metres, which may be NaN.
-        """
+        figure: Figure | SubFigure | None = None,
+    ) -> Any:
+        """Slice through ``cut``, and show the values near the ``peak`` and the marks."""
         box = self.high - self.low
-        figure = report_figure(3.5)
-        figure.subplots_adjust(0.01, 0.02, 0.9 if title else 0.99, wspace=0.02)
+        figure = figure or report_figure(3.5)
         axes = figure.subplots(
-            1, 3, width_ratios=[box[v[1]] / box[v[2]] for v in VIEWS]
+            1,
+            3,
+            width_ratios=[box[v[1]] / box[v[2]] for v in VIEWS],
+            gridspec_kw={
+                "left": 0.01,
+                "bottom": 0.02,
+                "right": 0.9,
+                "top": 0.9,
+                "wspace": 0.02,
+            },
         )
-        hidden, colouring = _colouring(values[np.isfinite(values)], peak)
+        colours = Colours.of(values, peak)
         for ax, (normal, across, up, sides) in zip(axes, VIEWS, strict=True):
-            u, v = (np.arange(self.low[i], self.high[i]) for i in (across, up))
-            plane = np.empty((len(v), len(u), 3))
-            plane[..., normal] = cut[normal]
-            plane[..., across] = u
-            plane[..., up] = v[:, None]
-            style: dict = {
-                "origin": "lower",
-                "extent": (u[0] - 0.5, u[-1] + 0.5, v[0] - 0.5, v[-1] + 0.5),
-            }
-            sampled = self._sample_map(values, plane, normal)
-            ax.imshow(
-                self._sample_anatomy(plane, sampled),
-                cmap="gray",
-                vmin=0,
-                vmax=1,
-                **style,
-            )
-            shown = np.ma.masked_where(hidden(sampled) | ~np.isfinite(sampled), sampled)
-            colours = ax.imshow(shown, alpha=0.7, **colouring, **style)
-            for name, point, radius in marks:
-                _mark(ax, name, point[across], point[up])
-                if np.isfinite(radius):
-                    size = self._scale * radius
-                    ring = {"fill": False, "color": "cyan", "path_effects": OUTLINE}
-                    ax.add_patch(Circle((point[across], point[up]), size, **ring))
-            ax.set(xlim=style["extent"][:2], ylim=style["extent"][2:])
+            extent = (self.low[across], self.high[across], self.low[up], self.high[up])
+            pixels = self.pixels(values, colours, normal, cut[normal])
+            ax.imshow(pixels, origin="lower", extent=extent, interpolation="bilinear")
+            for mark in marks:
+                mark.draw(ax, [across, up], self.scale)
+            ax.set(xlim=extent[:2], ylim=extent[2:])
             for side, x in zip(sides, (0.04, 0.96), strict=True):
                 ax.text(
                     x, 0.93, side, color="white", ha="center", transform=ax.transAxes
@@ -105,57 +90,69 @@ class BrainSlices:
         _scale_bar(axes[0], self.low[1] + 5, self.low[2] + 5)
         if title:
             bar = ax.inset_axes((1.04, 0.02, 0.05, 0.96))
-            figure.colorbar(colours, cax=bar, label=title, ticks=MaxNLocator(4))
+            figure.colorbar(colours.scale, cax=bar, label=title, ticks=MaxNLocator(4))
         return figure
 
-    def _sample_map(self, values: Array, plane: Array, normal: int) -> Array:
-        """Give each pixel its nearest source's value, and NaN far from any."""
-        reach = self._scale * max(VOXEL_REACH * self.sources.spacing, 0.003)
-        near = abs(self.points[:, normal] - plane[0, 0, normal]) <= reach
-        nearest = KDTree(self.points[near]).query(plane, distance_upper_bound=reach)[1]
-        return np.append(values[near], np.nan)[nearest]
-
-    def _sample_anatomy(self, plane: Array, sampled_map: Array) -> Array:
-        if self.anatomy is None:
-            return 0.45 * np.isfinite(sampled_map)
-        volume = self.anatomy.get_fdata(dtype=np.float32)
-        voxels = apply_affine(np.linalg.inv(self.anatomy.affine), plane)
-        return (
-            map_coordinates(volume, np.moveaxis(voxels, -1, 0), order=1) / self._white
+    def pixels(self, values: Array, colours: Colours, normal: int, at: float) -> Array:
+        """Return one slice (n_up, n_across, 3), in pixels of 1 mm from the lowest corner."""
+        _, across, up, _ = VIEWS[normal]
+        u, v = (np.arange(self.low[i], self.high[i]) + 0.5 for i in (across, up))
+        plane = np.empty((len(v), len(u), 3))
+        plane[..., normal], plane[..., across], plane[..., up] = at, u, v[:, None]
+        sampled, inside = self._sample_map(values, plane[::2, ::2], normal)
+        sampled, inside = (
+            ndimage.zoom(x, 2, order=1, grid_mode=True, mode="nearest")[
+                : len(v), : len(u)
+            ]
+            for x in (sampled, inside)
         )
+        grey = 0.45 * inside if self.anatomy is None else self.grey_at(plane)
+        opacity = (colours.opacity(sampled) * (2 * inside - 1).clip(0))[..., None]
+        return (1 - opacity) * grey[..., None] + opacity * colours.scale.to_rgba(
+            sampled
+        )[..., :3]
+
+    def grey_at(self, points: Array) -> Array:
+        """Return the anatomy at points (..., 3) from 0 to 1, without the face."""
+        assert self.anatomy is not None
+        voxels = apply_affine(np.linalg.inv(self.anatomy.affine), points)
+        volume = self.anatomy.get_fdata(dtype=np.float32)
+        grey = ndimage.map_coordinates(volume, np.moveaxis(voxels, -1, 0), order=1)
+        if self.sources.subject != "fsaverage":
+            grey *= ~is_face(self.sources.from_world(points.reshape(-1, 3))).reshape(
+                grey.shape
+            )
+        return np.asarray(grey / self._white).clip(0, 1)
+
+    def _sample_map(
+        self, values: Array, plane: Array, normal: int
+    ) -> tuple[Array, Array]:
+        """Blend the nearest sources' values; also say how far each pixel is among sources."""
+        spacing = self.scale * max(self.sources.spacing, 0.003)
+        near = abs(self.points[:, normal] - plane[0, 0, normal]) <= 1.5 * spacing
+        distances, index = KDTree(self.points[near]).query(
+            plane, N_BLENDED, distance_upper_bound=1.5 * spacing
+        )
+        held = np.append(values[near], np.nan)[index]
+        weights = np.exp(-2 * (distances / spacing) ** 2) * np.isfinite(held)
+        blended = divide(
+            np.vecdot(weights, np.nan_to_num(held, posinf=0)), weights.sum(axis=2)
+        )
+        inside = (distances[..., 0] <= VOXEL_REACH * spacing) & (
+            weights.any(axis=2) | ~np.isfinite(values).any()
+        )
+        return blended, ndimage.gaussian_filter(inside.astype(float), 1)
 
 
-def _colouring(values: Array, peak: str) -> tuple[Callable[[Array], Array], dict]:
-    """Return which values to hide, and the colours of the rest."""
-    values = values if len(values) else np.zeros(1)
-    if peak == "lowest":
-        top = np.quantile(values, 0.95)
-        return np.isnan, {"cmap": "viridis_r", "vmin": 0, "vmax": top}
-    size = abs(values) if peak == "largest" else values
-    top = size.max() if size.max() > 0 else 1.0
-    floor = min(max(np.quantile(size, 0.75), 0.1 * top), 0.9 * top)
-    if peak == "largest":
-        return lambda x: abs(x) < floor, {"cmap": "RdBu_r", "vmin": -top, "vmax": top}
-    return lambda x: x < floor, {"cmap": "inferno", "vmin": 0, "vmax": top}
+def is_face(points: Array) -> Array:
+    """Mark the points (n, 3) of the head frame that lie before and below the brain."""
+    _, y, z = points.T
+    return np.asarray((y > 0.055) & (z < 0.008 + (y - 0.055) / 3))
 
 
 def _scale_bar(ax: Axes, x: float, y: float) -> None:
     ax.plot([x, x + 20], [y, y], color="white", solid_capstyle="butt")
     ax.text(x, y + 3, "20 mm", color="white", fontsize=8)
-
-
-def _mark(ax: Axes, name: str, x: float, y: float) -> None:
-    ax.plot(x, y, "+", ms=14, color="cyan", mew=1.0)
-    ax.annotate(
-        name,
-        (x, y),
-        (8, 7),
-        textcoords="offset points",
-        color="cyan",
-        fontsize=12,
-        fontweight="bold",
-        path_effects=OUTLINE,
-    )
 
 
 def _find_anatomy(

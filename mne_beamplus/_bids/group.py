@@ -15,7 +15,7 @@ from .._anatomy.nifti import make_image
 from .._anatomy.slices import BrainSlices
 from .._forward.sources import VOXEL_REACH, Sources
 from .._linalg.types import Array
-from .._spikes.report.scan_page import NOTICE
+from .._spikes.report.first_screen import NOTICE
 from .._spikes.results.focus import shown_radius, shown_region
 from .._spikes.results.seizure import Seizure, is_lateral
 from .._spikes.results.spike_scan import read_spike_scan

@@ -29,6 +29,7 @@ from .options import FILTERS, PATHS, Options
 from .recording import Opened
 from .records import Record
 from .reports import write_recording_report
+from .sidecars import read_json
 from .trials import descriptions_of
 
 # MNE's log level and Python's warning filters are global, so a process takes one job.
@@ -45,6 +46,8 @@ class Outcome:
     noise: str = ""
     error: str = ""
     warnings: list[str] = field(default_factory=list)
+    verdict: str = ""
+    report: str = ""
 
 
 @dataclass(frozen=True)
@@ -182,6 +185,11 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
     write_recording_report(
         job.folder, stem_of(job.path), head.subject and head.subject.parent
     )
+    if (page := job.folder / f"{stem_of(job.path)}_report.html").is_file():
+        outcome.report = str(page)
+    events = job.folder / f"{stem_of(job.path)}_desc-spikes_events.json"
+    if "kurtosis" in options.method and events.is_file() and not errors:
+        outcome.verdict = read_json(events)["Description"]
 
 
 def _foresee(

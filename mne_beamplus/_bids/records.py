@@ -24,6 +24,9 @@ SPIKE_COLUMNS = {
     "height_sd": {
         "Description": "Its height in standard deviations of the background."
     },
+    "status": {"Description": "Whether a review has accepted the event."},
+    "recording": {"Description": "The name of the file that was scanned."},
+    "recording_start": {"Description": "The clock at its first sample."},
     "grade": {
         "Description": "Whether that focus is epileptiform.",
         "Levels": {

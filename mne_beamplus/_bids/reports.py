@@ -7,7 +7,7 @@ import mne
 
 from .._anatomy.map_report import add_map
 from .._anatomy.slices import BrainSlices
-from .._spikes.report.scan_page import NOTICE
+from .._spikes.report.first_screen import NOTICE
 from .._spikes.results.spike_scan import read_spike_scan
 from .._utils.html import paragraph, table
 from .layout import digest, replacing

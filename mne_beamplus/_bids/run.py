@@ -65,8 +65,9 @@ def run_bids(
     -------
     pandas.DataFrame
         One row for each ``recording``, with its ``status`` (``"done"``, ``"up to date"``,
-        ``"to do"`` or ``"failed"``), ``head_model``, ``noise``, ``error`` and ``warnings``. A
-        recording that fails gives a warning, and does not stop the others.
+        ``"to do"`` or ``"failed"``), ``head_model``, ``noise``, ``error``, ``warnings``,
+        the spike scan's ``verdict`` and the path of its ``report``. A recording that fails
+        gives a warning, and does not stop the others.
     """
     # These load mne-bids and the plotting libraries.
     import pandas

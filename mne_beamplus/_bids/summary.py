@@ -53,7 +53,7 @@ def _write(folder: Path, failed: dict[str, str], subjects_dir: str | None) -> No
         f"{record.stem}_{record.folder.name}": record.scan_folder for record in records
     }
     summary = combine_scans(scans, failed=failed)
-    report = summary.report(subjects_dir=subjects_dir)
+    report = summary._report(subjects_dir, folder)  # noqa: SLF001
     report.title = folder.name
     with replacing(table) as scratch:
         write_table(summary.to_data_frame().round(4), scratch)

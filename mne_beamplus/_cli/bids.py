@@ -21,6 +21,10 @@ def run(args: Namespace) -> None:
         scheduler=args.scheduler,
         **options,
     )
+    for row in table[table.report != ""].itertuples():
+        print(f"{row.recording}: {row.verdict} Report: {row.report}")
+    if args.analysis_level == "group" and not args.dry_run:
+        print(f"Report: {args.output_dir}/group/group_report.html")
     print(
         ", ".join(f"{n} {status}" for status, n in table.status.value_counts().items())
     )

@@ -93,8 +93,9 @@ def make_parser() -> Parser:
     add("--montage", metavar="M", help="electrode positions: a file, or a name in MNE")
     add(
         "--events",
+        action="append",
         metavar="FILE_OR_DESCRIPTION",
-        help="localise your marks: a table with a column onset, or a description",
+        help="localise your marks; repeat it to give several recordings their reviewed tables",
     )
     add(
         "--seizures",
@@ -130,6 +131,16 @@ def make_parser() -> Parser:
             "--overwrite", action="store_true", help="replace an earlier scan in DIR"
         )
 
+    review = command("review", "Edit a scan's marks in MNE's browser.", "review.run")
+    review.add_argument(
+        "results", type=Path, metavar="RESULTS", help="the scan's folder"
+    )
+    review.add_argument(
+        "recording", type=Path, metavar="RECORDING", help="the file scanned"
+    )
+    review.add_argument("--tmin", type=float, metavar="S", help="first second to show")
+    review.add_argument("--tmax", type=float, metavar="S", help="last second to show")
+
     dataset = command("bids", "Analyse every recording of a BIDS dataset.", "bids.run")
     bids_arguments.add_arguments(dataset)
 
@@ -141,6 +152,7 @@ def make_parser() -> Parser:
             metavar="N",
             help="cores to use (default: all)",
         )
+    for sub in (demo, scan, review, dataset):
         sub.add_argument(
             "--quiet", action="store_true", help="show only results and warnings"
         )

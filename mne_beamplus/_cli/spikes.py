@@ -1,7 +1,9 @@
 """The ``spikes`` and ``demo`` commands."""
 
 import logging
+import warnings
 from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
 
 import mne
@@ -16,6 +18,7 @@ from .._inputs.reading.formats import main_file, open_recording
 from .._inputs.reading.reader import Reader
 from .._simulation.spikes import simulate_spikes
 from .._spikes.files.marks import EventsLike
+from .._spikes.files.ownership import own_rows
 from .._spikes.files.store import FILES, REPORT
 from .._spikes.results.spike_scan import SpikeScan
 from .._spikes.results.summary import combine_scans
@@ -30,8 +33,8 @@ from .._utils.messages import (
     noting_warnings,
     without_folders,
 )
+from .._utils.text import has_header, parse_table, read_text
 
-SHOWN = ["focus", "grade", "n_spikes", "x_mm", "y_mm", "z_mm", "radius_mm", "region"]
 DEMO_SEED, DEMO_SPACING = 0, 7.0
 
 
@@ -44,14 +47,13 @@ def run_spikes(args: Namespace) -> None:
         )
     if len(args.recordings) == 1:
         _write(
-            _scan(args.recordings[0], args), args.out, args.helper, args.subjects_dir
+            _scan(args.recordings[0], args, args.events and args.events[-1]),
+            args.out,
+            args.helper,
+            args.subjects_dir,
         )
         return
-    if args.events and Path(args.events).is_file():
-        raise ValueError(
-            "A file of events belongs to one recording. Scan each by itself, or give the "
-            "description of annotations that all have."
-        )
+    events = _events_of(args.events, args.recordings)
     marks = _seizures(args.seizures)
     if (isinstance(marks, list) and isinstance(marks[0], float)) or (
         isinstance(marks, str) and Path(marks).is_file()
@@ -64,7 +66,12 @@ def run_spikes(args: Namespace) -> None:
     for name, path in _run_names(args.recordings).items():
         print(f"{name}:")
         try:
-            _write(_scan(path, args), args.out / name, args.helper, args.subjects_dir)
+            _write(
+                _scan(path, args, events.get(path)),
+                args.out / name,
+                args.helper,
+                args.subjects_dir,
+            )
             done[name] = args.out / name
         except Exception as error:  # one recording must not cost the others
             if args.debug:
@@ -80,6 +87,38 @@ def run_spikes(args: Namespace) -> None:
             f"{len(failed)} of {len(args.recordings)} recordings failed: "
             f"{listing(list(failed))}."
         )
+
+
+def _events_of(words: list[str] | None, recordings: list[Path]) -> dict[Path, str]:
+    """Give each table to the recording that it names, and a description to all."""
+    if not words or not Path(words[-1]).is_file():
+        return dict.fromkeys(recordings, words[-1]) if words else {}
+    raws = {}
+    for path in recordings:
+        with suppress(ValueError, OSError), warnings.catch_warnings(action="ignore"):
+            raws[path] = read_file(
+                open_recording, path, "recording"
+            )  # or it fails later
+    found: dict[Path, str] = {}
+    for word in words:
+        text = read_text(Path(word))
+        if not has_header(text, ["recording"]):
+            raise ValueError(
+                "A file of events belongs to one recording, unless its column recording says "
+                "which. Scan each by itself, or give the description of annotations that "
+                "all have."
+            )
+        table = parse_table(text, ["recording"])
+        owners = [path for path, raw in raws.items() if any(own_rows(table, raw))]
+        if not owners or set(owners) & set(found):
+            named = (
+                "a recording that has a table" if owners else "none of these recordings"
+            )
+            raise ValueError(
+                f"{word} names {named}. Give one table for each that you have reviewed."
+            )
+        found |= dict.fromkeys(owners, word)
+    return found
 
 
 def _run_names(paths: list[Path]) -> dict[str, Path]:
@@ -116,7 +155,7 @@ def _seizures(words: list[str] | None) -> EventsLike | None:
         return words[0] if len(words) == 1 else words
 
 
-def _scan(path: Path, args: Namespace) -> SpikeScan:
+def _scan(path: Path, args: Namespace, events: str | None) -> SpikeScan:
     band = tuple(args.band) if args.band else "auto"
     with noting_warnings():
         raw = read_file(open_recording, path, "recording")
@@ -158,7 +197,7 @@ def _scan(path: Path, args: Namespace) -> SpikeScan:
             forward,
             noise_cov,
             band=band,
-            events=args.events,
+            events=events,
             seizures=_seizures(args.seizures),
             tmin=args.tmin,
             tmax=args.tmax,
@@ -206,9 +245,4 @@ def _write(
         report.save(stage / REPORT, open_browser=False, verbose="error")
     if not logger.isEnabledFor(logging.INFO):  # or else the scan has said it
         print(scan.verdict)
-    table = scan.to_data_frame()
-    if len(shown := table[table.grade != "unlikely"]):
-        print(shown[SHOWN].round(1).to_string(index=False))
-    if n_unlikely := len(table) - len(shown):
-        print(f"Unlikely foci, which foci.tsv and the report list: {n_unlikely}")
     print(f"Report (for research, not diagnosis): {folder / REPORT}")

@@ -120,8 +120,16 @@ class Blocks:
             if data is not None and 0 <= first <= data.shape[1] - length:
                 out[i] = data[:, first : first + length]
             else:
-                out[i] = self._read(sample, sample + 1, half)
+                out[i] = self.read(sample, sample + 1, half)
         return out
+
+    def stretches_within(self, start: float, stop: float) -> Array:
+        """Return the samples (n, 2) of the clean data between two times."""
+        spans = self._up * np.ceil(self.recording.stretches / self.recording.band.step)
+        spans = spans.clip(round(start * self.sfreq), round(stop * self.sfreq)).astype(
+            int
+        )
+        return np.asarray(spans[spans[:, 1] - spans[:, 0] > self._up])
 
     def epochs(self, samples: Array) -> Array:
         """Cut `HALF_EPOCH` around each sample, without the drift that its flanks show."""
@@ -166,7 +174,7 @@ class Blocks:
             done += stop - start
         return list(groups.values())
 
-    def _read(self, start: int, stop: int, margin: int) -> Array:
+    def read(self, start: int, stop: int, margin: int) -> Array:
         """Read and whiten some samples of one stretch, which is mirrored at its ends."""
         up = self._up
         if up == 1:
@@ -209,9 +217,7 @@ class Blocks:
     def _block(self, index: int) -> Block:
         pieces, margin = self._plan[index], self.margin
         parts = [
-            self._data[start]
-            if start in self._data
-            else self._read(start, stop, margin)
+            self._data[start] if start in self._data else self.read(start, stop, margin)
             for start, stop in pieces
         ]
         if index < self._n_cached:

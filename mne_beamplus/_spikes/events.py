@@ -119,3 +119,12 @@ class GivenMarks:
     labels: Array
     states: Array  # "accepted", "rejected", or anything else for neither
     unused: tuple[list, ...] = ()  # pairs of a time and why its mark cannot be used
+
+    def states_at(self, times: Array) -> Array:
+        """Return "accepted" or "unreviewed" for marks that were moved onto their peaks."""
+        kept = np.flatnonzero((self.states != "rejected") & np.isfinite(self.onsets))
+        centres = (self.onsets + self.durations / 2)[kept]
+        order = np.argsort(centres)
+        nearest = np.searchsorted((centres[order][1:] + centres[order][:-1]) / 2, times)
+        is_accepted = self.states[kept[order[nearest]]] == "accepted"
+        return np.where(is_accepted, "accepted", "unreviewed")

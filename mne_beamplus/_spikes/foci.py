@@ -39,6 +39,7 @@ class Found:
     average: mne.Evoked  # its mean event at the sensors
     filter: Array  # (rank,): from the whitened sensors to its moment
     peak: int  # the source at its ``grid_pos``
+    cluster: Cluster  # the one that leads it
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,7 @@ class FocusMaker:
             electrode=self.array.layout.ch_names[largest],
             voltage=float(at_peak[largest]),
         )
-        return Found(focus, self._average(cluster, peak), weights, on_grid)
+        return Found(focus, self._average(cluster, peak), weights, on_grid, cluster)
 
     def _period(self, events: Events) -> float | None:
         """Look for unmarked complexes between events."""

@@ -1,6 +1,6 @@
 """Rank the foci, and gather all findings of a scan."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 from os import PathLike
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._forward.sources import Estimate
+from .._inputs.clinical.notes import is_trusted
 from .._inputs.reading.band import BandLike
 from .._inputs.reading.recording import Recording
 from .._inputs.stream import Stream
@@ -18,13 +19,19 @@ from .events import GivenMarks
 from .foci import Found
 from .head import Head
 from .kurtosis.maps import g2_over_time
+from .noise import NoiseModel
 from .results.findings import Findings, Provenance
-from .results.focus import focus_name
+from .results.focus import focus_name, has_place
+from .results.image import FocusImage
+from .results.montages import channels_to_show
 from .results.snippets import Snippets
 from .results.virtual import VirtualSensors, without_drift
 from .seizures.locate import Located
 from .seizures.notes import SeizureMark
 from .sensors import SensorArray
+from .sources.image import image_filters, scatter_of
+
+MOST_NOTES, LONGEST_NOTE = 10_000, 80  # of the recording's own, for the review page
 
 
 @dataclass(frozen=True)
@@ -59,6 +66,7 @@ def gather(
     stream: Stream,
     blocks: Blocks,
     head: Head,
+    noise: NoiseModel,
     array: SensorArray,
     weights: Array,
     maps: dict[str, Estimate],
@@ -66,8 +74,26 @@ def gather(
     given: GivenMarks | None,
 ) -> Findings:
     """Keep the best foci, and gather all that is stored of them."""
-    found = sorted(found, key=lambda one: -one.focus.score)[: settings.n_foci]
+    if given:
+        found = [_with_status(one, given) for one in found]
+    found = [
+        one
+        for i, one in enumerate(sorted(found, key=lambda one: -one.focus.score))
+        if i < settings.n_foci or "accepted" in one.focus.status
+    ]
     foci, sources = [one.focus for one in found], head.model.sources
+    layout = head.model.channels.head_positions(array.layout)
+    averages, imaging = [one.average for one in found], image_filters(head, noise)
+    images = [
+        FocusImage.of(
+            imaging,
+            blocks.basis @ blocks.whitener @ one.average.data,
+            scatter_of(one.cluster, blocks, head)
+            if has_place(one.focus)
+            else np.zeros((0, 3)),
+        )
+        for one in found
+    ]
     for i, one in enumerate(found):
         one.average.comment = focus_name(i)
     filters = (
@@ -83,7 +109,7 @@ def gather(
         VirtualSensors.read(
             wide, filters, stream.span, [focus.times for focus in foci]
         ),
-        [one.average for one in found],
+        averages,
         *g2_over_time(
             stream, weights[peaks], sources.positions[peaks], settings.window
         ),
@@ -94,11 +120,17 @@ def gather(
             _review_of(given) if given else None,
             off_grid=off_grid,
         ),
-        Snippets.cut(blocks, foci),
-        head.model.channels.head_positions(array.layout),
+        Snippets.cut(blocks, foci, channels_to_show(averages, layout)),
+        layout,
         [one.seizure for one in seizures],
         [one.traces for one in seizures],
+        images,
     )
+
+
+def _with_status(found: Found, given: GivenMarks) -> Found:
+    status = tuple(given.states_at(found.focus.times).tolist())
+    return replace(found, focus=replace(found.focus, status=status))
 
 
 def _review_of(marks: GivenMarks) -> dict[str, Any]:
@@ -110,6 +142,11 @@ def _review_of(marks: GivenMarks) -> dict[str, Any]:
         **counts,
         "unreviewed": len(marks.states) - sum(counts.values()),
         "unused": list(marks.unused),
+        "accepted_unused": [
+            time
+            for time, why in marks.unused
+            if time in marks.onsets[marks.states == "accepted"] and "repeats" not in why
+        ],
     }
 
 
@@ -151,6 +188,11 @@ def _describe(
         versions={name: version(name) for name in ("mne-beamplus", "mne")},
         start=start,
         pauses=pauses,
+        notes=[
+            [round(onset, 3), round(duration, 3), text[:LONGEST_NOTE]]
+            for onset, duration, text in reader.notes()
+            if not is_trusted(text) and not text.startswith("focus_")
+        ][:MOST_NOTES],
         given=given,
         left_out={
             why: (spans / reader.sfreq).tolist()

@@ -222,3 +222,9 @@ FAINTEST_ONSET = 8.0
 ONSET_BASELINE = 0.03
 # The loading of a virtual sensor, which is the package's default for ``reg``.
 SENSOR_LOADING = 0.05
+# Of the mean variance: the loading of the background that whitens a focus's image, and
+# that of sLORETA's Gram matrix (tuned).
+IMAGE_LOADINGS = (0.1, 0.01)
+# The z-score that an average needs for a dipole of its own (tuned), and the most such
+# dipoles of a focus (budget).
+SCATTER_ZSCORE, MOST_SCATTERED = 12.0, 10

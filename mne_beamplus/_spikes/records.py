@@ -64,6 +64,7 @@ class Cluster:
     scale: int  # the wavelet through which the events stand out most
     topography: Array  # (n_dims,): the mean through that wavelet
     noise_cov: Array  # (n_dims, n_dims): the covariance of that topography's error
+    is_group: bool = False  # whether the reader has put these events together
 
 
 @dataclass(frozen=True)
@@ -91,3 +92,4 @@ class Grade:
     flags: tuple[str, ...]  # the artefacts that they resemble
     log_odds: float  # that they are epileptiform, above those that a likely focus needs
     generalised: float  # the chance that both hemispheres make them together
+    accepted: int = 0  # how many of them the reader has accepted

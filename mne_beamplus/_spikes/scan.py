@@ -31,7 +31,7 @@ from .detection.seeds import seeds_from_fields, survey
 from .files.marks import EventsLike, read_marks
 from .foci import FocusMaker
 from .gather import ScanSettings, gather
-from .grading.classifier import judge
+from .grading.classifier import as_reviewed, judge
 from .grading.features import FeatureExtractor
 from .head import Head
 from .kurtosis.maps import MAPS, compute_maps, open_stream, sam_weights
@@ -89,16 +89,18 @@ def scan_spikes(
         what the recording holds. ``(low, high)`` in Hz confines both to that band. None
         leaves the data unfiltered and undecimated.
     n_foci : int
-        The most foci to return.
+        The most foci to return, besides those with accepted marks.
     threshold : float
         The least height of a mark, of either sign, in standard deviations of the
         background in the seconds around it, through the focus's own filter.
     events : array-like | mne.Annotations | mne.io.Raw | str | list of str | path-like | None
         Your own marks, which replace detection: seconds from the first sample, annotations
         or a Raw that holds them, the descriptions of annotations in ``raw``, or a file. A
-        table needs a column ``onset``, and its rows whose ``status`` is ``rejected`` do not
-        count. The marks are moved onto their peaks and sorted into foci, whatever their
-        height. Those that cannot be used are named in a warning and in the report.
+        table needs a column ``onset``, in seconds or as clock times. Its rows whose ``status``
+        is ``rejected`` do not count, and a focus whose marks are mostly ``accepted`` is likely.
+        The marks are moved onto their peaks, whatever their height. Those named ``focus_1``,
+        ``focus_2``, ... keep their groups, and others are sorted into foci. Those that cannot
+        be used are named in a warning and in the report.
     seizures : "auto" | array-like | mne.Annotations | str | list of str | path-like | None
         The seizures to locate, and to leave out of the maps and the sporadic foci, as in
         :func:`locate_seizures`. ``"auto"`` takes those that the recording's annotations name,
@@ -181,6 +183,11 @@ def _run_stages(gate: Gate, settings: ScanSettings) -> Findings:
     measure = FeatureExtractor(blocks, noise, head, array, runs)
     features = [measure(cluster, threshold) for cluster in clusters]
     grades = [judge(seen) for seen in features]
+    if given:
+        grades = [
+            as_reviewed(grade, given.states_at(one.events.times))
+            for one, grade in zip(clusters, grades, strict=True)
+        ]
     clusters = [
         without_strays(one, clusters, blocks, noise) if grade.name == "likely" else one
         for one, grade in zip(clusters, grades, strict=True)
@@ -192,5 +199,15 @@ def _run_stages(gate: Gate, settings: ScanSettings) -> Findings:
     describe = FocusMaker(blocks, head, noise, array, atlas, runs, maps["g2"])
     found = [describe(one, clusters, features, dipoles) for one in distinct]
     return gather(
-        found, seizures, stream, blocks, head, array, weights, maps, settings, given
+        found,
+        seizures,
+        stream,
+        blocks,
+        head,
+        noise,
+        array,
+        weights,
+        maps,
+        settings,
+        given,
     )

@@ -2,6 +2,7 @@
 
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 from scenes import distance, marked
 
@@ -156,3 +157,25 @@ def test_bad_events(eeg, tmp_path, events, message):
         events = tmp_path / "marks.tsv"
     with pytest.raises(ValueError, match=message):
         bp.scan_spikes(eeg.raw, eeg.forward, events=events)
+
+
+def test_an_accepted_mark_is_never_dropped_or_rejected(simulation, template, tmp_path):
+    """The reader accepts the blinks, and a mark in a BAD span."""
+    raw, blinks = (
+        simulation.raw.copy().set_annotations(mne.Annotations(0, 1, "BAD")),
+        simulation.artefacts["ocular"],
+    )
+    rows = [(t, "focus_1", "unreviewed") for t in simulation.times[0] if t > 2]
+    rows += [(t, "focus_2", "accepted") for t in (0.5, *blinks[blinks > 2])]
+    table = pd.DataFrame(rows, columns=["onset", "trial_type", "status"])
+    table.to_csv(tmp_path / "a.csv", index=False)
+    with pytest.warns(RuntimeWarning, match="1 mark"):
+        scan = bp.scan_spikes(raw, template, events=tmp_path / "a.csv", n_foci=1)
+    assert [(f.grade, f.flags) for f in scan.foci if "accepted" in f.status] == [
+        ("likely", ())
+    ]
+    scan.save(tmp_path)
+    assert (
+        len(pd.read_csv(tmp_path / "spikes-accepted.tsv", sep="\t"))
+        == (table.status == "accepted").sum()
+    )

@@ -1,6 +1,7 @@
 """Real patients. The grades were fitted with them, so these tests only guard."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scenes import distance
 from spike_patients import PATIENTS
@@ -61,3 +62,18 @@ def test_the_answer_does_not_hang_on_grid_rate_or_end(data, name):
             shared = np.sum(abs(one[:, None] - two).min(axis=1) < 0.05)
             assert shared >= 0.9 * max(len(one), len(two))
             assert distance(ours.pos, theirs.pos) < 5
+
+
+@pytest.mark.parametrize("name", ["michigan", "lpd-3", "gpd-1", "spike-wave-1"])
+def test_agreeing_with_the_scan_keeps_its_answer(data, name, tmp_path):
+    raw = read(data, name)
+    first = scan_of(raw)
+    first.save(tmp_path)
+    table = pd.read_csv(tmp_path / "spikes.tsv", sep="\t")
+    table["status"] = np.where(table.grade == "likely", "accepted", "rejected")
+    table.to_csv(tmp_path / "reviewed.tsv", sep="\t", index=False)
+    second = scan_of(raw, events=tmp_path / "reviewed.tsv")
+    for ours, theirs in zip(likely(first), second.foci, strict=True):
+        assert theirs.status == ("accepted",) * len(ours.times)
+        assert (ours.generalised, ours.pattern) == (theirs.generalised, theirs.pattern)
+        assert ours.generalised or distance(ours.pos, theirs.pos) < 5

@@ -2,7 +2,6 @@
 
 import os
 import shutil
-from pathlib import Path
 
 import mne
 import numpy as np
@@ -14,10 +13,11 @@ import mne_beamplus as bp
 from mne_beamplus._cli.main import main
 
 MARKUP = "</script><img src=x>"
+LOCAL = ("file:", "data:", "blob:")
 
 
-@pytest.fixture
-def page():
+@pytest.fixture(scope="module")
+def browser():
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
     if not chromium and not os.environ.get("MNE_BEAMPLUS_REQUIRE_VIEWERS"):
         pytest.skip("needs chromium")
@@ -26,73 +26,161 @@ def page():
             executable_path=chromium,
             args=["--disable-background-networking", "--disable-quic"],
         )
-        yield browser.new_context(
-            offline=True, viewport={"width": 1500, "height": 1100}
-        ).new_page()
+        yield browser
         browser.close()
 
 
-def test_reject_reload_save_and_fit_the_rest(page, simulation, tmp_path):
-    raw, problems = simulation.raw.copy(), []
+@pytest.fixture
+def tab(browser):
+    """Open reports in tabs that share their storage. None may fail, or ask the network."""
+    context = browser.new_context(offline=True, viewport={"width": 1400, "height": 900})
+    problems = []
+
+    def open_report(folder):
+        page = context.new_page()
+        page.on("pageerror", problems.append)
+        page.on("request", lambda r: r.url.startswith(LOCAL) or problems.append(r.url))
+        page.goto((folder / "report.html").as_uri())
+        page.evaluate(
+            "document.getElementById('review').scrollIntoView({block: 'center', behavior: 'instant'})"
+        )
+        return page
+
+    yield open_report
+    context.close()
+    assert problems == []
+
+
+def command(*words):
+    return main(["spikes", "--spacing", "15", "--quiet", *map(str, words)])
+
+
+@pytest.fixture(scope="module")
+def first(simulation, tmp_path_factory):
+    folder, raw = tmp_path_factory.mktemp("review"), simulation.raw.copy()
     ecg = mne.io.RawArray(
         1e-3 * np.sin(7 * raw.times[None]) ** 51, mne.create_info([MARKUP], 250, "ecg")
     )
-    raw.add_channels([ecg], force_update_info=True).save(tmp_path / "a_raw.fif")
-    words = [
-        "spikes",
-        str(tmp_path / "a_raw.fif"),
-        "--spacing",
-        "12",
-        "--quiet",
-        "--out",
-    ]
-    assert main([*words, str(tmp_path / "first")]) == 0
-    first = bp.read_spike_scan(tmp_path / "first").foci
+    raw.add_channels([ecg], force_update_info=True).set_meas_date(1.6e9)
+    raw.set_annotations(mne.Annotations(2, 0, MARKUP)).save(folder / "a_raw.fif")
+    raw.set_meas_date(1.7e9).save(folder / "b_raw.fif")
+    assert command(folder / "a_raw.fif", "--out", folder / "first") == 0
+    return folder / "first"
 
-    page.on("pageerror", problems.append)
-    page.on(
-        "request",
-        lambda r: (
-            r.url.startswith(("file:", "data:", "blob:")) or problems.append(r.url)
-        ),
-    )
-    page.goto((tmp_path / "first/report.html").as_uri())
-    assert page.locator("img[src='x']").count() == 0
-    assert MARKUP in page.content().replace("&lt;", "<").replace("&gt;", ">")
-    page.locator("#review-canvas").scroll_into_view_if_needed()
-    assert "the best" in page.inner_text("#review-event")
-    for key in "arjr":
-        page.keyboard.press(key)
-    page.click("#review-reject")
-    page.click("#review-undo")
-    if folder := os.environ.get("MNE_BEAMPLUS_SCREENSHOTS"):
-        page.screenshot(path=Path(folder, "review.png"))
-    page.reload()
-    assert page.locator("#review-list .rejected").count() == 2
+
+def saved(page, folder):
     with page.expect_download() as download:
         page.click("#review-save")
-    download.value.save_as(tmp_path / "reviewed.tsv")
-    assert problems == []
+    download.value.save_as(path := folder / download.value.suggested_filename)
+    return path, pd.read_csv(path, sep="\t")
 
-    table = pd.read_csv(tmp_path / "reviewed.tsv", sep="\t")
-    assert table.status[table.focus == 1].value_counts().to_dict() == {
-        "unreviewed": len(first[0].times) - 3,
-        "rejected": 2,
-        "accepted": 1,
-    }
+
+def test_all_is_on_one_screen_and_text_stays_text(tab, first):
+    page = tab(first)
+    assert page.locator("img[src='x']").count() == 0
+    assert MARKUP in page.content().replace("&lt;", "<").replace("&gt;", ">")
+    assert "(12:26:4" in page.inner_text("#review-event")
+    top, bottom = (
+        page.locator(f"#review-{name}").bounding_box() for name in ("focus", "save")
+    )
+    assert bottom["y"] + bottom["height"] - top["y"] < 800  # beside the page's own bars
+    slider = page.locator("input[aria-label='Slice']").first
+    slider.evaluate("slider => { slider.value = 0; slider.oninput(); }")
     assert (
-        main(
-            [
-                *words,
-                str(tmp_path / "second"),
-                "--events",
-                str(tmp_path / "reviewed.tsv"),
-            ]
+        page.locator(".slices img").first.evaluate("img => img.style.marginTop")
+        == "0px"
+    )
+
+
+def test_two_tabs_and_caps_lock(tab, first, tmp_path):
+    one, other = tab(first), tab(first)
+    # Caps Lock sends a capital without the Shift key.
+    one.evaluate("document.dispatchEvent(new KeyboardEvent('keydown', {key: 'R'}))")
+    for key in "jjar":
+        other.keyboard.press(key)
+    other.click("#review-undo")
+    one.wait_for_function(
+        "document.querySelectorAll('#review-list .accepted').length == 1"
+    )
+    one.keyboard.press("r")
+    other.reload()
+    table = saved(other, tmp_path)[1]
+    assert table.status[table.focus == 1][:5].tolist() == [
+        "rejected",
+        "rejected",
+        "accepted",
+        "unreviewed",
+        "unreviewed",
+    ]
+
+
+def test_a_merge_and_a_second_round(tab, first, tmp_path, capsys):
+    page, recording = tab(first), first.with_name("a_raw.fif")
+    page.keyboard.press("r")
+    page.keyboard.press("Shift+A")
+    page.select_option("#review-focus", "1")
+    page.select_option("#review-merge", "0")
+    path, table = saved(page, tmp_path)
+    assert (path.name, set(table.recording)) == ("a_raw-reviewed.tsv", {"a_raw.fif"})
+    kept = table[table.status != "rejected"]
+    foci = bp.read_spike_scan(first).foci
+    assert kept.status.value_counts().to_dict() == {
+        "accepted": len(foci[0].times) - 1,
+        "unreviewed": len(foci[1].times),
+    }
+
+    assert (
+        command(first.with_name("b_raw.fif"), "--out", tmp_path / "b", "--events", path)
+        == 1
+    )
+    assert "another recording" in capsys.readouterr().err
+    assert (
+        command(
+            recording,
+            first.with_name("b_raw.fif"),
+            "--out",
+            tmp_path / "both",
+            "--events",
+            path,
         )
         == 0
     )
-    again = pd.read_csv(tmp_path / "second/spikes.tsv", sep="\t")
-    np.testing.assert_allclose(
-        again.onset, table.onset[table.status != "rejected"], atol=0.009
-    )
-    assert "1 were accepted" in (tmp_path / "second/report.html").read_text()
+    assert '<a href="a_raw/report.html">' in (tmp_path / "both/report.html").read_text()
+    again = saved(tab(tmp_path / "both/a_raw"), tmp_path)[1]
+    assert set(again.focus) == {1}
+    assert again.status.tolist() == kept.status.tolist()
+    np.testing.assert_allclose(again.onset, kept.onset, atol=0.06)
+    accepted = mne.read_annotations(tmp_path / "both/a_raw/marks-accepted.edf")
+    assert len(accepted) == len(foci[0].times) - 1
+
+
+def test_marks_edited_in_mnes_browser(first, tmp_path, monkeypatch):
+    def edit(shown, **options):
+        assert shown.ch_names[0] == "Fp1-F7"
+        assert {"focus_1", "focus_2"} < set(shown.ch_names)
+        raw = mne.io.read_raw(first.with_name("a_raw.fif"), verbose="error")
+        np.testing.assert_allclose(
+            shown.get_data("Fp1-F7"), raw.get_data("F7") - raw.get_data("Fp1")
+        )
+        plot(shown, **options | {"block": False, "show": False})
+        shown.annotations.delete(
+            np.flatnonzero(shown.annotations.description == "focus_1")[0]
+        )
+        shown.annotations.append(next(times), 0.2, "added")
+
+    plot, times = mne.io.BaseRaw.plot, iter([30.0, 40.0])
+    monkeypatch.setattr(mne.io.BaseRaw, "plot", edit)
+    shutil.copytree(first, results := tmp_path / "results")
+    assert main(["review", str(results), str(first.with_name("b_raw.fif"))]) == 1
+    with mne.viz.use_browser_backend("matplotlib"):
+        for _ in range(2):  # the second time goes on from the first
+            assert (
+                main(["review", str(results), str(first.with_name("a_raw.fif"))]) == 0
+            )
+    table = pd.read_csv(results / "a_raw-reviewed.tsv", sep="\t")
+    assert table.onset[table.status == "accepted"].tolist() == [30.1, 40.1]
+    assert table.status[table.trial_type == "focus_1"][:3].tolist() == [
+        "rejected",
+        "rejected",
+        "unreviewed",
+    ]

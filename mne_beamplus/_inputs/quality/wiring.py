@@ -15,8 +15,8 @@ APART = 0.08
 # of what they explain of a usual one.
 EXPLAINED, EXPLAINED_OF_USUAL = 0.15, 0.01
 COLOUR = 3  # samples of drifting noise that count as one
-# The best correlation with another electrode that most sound ones reach.
-COHERENT = 0.5
+# The best correlation with another electrode that most sound ones reach, and that all do.
+COHERENT, UNCORRELATED = 0.5, 0.12
 FEWEST_SOUND = 4
 REACH = 0.1  # metres over which the scalp's potentials stay alike
 # The share of two leads' roughness that exchanging them must remove, if they are `APART` and
@@ -31,49 +31,42 @@ def idle_inputs(cov: Array, positions: Array, n_samples: int) -> Array:
     They may also share the reference's signal, and then that holds of their differences.
     """
     variance, n = np.diag(cov), len(cov)
-    chance = COLOUR * n / n_samples
-    if not variance.any() or chance > 1 / 4:
+    if not variance.any() or n_samples < 4 * COLOUR * n:
         return np.zeros(n, dtype=bool)
     cov = cov + np.diag(1e-6 * variance + 1e-9 * np.median(variance[variance > 0]))
+    sizes = np.sqrt(np.diag(cov))
+    best = abs(cov / np.outer(sizes, sizes) - np.eye(n)).max(axis=1)
+    idle = best < max(UNCORRELATED, 5 * np.sqrt(COLOUR / n_samples))
+    if (rest := ~idle).sum() >= FEWEST_SOUND:
+        idle[rest] = _copies(cov[np.ix_(rest, rest)], positions[rest], n_samples)
+    if idle.sum() < 2 or (~idle).sum() < FEWEST_SOUND:
+        return np.zeros(n, dtype=bool)
+
+    # If all sensors have the same noise, one that is far from every source is sound.
+    floor = np.linalg.eigvalsh(cov[np.ix_(~idle, ~idle)])[[1, (~idle).sum() // 2]]
+    noise = np.median(1 / np.diag(np.linalg.inv(cov))[idle])
+    at_floor = floor[1] < 2 * floor[0] and floor[0] / 2 < noise < 2 * floor[1]
+    return np.asarray(idle & (np.median(best[~idle]) > COHERENT) & (not at_floor))
+
+
+def _copies(cov: Array, positions: Array, n_samples: int) -> Array:
+    """Mark the inputs that lie far apart, and differ only by noise."""
     precision = np.linalg.inv(cov)
     own, total = np.diag(precision), np.diag(cov)
-    alone = 1 - 1 / (own * total) < EXPLAINED + chance
-    if (
-        not alone.all()
-    ):  # fewer electrodes explain less by chance, and so allow a finer test
-        across = cov[~alone]
-        shares = (
-            np.sum(across * np.linalg.solve(across[:, ~alone], across), axis=0) / total
-        )
-        alone &= shares < EXPLAINED / 2 + chance * np.mean(~alone)
-
     # The variance of each difference, given all other electrodes and given none.
     given = (own[:, None] + own + 2 * precision) / (
         np.outer(own, own) - precision**2 + np.diag(own**2)
     )
     whole = total[:, None] + total - 2 * cov
-    explained = whole * (1 - chance) - given
+    explained = whole * (1 - COLOUR * len(cov) / n_samples) - given
     usual = np.sort(np.median(explained, axis=1))[-FEWEST_SOUND]
-    compared = (cdist(positions, positions) > APART) & np.outer(~alone, ~alone)
-    empty = compared & (
+    apart = cdist(positions, positions) > APART
+    empty = apart & (
         explained < np.minimum(EXPLAINED * whole, EXPLAINED_OF_USUAL * usual)
     )
     # Beside a very noisy input, a sound one adds little by chance.
-    suspects = compared & empty.any(axis=1)
-    idle = alone | (empty.sum(axis=1) > suspects.sum(axis=1) / 2)
-    if idle.sum() < 2 or (~idle).sum() < FEWEST_SOUND:
-        return np.zeros(n, dtype=bool)
-
-    sound = cov[np.ix_(~idle, ~idle)]
-    correlation = sound / np.sqrt(np.outer(total[~idle], total[~idle])) - np.eye(
-        len(sound)
-    )
-    # If all sensors have the same noise, one that is far from every source is sound.
-    floor = np.linalg.eigvalsh(sound)[[1, len(sound) // 2]]
-    noise = np.median(1 / own[idle])
-    at_floor = floor[1] < 2 * floor[0] and floor[0] / 2 < noise < 2 * floor[1]
-    is_coherent = np.median(abs(correlation).max(axis=1)) > COHERENT
-    return np.asarray(idle & is_coherent & (not at_floor))
+    suspects = apart & empty.any(axis=1)
+    return np.asarray(empty.sum(axis=1) > suspects.sum(axis=1) / 2)
 
 
 def crossed_leads(cov: Array, positions: Array) -> list[int]:

@@ -1,5 +1,8 @@
 """Align the user's own marks with their discharges, and sort them into clusters."""
 
+import re
+from dataclasses import replace
+
 import numpy as np
 
 from ..._linalg.correlate import correlate
@@ -35,7 +38,25 @@ Sorting = tuple[list[Template], Array, Array]
 def cluster_given(
     marks: Events, labels: Array, blocks: Blocks, learner: TemplateLearner, most: int
 ) -> list[Cluster]:
-    """Add clusters while they explain more than noise, and give every mark to one."""
+    """Give every mark to a cluster. Those that bear the name of one focus stay together."""
+    groups = [
+        name for name in np.unique(labels) if re.fullmatch(r"focus_\d+", str(name))
+    ]
+    kept = [
+        replace(one, is_group=True)
+        for name in groups
+        for one in _sorted(
+            marks[labels == name], labels[labels == name], blocks, learner, 1
+        )
+    ]
+    loose = ~np.isin(labels, groups)
+    return kept + _sorted(marks[loose], labels[loose], blocks, learner, most)
+
+
+def _sorted(
+    marks: Events, labels: Array, blocks: Blocks, learner: TemplateLearner, most: int
+) -> list[Cluster]:
+    """Add clusters while they explain more than noise."""
     if not len(marks):
         return []
     sorter = _Sorter(marks, blocks, learner)

@@ -44,19 +44,20 @@ def merge(
     counts = np.array([len(one.events.above(threshold)) for one in clusters])
     generalised = _generalised(grades, counts)
 
-    def strength(i: int) -> tuple[bool, bool, float]:
+    def strength(i: int) -> tuple[bool, bool, bool, float]:
         """Rank what is known, a discharge or an artefact, before what is in doubt."""
         is_likely = grades[i].name == "likely"
         size = np.log(np.median(clusters[i].averaged.zscores) * np.sqrt(counts[i]))
         is_run = clusters[i].events.origin == "run" and is_likely
-        return is_run, is_likely or bool(grades[i].flags), size + is_likely / 2
+        is_known = is_likely or bool(grades[i].flags)
+        return clusters[i].is_group, is_run, is_known, size + is_likely / 2
 
     def cosine(i: int, j: int) -> float:
         return float(clusters[i].template.pattern @ clusters[j].template.pattern)
 
     def are_one(old: Merged, new: int) -> bool:
         grade, marks = grades[new].name, old.events.above(threshold)
-        if GRADES.index(grade) > GRADES.index(old.grade.name):
+        if clusters[new].is_group or GRADES.index(grade) > GRADES.index(old.grade.name):
             return False
         is_equal = grade == old.grade.name
         # Generalised discharges have fragments anywhere, which come in their company.

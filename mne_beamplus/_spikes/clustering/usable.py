@@ -30,6 +30,16 @@ def usable_marks(
     owners = np.searchsorted(pieces[:, 1], samples, "right").clip(max=len(pieces) - 1)
     repeated = np.ones(len(samples), dtype=bool)
     repeated[np.unique(samples, return_index=True)[1]] = False
+    # A scan's own mark may lie just beyond the edge within which it was found.
+    nearest = np.argmin(abs(samples[:, None] - pieces.ravel()), axis=1) // 2
+    snapped = samples.clip(pieces[nearest, 0], pieces[nearest, 1] - 1)
+    is_kept = (given.states[kept] == "accepted") & (
+        abs(snapped - samples) <= blocks.samples_in(LARGEST_OFFSET)
+    )
+    samples, owners = (
+        np.where(is_kept, snapped, samples),
+        np.where(is_kept, nearest, owners),
+    )
     in_raw = centres * reader.sfreq
     faults = {
         "it has no time, or lies in a pause": ~np.isfinite(centres),

@@ -8,6 +8,8 @@ import numpy as np
 from nibabel.affines import apply_affine, from_matvec
 
 from ..._anatomy.nifti import find_grid, make_image
+from ..._inputs.clinical.clock import Clock
+from ..._inputs.clinical.pauses import Note
 from ..._utils.text import write_table
 from ..results.findings import Findings
 from ..results.tables import (
@@ -26,6 +28,8 @@ MARKS_TEXT, MARKS_EDF, DIPOLES, FOCI_IMAGE = (
     "foci.dip",
     "foci.nii.gz",
 )
+# Marks that get files of their own, and the column of spikes.tsv that says so.
+SELECTIONS = {"likely": "grade", "accepted": "status"}
 VOXEL = 2.0  # mm
 LARGEST_BALL = 0.1  # metres; a larger radius covers the whole brain anyway
 EDF_YEARS = range(1985, 2085)  # all that its header can hold
@@ -35,7 +39,7 @@ def export(findings: Findings, folder: Path) -> None:
     """Write the tables, the maps, and the marks and foci in other programs' formats."""
     for name, table in {
         "foci": foci_table(findings),
-        "spikes": spikes_table(findings),
+        "spikes": (spikes := spikes_table(findings)),
         "discharge_runs": runs_table(findings),
         "seizures": seizures_table(findings.seizures, findings.sources),
     }.items():
@@ -52,12 +56,29 @@ def export(findings: Findings, folder: Path) -> None:
         elif findings.sources.kind == "surface":
             stc.save(folder / name, ftype="stc", verbose="error")
     if findings.foci:  # none of these formats can be empty
-        # As text, since a FIF file holds the times of a whole day only to 8 ms.
-        make_annotations(findings).save(folder / MARKS_TEXT, verbose="error")
-        _keep_date(folder / MARKS_TEXT)
         make_dipoles(findings.foci).save(folder / DIPOLES, verbose="error")
-        _write_edf(findings, folder / MARKS_EDF)
+        _write_marks(
+            findings, marks_as_notes(findings), folder / MARKS_TEXT, folder / MARKS_EDF
+        )
         foci_image(findings).to_filename(folder / FOCI_IMAGE)
+    for chosen, column in SELECTIONS.items():
+        if len(rows := spikes[spikes[column] == chosen]):
+            table, text, edf = (folder / name for name in selection_files(chosen))
+            write_table(rows.round(4), table)
+            marks = list(zip(rows.onset, rows.duration, rows.trial_type, strict=True))
+            _write_marks(findings, marks, text, edf)
+
+
+def selection_files(chosen: str) -> tuple[str, str, str]:
+    """Name the table and the two files of annotations that hold only some marks."""
+    return f"spikes-{chosen}.tsv", f"marks-{chosen}-annot.txt", f"marks-{chosen}.edf"
+
+
+def _write_marks(findings: Findings, marks: list[Note], text: Path, edf: Path) -> None:
+    # As text, since a FIF file holds the times of a whole day only to 8 ms.
+    make_annotations(findings, marks).save(text, verbose="error")
+    _keep_date(text)
+    _write_edf(findings.provenance.clock, marks, edf)
 
 
 def _keep_date(path: Path) -> None:
@@ -66,10 +87,9 @@ def _keep_date(path: Path) -> None:
     path.write_bytes(re.sub(pattern, rb"\1.000000", path.read_bytes()))
 
 
-def _write_edf(findings: Findings, path: Path) -> None:
+def _write_edf(clock: Clock, marks: list[Note], path: Path) -> None:
     import edfio
 
-    clock, marks = findings.provenance.clock, marks_as_notes(findings)
     start = clock.start if clock.start and clock.start.year in EDF_YEARS else None
     # EDF+ counts from the header's whole second, and counts the pauses.
     onsets = clock.elapsed(np.array([mark[0] for mark in marks]))

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, time
+from itertools import compress
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -27,6 +28,7 @@ from .clock_times import (
     from_other_start,
     since,
 )
+from .ownership import own_rows
 
 EventsLike: TypeAlias = (
     ArrayLike | mne.Annotations | mne.io.BaseRaw | str | PathLike[str] | Sequence[str]
@@ -62,6 +64,10 @@ ANNOTATIONS = (
 )
 RECORDINGS = (".vhdr", ".ahdr", ".lay", ".eeg", ".mff", ".dat")
 STATES = ("accepted", "rejected", "unreviewed", *MISSING)
+
+
+class OtherRecordingError(ValueError):
+    """A table of marks names another recording."""
 
 
 def read_marks(events: EventsLike, raw: mne.io.BaseRaw) -> GivenMarks:
@@ -201,6 +207,8 @@ def _of_file(path: Path, raw: mne.io.BaseRaw) -> GivenMarks:
         return _of_annotations(notes, raw, path.name)
     try:
         return _of_table(text, path.name, raw)
+    except OtherRecordingError:
+        raise
     except ValueError as error:
         raise ValueError(
             f"Cannot read the events file {path}: {str(error).rstrip('.')}. It needs a column "
@@ -217,6 +225,14 @@ def _of_table(text: str, name: str, raw: mne.io.BaseRaw) -> GivenMarks:
         return _plain(name, from_clock_times(lines, raw))
     title = next((title for title in ONSETS if has_header(text, [title])), ONSETS[0])
     table = parse_table(text, [title])
+    own = own_rows(table, raw)
+    if own and not any(own):
+        raise OtherRecordingError(
+            f"{name} holds the marks of another recording, {table.get('recording', ['?'])[0]}, "
+            f"which starts at {table.get('recording_start', ['?'])[0]}. Give this recording's "
+            "table. If it is that, remove the columns recording and recording_start."
+        )
+    table = {key: list(compress(column, own)) for key, column in table.items()}
     cells = table[title]
     if list(table)[:3] == ["onset", "duration", "description"] and all(
         map(DATE.match, cells)

@@ -13,11 +13,20 @@ from ..._linalg.types import Array
 from ..kurtosis.maps import MAPS
 from ..results.findings import Findings, Provenance
 from ..results.focus import Focus
+from ..results.image import FocusImage
 from ..results.seizure import Seizure, SeizureTraces
 from ..results.snippets import Snippets
 from ..results.virtual import VirtualSensors
 from .entries import from_entry, to_entry
-from .export import DIPOLES, FOCI_IMAGE, MARKS_EDF, MARKS_TEXT, export
+from .export import (
+    DIPOLES,
+    FOCI_IMAGE,
+    MARKS_EDF,
+    MARKS_TEXT,
+    SELECTIONS,
+    export,
+    selection_files,
+)
 
 FORMAT, VERSION = "mne-beamplus spike scan", 3
 HEADER, ARRAYS = "scan.json", "arrays.npz"
@@ -36,6 +45,7 @@ FILES = (
     "seizures.tsv",
     MARKS_TEXT,
     MARKS_EDF,
+    *(name for chosen in SELECTIONS for name in selection_files(chosen)),
     DIPOLES,
     FOCI_IMAGE,
     *(
@@ -44,7 +54,8 @@ FILES = (
         for end in (".nii.gz", "-[lr]h.stc")
     ),
 )
-_SNIPPET_ARRAYS = ("events", "codes", "steps")
+_SNIPPET_ARRAYS = ("events", "codes", "steps", "starts", "channels", "fields")
+_IMAGE_ARRAYS = ("maps", "courses", "scatter")
 _TRACE_ARRAYS = ("sensors", "source")
 
 
@@ -61,6 +72,8 @@ def write_findings(
     }
     virtual, snippets = findings.virtual, findings.snippets
     arrays |= {f"snippet_{name}": getattr(snippets, name) for name in _SNIPPET_ARRAYS}
+    for i, image in enumerate(findings.images):
+        arrays |= {f"focus_{i}_{name}": getattr(image, name) for name in _IMAGE_ARRAYS}
     excerpts = None
     if whole is None:
         arrays |= {"excerpt_spans": virtual.spans, "excerpts": virtual.data}
@@ -164,19 +177,34 @@ def _read_scan(header: dict, folder: Path) -> Findings:
         arrays["window_times"],
         arrays["window_g2"],
         from_entry(Provenance, header["provenance"]),
-        Snippets(
-            *(arrays[f"snippet_{name}"] for name in _SNIPPET_ARRAYS),
-            **header["snippets"],
-        )
-        if "snippets" in header
-        else Snippets.none(),
+        _read_snippets(header, arrays, foci),
         arrays.get("sensors", np.zeros((0, 3))),
         [seizure for seizure, _ in seizures],
         [traces for _, traces in seizures],
+        [
+            FocusImage(*(arrays[f"focus_{i}_{name}"] for name in _IMAGE_ARRAYS))
+            for i in range(len(foci))
+            if f"focus_{i}_maps" in arrays
+        ],
     )
     if not len(foci) == len(findings.averages) == len(findings.window_g2):
         raise ValueError("its files differ in the number of foci")
     return findings
+
+
+def _read_snippets(
+    header: dict, arrays: dict[str, Array], foci: list[Focus]
+) -> Snippets:
+    if "snippets" not in header:
+        return Snippets.none()
+    held: dict = {
+        name: arrays[key]
+        for name in _SNIPPET_ARRAYS
+        if (key := f"snippet_{name}") in arrays
+    }
+    if "starts" in held:
+        return Snippets(**held, **header["snippets"])
+    return Snippets.around_events(**held, foci=foci, about=header["snippets"])
 
 
 def _read_virtual(

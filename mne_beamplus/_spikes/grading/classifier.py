@@ -5,9 +5,12 @@ with what they were fitted to. A recorded ECG or EOG overrules them, as does a f
 the eyes'. What looks like a vertex wave needs more evidence.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import expit, logsumexp
 
+from ..._linalg.types import Array
 from ..events import steadiness
 from ..noise import TINY
 from ..parameters import (
@@ -99,6 +102,19 @@ def judge(seen: Features) -> Grade:
     level = 0 if flags else max(level, int(seen.events.origin == "given"))
     generalised = np.exp(weights.extent(extent_measures(seen))["generalised"])
     return Grade(GRADES[level], flags, log_odds - weights.likely, float(generalised))
+
+
+def as_reviewed(grade: Grade, states: Array) -> Grade:
+    """Let the reader overrule a grade. Events that are mostly accepted are likely."""
+    accepted = int(np.sum(states == "accepted"))
+    if not accepted:
+        return grade
+    name = (
+        "likely"
+        if 2 * accepted > len(states) or grade.name == "likely"
+        else "uncertain"
+    )
+    return replace(grade, name=name, flags=(), accepted=accepted)
 
 
 def rank_of(grade: Grade, seen: Features) -> float:

@@ -47,6 +47,8 @@ def reasons(seen: Features, grade: Grade, pattern: Pattern) -> tuple[str, ...]:
         + f": {', '.join(met)}" * bool(met)
     )
     points = [(False, FLAG_REASONS[flag]) for flag in grade.flags]
+    if grade.accepted:
+        points.append((True, f"the review accepted {grade.accepted} of its events"))
     points += [(False, "it looks like the vertex waves of sleep")] * is_vertex_wave(
         seen
     )

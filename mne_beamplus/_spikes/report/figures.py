@@ -70,7 +70,12 @@ def _plot_traces(ax: Axes, average: mne.Evoked, kind: str, peak: int) -> None:
     gap = float(f"{abs(data[rows]).max():.1g}") or 1.0
     offsets = -gap * np.arange(len(rows))
     ax.axvline(1e3 * average.times[peak], color="C3", lw=0.6)
-    ax.plot(1e3 * average.times, data[rows].T + offsets, color="black", lw=0.8)
+    ax.plot(
+        1e3 * average.times,
+        (-1 if kind == "eeg" else 1) * data[rows].T + offsets,
+        color="black",
+        lw=0.8,
+    )
     ax.yaxis.set_visible(False)
     style: dict = {"ha": "right", "va": "center", "fontsize": 8, "parse_math": False}
     for row, y in zip(rows, offsets, strict=True):

@@ -1,218 +1,199 @@
-// Runs the review in the report. review_page.py writes the data that it reads.
+// Keeps the reader's decisions. traces.js draws, and review_page.py writes the data.
 (function () {
   "use strict";
   const part = (name) => document.getElementById("review-" + name);
   const scan = JSON.parse(part("data").textContent);
-  const bytes = (text) => Uint8Array.from(atob(text), (c) => c.charCodeAt(0)).buffer;
-  const codes = new Int8Array(bytes(scan.codes));
-  const steps = new Float32Array(bytes(scan.steps));
-  const [, nChannels, nTimes] = scan.shape;
+  const traces = reviewTraces(scan, part("canvas"));
   const STATES = { u: "unreviewed", a: "accepted", r: "rejected" };
-  const LISTED = 300; // events around the current one that get a button
-  const LEFT = 130, RIGHT = 1040, TOP = 20; // of the traces, in the canvas's pixels
+  const LISTED = 200; // events around the current one that get a button
 
-  // Each focus's marks in the order of showing, and the snippet of each that has one.
-  const snippets = scan.foci.map(() => new Map());
-  scan.events.forEach(([focus, mark], i) => snippets[focus].set(mark, i));
-  const orders = scan.foci.map((focus, f) => [
-    ...snippets[f].keys(),
-    ...focus.times.map((_, mark) => mark).filter((mark) => !snippets[f].has(mark)),
-  ]);
+  const held = scan.foci.map(() => new Map());
+  scan.events.forEach(([focus, mark], i) => held[focus].set(mark, i));
 
-  const key = "mne-beamplus-review-" + scan.key;
-  let state = {
-    focus: 0, place: 0, view: 0, gain: 1,
-    decisions: scan.foci.map((f) => (f.grade === "unlikely" ? "r" : "u").repeat(f.times.length)),
+  // All tabs share the decisions. A single one is a letter in "marks", and outweighs the one on
+  // the "rest" of its focus. "into" is the focus that each has been merged with.
+  const key = "mne-beamplus-decisions-" + scan.key;
+  let decisions = {
+    marks: scan.foci.map((focus) => focus.status),
+    rest: scan.foci.map((focus) => (focus.grade === "unlikely" ? "r" : "u")),
+    into: scan.foci.map((_, f) => f),
   };
   let remembered = true;
-  try {
-    state = JSON.parse(localStorage.getItem(key)) || state;
-  } catch (error) {
-    remembered = false;
-  }
-  const history = [];
+  const tab = { focus: 0, place: 0, order: "time", view: 0, gain: 1 };
+  const undos = [];
 
-  function sample(snippet, channel, time) {
-    if (channel === null) return 0;
-    const row = snippet * nChannels + channel;
-    return codes[row * nTimes + time] * steps[row];
-  }
-
-  function trace(snippet, [plus, minus]) {
-    return Array.from({ length: nTimes }, (_, t) => sample(snippet, plus, t) - sample(snippet, minus, t));
-  }
-
-  // One size for all events of a focus, so that a weak one looks weak: 1, 2 or 5 times a
-  // power of ten, near the peak of its typical event.
-  function rowSize(view) {
-    const typical = [...snippets[state.focus].values()].slice(0, 2).pop();
-    const [from, to] = [-0.1, 0.1].map((s) => Math.round(nTimes / 2 + s * scan.sfreq));
-    const peaks = view.rows.flatMap(([, pairs]) =>
-      pairs.map((pair) => Math.max(...trace(typical, pair).slice(from, to).map(Math.abs))));
-    const size = (Math.max(...peaks) * view.scale || 1) / state.gain / (view.negativeUp ? 1 : 0.6);
-    const power = 10 ** Math.floor(Math.log10(size));
-    return power * [5, 2, 1].find((step) => step * power <= size * 1.2);
-  }
-
-  function line(pen, points, colour) {
-    pen.strokeStyle = colour;
-    pen.beginPath();
-    points.forEach(([x, y]) => pen.lineTo(x, y));
-    pen.stroke();
-  }
-
-  function drawTraces(pen, snippet, view, step) {
-    const x = (t) => LEFT + ((RIGHT - LEFT) * t) / (nTimes - 1);
-    const size = rowSize(view), bottom = pen.canvas.height - 45;
-    const row = (label, i, traces, perPixel, colour) => {
-      const y = TOP + step * (i + 1);
-      pen.fillText(label, 6, y + 5, LEFT - 12);
-      traces.forEach((values) => line(pen, values.map((v, t) => [x(t), y + v / perPixel]), colour));
-    };
-    for (let s = -1; s <= 1; s += 0.5) {
-      const at = x((nTimes - 1) / 2 + s * scan.sfreq);
-      line(pen, [[at, TOP], [at, bottom]], s ? "#e3e3e3" : "#e8a0a0");
-    }
-    const perPixel = ((view.negativeUp ? 1 : -1) * size) / view.scale / step;
-    view.rows.forEach(([label, pairs], i) =>
-      row(label, i, pairs.map((pair) => trace(snippet, pair)), perPixel, pairs.length > 1 ? "#0007" : "black"));
-    Object.entries(scan.auxiliary).forEach(([name, channel], i) => {
-      const values = trace(snippet, [channel, null]);
-      row(name, view.rows.length + i, [values], -(Math.max(...values.map(Math.abs)) || 1) / step / 0.7, "#b03030");
-    });
-    const corner = [RIGHT + 40, bottom + 15];
-    line(pen, [[corner[0], corner[1] - step], corner, [corner[0] + x(scan.sfreq / 2) - LEFT, corner[1]]], "black");
-    pen.fillText(`${+size.toPrecision(2)} ${view.unit}${view.negativeUp ? ", negative up" : ""}`, corner[0] + 8, corner[1] - 8);
-    pen.fillText("0.5 s", corner[0] + 55, corner[1] + 20);
-  }
-
-  function drawMap(pen, snippet) {
-    const map = scan.map, [cx, cy, radius] = [1170, 170, 105];
-    const values = map.channels.map((c) => sample(snippet, c, nTimes >> 1)).map((v) => (map.signed ? v : Math.abs(v)));
-    const top = Math.max(...values.map(Math.abs)) || 1, side = Math.sqrt(map.weights.length);
-    const small = Object.assign(document.createElement("canvas"), { width: side, height: side });
-    const image = new ImageData(side, side);
-    map.weights.forEach((weights, i) => {
-      const v = weights.reduce((sum, w, c) => sum + w * values[c], 0) / top;
-      const pale = 255 * (1 - 0.9 * Math.min(Math.abs(v), 1));
-      image.data.set(v > 0 ? [255, pale, pale, 255] : [pale, pale, 255, 255], 4 * i);
-    });
-    small.getContext("2d").putImageData(image, 0, 0);
-    pen.save();
-    pen.strokeStyle = "black";
-    pen.beginPath();
-    pen.arc(cx, cy, radius, 0, 2 * Math.PI);
-    pen.stroke();
-    pen.clip();
-    pen.drawImage(small, cx - radius, cy - radius, 2 * radius, 2 * radius);
-    pen.restore();
-    line(pen, [[cx - 12, cy - radius], [cx, cy - radius - 16], [cx + 12, cy - radius]], "black");
-    map.places.forEach(([x, y]) => pen.fillRect(cx + radius * x - 1, cy - radius * y - 1, 2, 2));
-    pen.fillText("L", cx - radius, cy - radius + 10);
-    pen.fillText("R", cx + radius - 10, cy - radius + 10);
-    pen.fillText(`At the mark, up to ${+(top * map.scale).toPrecision(2)} ${map.unit}`, cx - radius, cy + radius + 25);
-    if (map.signed) pen.fillText("Blue is negative.", cx - radius, cy + radius + 45);
-  }
-
-  function draw(snippet) {
-    const canvas = part("canvas"), view = scan.views[state.view];
-    const rows = snippet === undefined ? 0 : view.rows.length + Object.keys(scan.auxiliary).length;
-    const step = Math.min(Math.max(620 / (rows + 1), 15), 70);
-    canvas.height = rows ? Math.max(TOP + step * (rows + 1) + 45, 420) : 60;
-    const pen = canvas.getContext("2d");
-    pen.font = "15px sans-serif";
-    if (!rows) return pen.fillText("This page holds no traces of this event. scan.review shows all events.", 10, 35);
-    drawTraces(pen, snippet, view, step);
-    if (scan.map) drawMap(pen, snippet);
-  }
-
-  function show() {
-    const focus = scan.foci[state.focus], order = orders[state.focus], mark = order[state.place];
-    const status = (m) => STATES[state.decisions[state.focus][m]];
-    const role = order.length > 2 ? [" (the best)", " (a typical one)", " (the weakest)"][state.place] : "";
-    part("focus").value = state.focus;
-    part("view").value = state.view;
-    part("event").textContent =
-      `Event ${state.place + 1} of ${order.length}${(snippets[state.focus].has(mark) && role) || ""}, at ` +
-      `${focus.times[mark].toFixed(2)} s, ${Math.abs(focus.heights[mark])} times the background: ${status(mark)}.`;
-    const first = Math.max(state.place - LISTED / 2, 0);
-    part("list").replaceChildren(...order.slice(first, first + LISTED).map((m, i) => {
-      const button = document.createElement("button");
-      button.textContent = focus.times[m].toFixed(1);
-      button.className = status(m) + (m === mark ? " current" : "");
-      button.onclick = () => change({ place: first + i });
-      return button;
-    }));
-    const all = state.decisions.join("");
-    part("count").textContent =
-      Object.entries(STATES).map(([letter, word]) => `${all.split(letter).length - 1} ${word}`).join(", ") +
-      (remembered ? "" : ". This browser cannot remember them, so save before you leave.");
-    draw(snippets[state.focus].get(mark));
-  }
-
-  function change(news) {
-    Object.assign(state, news);
+  function recall() {
     try {
-      localStorage.setItem(key, JSON.stringify(state));
+      decisions = (remembered && JSON.parse(localStorage.getItem(key))) || decisions;
     } catch (error) {
       remembered = false;
     }
-    show();
+  }
+
+  // Change the newest decisions, since another tab may have made some meanwhile.
+  function commit(change) {
+    recall();
+    const undo = change();
+    try {
+      localStorage.setItem(key, JSON.stringify(decisions));
+    } catch (error) {
+      remembered = false;
+    }
+    return undo;
+  }
+
+  function setMark(f, mark, letter) {
+    const old = decisions.marks[f];
+    decisions.marks[f] = old.slice(0, mark) + letter + old.slice(mark + 1);
+    return () => setMark(f, mark, old[mark]);
+  }
+
+  function setEntry(list, f, value) {
+    const old = decisions[list][f];
+    decisions[list][f] = value;
+    return () => setEntry(list, f, old);
+  }
+
+  function decide(change) {
+    undos.push([commit(change), { ...tab }]);
+  }
+
+  const status = (f, mark) => STATES[decisions.marks[f][mark] === "u" ? decisions.rest[f] : decisions.marks[f][mark]];
+  const group = (f) => (decisions.into[f] === f ? f : group(decisions.into[f]));
+  const allMarks = () => scan.foci.flatMap((focus, f) => focus.times.map((time, mark) => ({ f, mark, time })));
+
+  function ordered(f) {
+    const { times, heights } = scan.foci[f];
+    const rank = tab.order === "time" ? (m) => times[m] : (m) => -Math.abs(heights[m]);
+    return times.map((_, mark) => mark).sort((a, b) => rank(a) - rank(b));
+  }
+
+  const unseen = (f) => ordered(f).filter((m) => !held[f].has(m) && decisions.marks[f][m] === "u").length;
+
+  function showChoices() {
+    const merged = (f) => (group(f) === f ? "" : `, merged with ${group(f) + 1}`);
+    part("focus").replaceChildren(...scan.foci.map((focus, f) =>
+      new Option(`Focus ${f + 1}: ${focus.grade}, ${focus.times.length} events${merged(f)}`, f)));
+    part("merge").replaceChildren(...scan.foci.map((_, f) =>
+      new Option(f === tab.focus ? "A focus of its own" : `Merge with focus ${f + 1}`, f)));
+    part("merge").value = decisions.into[tab.focus];
+    for (const name of ["focus", "order", "view"]) part(name).value = tab[name];
+  }
+
+  function showList(order) {
+    const f = tab.focus, first = Math.max(tab.place - LISTED / 2, 0), list = part("list");
+    list.replaceChildren(...order.slice(first, first + LISTED).map((mark, i) => {
+      const button = document.createElement("button");
+      button.textContent = scan.foci[f].times[mark].toFixed(1);
+      button.className = status(f, mark) + (held[f].has(mark) ? "" : " unseen") + (first + i === tab.place ? " current" : "");
+      button.onclick = () => show({ place: first + i });
+      return button;
+    }));
+    list.scrollLeft = list.querySelector(".current").offsetLeft - list.clientWidth / 2;
+  }
+
+  function show(news = {}) {
+    Object.assign(tab, news);
+    const f = tab.focus, focus = scan.foci[f], order = ordered(f), mark = order[tab.place];
+    const time = focus.times[mark], clock = traces.clock(time), marks = allMarks();
+    showChoices();
+    showList(order);
+    part("event").textContent =
+      `Event ${tab.place + 1} of ${order.length}, at ${time.toFixed(2)} s${clock && ` (${clock})`}, ` +
+      `${Math.abs(focus.heights[mark])} times the background: ${status(f, mark)}.`;
+    part("count").textContent =
+      Object.values(STATES).map((word) => `${marks.filter((m) => status(m.f, m.mark) === word).length} ${word}`).join(", ") +
+      (remembered ? "" : ". This browser cannot remember them, so save before you leave.");
+    const missing = order.length - held[f].size;
+    part("sample").textContent = missing ? `This page holds traces of only ${held[f].size} of this focus's ${order.length} events.` : "";
+    traces.draw({
+      event: held[f].get(mark), time, view: tab.view, gain: tab.gain, runs: focus.runs,
+      typical: focus.times[[...held[f].keys()].slice(0, 2).pop()],
+      marks: marks
+        .filter((m) => m.f === f || scan.foci[m.f].grade !== "unlikely")
+        .map((m) => ({ time: m.time, label: group(m.f) + 1, status: status(m.f, m.mark), isCurrent: m.f === f && m.mark === mark })),
+    });
   }
 
   function move(by) {
-    const place = state.place + by, focus = state.focus + by;
-    if (place >= 0 && place < orders[state.focus].length) change({ place });
-    else if (orders[focus]) change({ focus, place: by > 0 ? 0 : orders[focus].length - 1 });
-    else change({});
+    const place = tab.place + by, focus = tab.focus + by;
+    if (place >= 0 && place < scan.foci[tab.focus].times.length) show({ place });
+    else if (scan.foci[focus]) show({ focus, place: by > 0 ? 0 : scan.foci[focus].times.length - 1 });
+    else show();
   }
 
-  function decide(letter, wholeFocus) {
-    history.push({ ...state, decisions: [...state.decisions] });
-    const old = state.decisions[state.focus], mark = orders[state.focus][state.place];
-    state.decisions[state.focus] = wholeFocus ? letter.repeat(old.length) : old.slice(0, mark) + letter + old.slice(mark + 1);
-    if (wholeFocus) change({});
-    else move(1);
+  function decideEvent(letter) {
+    decide(() => setMark(tab.focus, ordered(tab.focus)[tab.place], letter));
+    move(1);
+  }
+
+  function decideRest(letter) {
+    const count = unseen(tab.focus);
+    if (letter === "a" && count && !confirm(`${count} of these events have no traces in this page. Accept them unseen?`)) return;
+    decide(() => setEntry("rest", tab.focus, letter));
+    show();
+  }
+
+  function merge(into) {
+    const f = tab.focus, leadsBack = (g) => g === f || (decisions.into[g] !== g && leadsBack(decisions.into[g]));
+    decide(() => setEntry("into", f, leadsBack(into) ? f : into));
+    show();
+  }
+
+  function undo() {
+    const [change, where] = undos.pop() || [];
+    if (change) commit(change);
+    show(where);
   }
 
   function save() {
-    const rows = scan.foci.flatMap((focus, f) => focus.times.map((time, mark) =>
-      [time, 0, focus.name, f + 1, focus.heights[mark], focus.grade, STATES[state.decisions[f][mark]]]));
-    rows.sort((a, b) => a[0] - b[0]);
-    rows.unshift(["onset", "duration", "trial_type", "focus", "height_sd", "grade", "status"]);
+    recall();
+    const plain = (text) => (text || "n/a").replace(/\s+/g, " ").replace(/^[=+@-]/, "'$&");
+    const whose = [plain(scan.recording), plain(scan.start)];
+    const rows = [
+      ...allMarks().map(({ f, mark, time }) => [time, 0, `focus_${group(f) + 1}`, group(f) + 1,
+        scan.foci[f].heights[mark], scan.foci[group(f)].grade, status(f, mark), ...whose]),
+      ...scan.unused.map((time) => [time, 0, "unused", "n/a", "n/a", "n/a", "accepted", ...whose]),
+    ].sort((a, b) => a[0] - b[0]);
+    rows.unshift("onset duration trial_type focus height_sd grade status recording recording_start".split(" "));
     const text = rows.map((row) => row.join("\t") + "\n").join("");
     const href = URL.createObjectURL(new Blob([text], { type: "text/tab-separated-values" }));
-    Object.assign(document.createElement("a"), { href, download: "spikes-reviewed.tsv" }).click();
+    const download = `${scan.recording.replace(/(\.\w+)(\.gz)?$/, "") || "spikes"}-reviewed.tsv`;
+    Object.assign(document.createElement("a"), { href, download }).click();
   }
 
-  // Each button's key, and what both do.
+  // Each button's key, and what both do. Capitals mean the Shift key, whatever Caps Lock does.
   const actions = {
     next: ["j", () => move(1)],
     previous: ["k", () => move(-1)],
-    accept: ["a", () => decide("a", false)],
-    reject: ["r", () => decide("r", false)],
-    "accept-focus": ["A", () => decide("a", true)],
-    "reject-focus": ["R", () => decide("r", true)],
-    undo: ["u", () => change(history.pop() || {})],
-    larger: ["+", () => change({ gain: state.gain * 2 })],
-    smaller: ["-", () => change({ gain: state.gain / 2 })],
+    accept: ["a", () => decideEvent("a")],
+    reject: ["r", () => decideEvent("r")],
+    "accept-focus": ["A", () => decideRest("a")],
+    "reject-focus": ["R", () => decideRest("r")],
+    undo: ["u", undo],
+    larger: ["+", () => show({ gain: tab.gain * 2 })],
+    smaller: ["-", () => show({ gain: tab.gain / 2 })],
     save: [null, save],
   };
   const keys = Object.fromEntries(Object.values(actions));
-  Object.assign(keys, { ArrowRight: keys.j, ArrowLeft: keys.k });
-  keys.m = () => change({ view: (state.view + 1) % Math.max(scan.views.length, 1) });
+  Object.assign(keys, { arrowright: keys.j, arrowleft: keys.k });
+  keys.m = () => show({ view: (tab.view + 1) % Math.max(scan.views.length, 1) });
   Object.entries(actions).forEach(([name, [, action]]) => (part(name).onclick = action));
   document.addEventListener("keydown", (event) => {
     // A key must not decide on an event that the reader cannot see.
     const box = part("canvas").getBoundingClientRect();
-    const visible = box.bottom > 0 && box.top < innerHeight;
-    if (!visible || event.ctrlKey || event.metaKey || event.altKey || !keys[event.key]) return;
+    const visible = box.bottom > box.height / 2 && box.top < innerHeight - box.height / 2;
+    const action = keys[event.shiftKey ? event.key.toUpperCase() : event.key.toLowerCase()];
+    if (!visible || event.ctrlKey || event.metaKey || event.altKey || !action) return;
     event.preventDefault();
-    keys[event.key]();
+    action();
   });
-  scan.foci.forEach((f, i) => part("focus").add(new Option(`Focus ${i + 1}: ${f.grade}, ${f.times.length} events`, i)));
+  addEventListener("storage", (event) => event.key === key && (recall(), show()));
   scan.views.forEach((view, i) => part("view").add(new Option(view.title, i)));
-  part("focus").onchange = (event) => change({ focus: +event.target.value, place: 0 });
-  part("view").onchange = (event) => change({ view: +event.target.value });
+  part("focus").onchange = (event) => show({ focus: +event.target.value, place: 0 });
+  part("order").onchange = (event) => show({ order: event.target.value, place: 0 });
+  part("view").onchange = (event) => show({ view: +event.target.value });
+  part("merge").onchange = (event) => merge(+event.target.value);
+  recall();
   show();
 })();

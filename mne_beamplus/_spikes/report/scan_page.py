@@ -4,28 +4,26 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
 from os import PathLike
-from typing import Any
 
 import mne
 import numpy as np
 from matplotlib.figure import Figure
 
 from ..._anatomy.slices import BrainSlices
+from ..._anatomy.views import slice_scroller
 from ..._utils.helper import Helper
-from ..._utils.html import bullets, details, paragraph, picture, table
+from ..._utils.html import bullets, details, frame_table, paragraph, picture, table
 from ..._utils.messages import listing, progress
 from ..results.findings import Findings
 from ..results.focus import Focus, has_spread
-from ..results.tables import foci_table, seizures_table
-from ..results.verdict import count_of, lobes_as_text, verdict
+from ..results.tables import foci_table
+from ..results.verdict import count_of, lobes_as_text
+from .brain import image_at_peak, plot_focus
 from .figures import events_of, plot_events, plot_g2_over_time, plot_sensors
+from .first_screen import first_screen
 from .review_page import review_page
-from .seizure_page import add_seizures, seizures_html
+from .seizure_page import add_seizures
 
-NOTICE = (
-    "For research, not for diagnosis. A grade is a program's opinion: look at the events "
-    "before you rely on it."
-)
 COLUMNS = {
     "Focus": ("focus", "{}"),
     "Grade": ("grade", "{}"),
@@ -73,10 +71,10 @@ def spike_report(
         (picture(figure, title) + paragraph(caption), title, section)
         for figure, title, caption, section in _overviews(findings, brain)
     ]
-    report.add_html(_summary(findings, brain), "Verdict", tags="summary")
-    add_seizures(report, findings, brain)
+    report.add_html(first_screen(findings, brain), "Verdict", tags="summary")
     if foci:
         report.add_html(review_page(findings), "Review", tags="review")
+    add_seizures(report, findings, brain)
     folded = []
     for i, focus in progress(enumerate(foci), len(foci), "Report"):
         if focus.grade == "unlikely":
@@ -87,17 +85,24 @@ def spike_report(
         add = partial(report.add_html, section=f"Focus {i + 1} ({focus.grade})")
         add(bullets(focus.reasons), "Reasons", tags="summary")
         if not focus.generalised:
-            slices = picture(_plot_position(findings, brain, i), "Position")
-            add(slices + paragraph(_position(focus)), "Position", tags="figure")
+            html = picture(plot_focus(findings, brain, i), "Position") + paragraph(
+                _position(focus)
+            )
+            if findings.images and focus.grade == "likely":
+                height = findings.sources.to_world(focus.pos)[2]
+                scroller = slice_scroller(brain, image_at_peak(findings, i), height)
+                html += details("Scroll through the slices", scroller)
+            add(html, "Position", tags="figure")
         caption = (
             f"{_event_bands(findings.provenance.wide_band)} Events of opposite sign are "
-            "turned over. Traces are the sensors with the largest peak, positive up; EEG is "
-            "against the average."
+            "turned over. Traces are the sensors with the largest peak. EEG is against the "
+            "average, and negative up."
         )
         add(events[i]() + paragraph(caption), "Events", tags="figure")
     if folded:
         report.add_html("".join(folded), "Unlikely foci", tags="summary")
     if foci:
+        report.add_html(_numbers(findings), "All foci in numbers", tags="summary")
         caption = (
             f"Windows of {findings.provenance.window:g} s at each focus's peak. Red ticks "
             "are the marks, and grey spans were left out."
@@ -112,14 +117,6 @@ def spike_report(
 
 def _picture_of(plot: Callable[[], Figure], title: str) -> str:
     return picture(plot(), title)
-
-
-def _plot_position(findings: Findings, brain: BrainSlices, index: int) -> Figure:
-    focus, to_world = findings.foci[index], findings.sources.to_world
-    marks = [(str(index + 1), to_world(focus.pos), focus.radius)]
-    if focus.onset_pos is not None and has_spread(focus):
-        marks.append(("onset", to_world(focus.onset_pos), np.nan))
-    return brain.plot(findings.maps["g2"].data[:, 0], "g2", marks[0][1], marks)
 
 
 def _overviews(
@@ -146,8 +143,9 @@ def _overviews(
 def _position(focus: Focus) -> str:
     """Say where a focus is, and how sure that is."""
     parts = [
-        f"The cross is the dipole fitted to the events ({focus.gof:.0f} % fit), and the "
-        "colours are the g2 map."
+        "The colours are the sLORETA image of this focus's mean event. The large dot is its "
+        f"dipole ({focus.gof:.0f} % fit), whose line points along the current. White dots are "
+        "the dipoles of single events or, if those are weak, of small averages."
     ]
     if np.isfinite(focus.radius):
         parts.append(
@@ -158,11 +156,11 @@ def _position(focus: Focus) -> str:
     if focus.region:
         parts.append(f"The nearest region is the {focus.region}.")
     if focus.nearby_regions:
-        parts.append(f"The circle also reaches: {'; '.join(focus.nearby_regions)}.")
+        parts.append(f"The next nearest are: {'; '.join(focus.nearby_regions[:3])}.")
     if focus.onset_pos is not None:
         apart = 1e3 * np.linalg.norm(focus.onset_pos - focus.pos)
         meaning = (
-            "more than noise explains, so the discharge may spread from there"
+            "more than noise explains, so the discharge may spread along the green line"
             if has_spread(focus)
             else "which noise explains"
         )
@@ -170,62 +168,15 @@ def _position(focus: Focus) -> str:
     return " ".join(parts)
 
 
-def _summary(findings: Findings, brain: BrainSlices) -> str:
-    provenance, foci = findings.provenance, findings.foci
-    likely = any(focus.grade == "likely" for focus in foci)
-    parts = [paragraph(verdict(findings), "primary" if likely else "secondary")]
-    parts += [paragraph(text, "danger") for text in provenance.warnings]
-    parts.append(
-        paragraph(f"{provenance.recording or 'Recording'}: {_time_used(findings)}.")
-    )
-    if provenance.given:
-        parts.append(_given(provenance.given))
-    elif not foci:
-        parts.append(
-            paragraph(f"Nothing crossed {provenance.threshold:g} standard deviations.")
-        )
+def _numbers(findings: Findings) -> str:
+    """Tabulate the coordinates and the other numbers of all foci."""
     listed = foci_table(findings).astype({"region": object})
     listed.loc[listed.generalised.astype(bool), "region"] = "generalised"
     listed.loc[listed.generalised.astype(bool), ["x_mm", "y_mm", "z_mm"]] = np.nan
-    rows = [
-        [
-            ""
-            if row[name] is None or row[name] != row[name]
-            else form.format(row[name])
-            for name, form in COLUMNS.values()
-        ]
-        for row in listed.to_dict("records")
-    ]
-    n_shown = sum(focus.grade != "unlikely" for focus in foci)
     frame = "MNI305 (fsaverage)" if findings.sources.subject == "fsaverage" else "MRI"
-    legend = (
-        f"Positions are {frame} coordinates: x to the right, y to the front, z up. "
-        f"Slices show {brain.description}."
+    return frame_table(listed, COLUMNS) + paragraph(
+        f"Positions are {frame} coordinates: x to the right, y to the front, z up."
     )
-    parts.append(seizures_html(seizures_table(findings.seizures, findings.sources)))
-    if n_shown:
-        parts += [table(rows[:n_shown], list(COLUMNS)), paragraph(legend)]
-    if rest := rows[n_shown:]:
-        title = count_of(len(rest), "unlikely focus", "unlikely foci")
-        parts.append(details(title, table(rest, list(COLUMNS))))
-    return "".join([*parts, paragraph(NOTICE, "warning")])
-
-
-def _given(given: dict[str, Any]) -> str:
-    """Say where the user's own marks are from, what was reviewed, and what was not used."""
-    text = f"The marks were not detected here, but taken from {given['source']}."
-    if given["accepted"] or given["rejected"]:
-        text += (
-            " In their review, {accepted} were accepted, {rejected} rejected and left out,"
-            " and {unreviewed} not decided on."
-        ).format_map(given)
-    rows = [
-        ("none" if time is None else f"{time:g}", why) for time, why in given["unused"]
-    ]
-    title = count_of(len(rows), "mark", "marks") + " could not be used"
-    return paragraph(text, "info") + details(
-        title, table(rows, ["Time (s)", "Reason"])
-    ) * bool(rows)
 
 
 def _time_used(findings: Findings) -> str:

@@ -6,9 +6,10 @@ import pandas
 from matplotlib.figure import Figure
 from scipy import signal
 
+from ..._anatomy.overlays import Mark
 from ..._anatomy.slices import BrainSlices
 from ..._utils.figures import report_figure
-from ..._utils.html import bullets, paragraph, picture, table
+from ..._utils.html import bullets, frame_table, paragraph, picture
 from ..results.findings import Findings
 from ..results.seizure import Seizure, SeizureTraces, is_lateral
 from ..results.verdict import describe_seizure, lobes_as_text
@@ -30,17 +31,7 @@ COLUMNS = {
 
 def seizures_html(seizures: pandas.DataFrame) -> str:
     """Show a table of seizures, or nothing if there are none."""
-    columns = {
-        title: column for title, column in COLUMNS.items() if column[0] in seizures
-    }
-    rows = [
-        [
-            "" if pandas.isna(row[name]) else form.format(row[name])
-            for name, form in columns.values()
-        ]
-        for row in seizures.to_dict("records")
-    ]
-    return table(rows, list(columns)) * bool(rows)
+    return frame_table(seizures, COLUMNS)
 
 
 def add_seizures(report: mne.Report, findings: Findings, brain: BrainSlices) -> None:
@@ -48,6 +39,7 @@ def add_seizures(report: mne.Report, findings: Findings, brain: BrainSlices) -> 
     pairs = list(zip(findings.seizures, findings.seizure_traces, strict=True))[
         :MOST_DRAWN
     ]
+    is_eeg = "eeg" in findings.provenance.channels.values()
     for i, (seizure, traces) in enumerate(pairs, 1):
         parts = {
             "Reasons": paragraph(describe_seizure(i, seizure))
@@ -55,13 +47,13 @@ def add_seizures(report: mne.Report, findings: Findings, brain: BrainSlices) -> 
         }
         if seizure.image is not None:
             caption = (
-                "The sensors from 1 to 30 Hz, positive up; EEG is against the average. Below "
-                "is the spectrum of the virtual sensor at the image's peak. Red lines are the "
-                "onset and the end."
+                "The sensors from 1 to 30 Hz; EEG is against the average, and negative up. "
+                "Below is the spectrum of the virtual sensor at the image's peak. Red lines "
+                "are the onset and the end."
             )
-            parts["Onset"] = picture(plot_onset(seizure, traces), "Onset") + paragraph(
-                caption
-            )
+            parts["Onset"] = picture(
+                plot_onset(seizure, traces, is_eeg=is_eeg), "Onset"
+            ) + paragraph(caption)
         if seizure.image is not None and seizure.side:
             parts["Image"] = _image(seizure, seizure.image, i, brain)
         for title, html in parts.items():
@@ -78,7 +70,7 @@ def _image(
     )
     if is_lateral(seizure) and seizure.pos is not None and seizure.radius is not None:
         cut = brain.sources.to_world(seizure.pos)
-        marks = [(f"S{number}", cut, seizure.radius)]
+        marks = [Mark(f"S{number}", cut, seizure.radius, is_seizure=True)]
         caption += (
             f" The circle, of {1e3 * seizure.radius:.0f} mm, holds nine sources in ten."
         )
@@ -92,7 +84,7 @@ def _image(
     )
 
 
-def plot_onset(seizure: Seizure, traces: SeizureTraces) -> Figure:
+def plot_onset(seizure: Seizure, traces: SeizureTraces, *, is_eeg: bool) -> Figure:
     """Draw the sensors at the onset, and the rhythm over the whole seizure."""
     figure = report_figure(7.5)
     above, below = figure.subplots(2, 1, height_ratios=[3, 1])
@@ -102,7 +94,12 @@ def plot_onset(seizure: Seizure, traces: SeizureTraces) -> Figure:
         2 * np.quantile(abs(traces.sensors), 0.99) or 1.0,
         np.arange(len(traces.names)),
     )
-    above.plot(times, traces.sensors.T / gap - rows, color="black", lw=0.5)
+    above.plot(
+        times,
+        traces.sensors.T / (-gap if is_eeg else gap) - rows,
+        color="black",
+        lw=0.5,
+    )
     above.set_yticks(-rows, traces.names, fontsize=8, parse_math=False)
     above.set(xlim=times[[0, -1]], ylim=(-len(rows), 1))
 

@@ -1,124 +1,129 @@
 """The report of one person's runs."""
 
+from dataclasses import dataclass
 from os import PathLike
-from typing import Any
 
 import mne
 import numpy as np
 import pandas
 from matplotlib.figure import Figure
 
+from ..._anatomy.overlays import Mark
 from ..._anatomy.slices import BrainSlices
 from ..._forward.sources import Sources
 from ..._inputs.stretches import cut
 from ..._linalg.types import Array
-from ..._utils.html import paragraph, table
-from ..results.findings import Provenance
-from .scan_page import NOTICE
+from ..._utils.html import Link, paragraph, picture, table
+from ..results.findings import Provenance, minutes_of
+from ..results.focus import Focus, has_place
+from ..results.verdict import NOT_SOUGHT, headline, rate_of
+from .brain import plot_overview
+from .first_screen import COLUMNS, LEGEND, NOTICE, focus_line
 from .seizure_page import seizures_html
 
 MOST_DRAWN = 5  # foci
 
 
+@dataclass(frozen=True)
+class Summed:
+    """A focus over all runs."""
+
+    focus: Focus  # as the run with most of its events has it, at the mean position
+    scan: Provenance  # of that run
+    times: list[Array]  # its marks in each run
+
+
 def summary_report(
-    verdict: str,
-    foci: pandas.DataFrame,
+    foci: list[Summed],
     runs: pandas.DataFrame,
+    links: list[str | None],
     seizures: pandas.DataFrame,
     scans: list[Provenance],
-    times: list[list[Array]],
-    generalised: list[bool],
     sources: Sources,
     subjects_dir: str | PathLike[str] | None,
 ) -> mne.Report:
-    """Build the report. ``times`` holds each focus's marks in each run."""
-    report = mne.Report(title="Spike summary", image_format="png", verbose="error")
-    rows = [
-        (
-            f.focus,
-            f.grade,
-            "generalised" if generalised[f.focus - 1] else _text(f.region),
-            f.n_spikes,
-            f"{f.n_runs} of {len(scans)}",
-            f"{f.x_mm:.0f}, {f.y_mm:.0f}, {f.z_mm:.0f}",
-            _text(f.radius_mm, "{:.0f}"),
-        )
-        for f in foci.itertuples()
-    ]
-    header = [
-        "Focus",
-        "Grade",
-        "Region",
-        "Events",
-        "Runs",
-        "x, y, z (mm)",
-        "Radius (mm)",
-    ]
+    """Build the report. ``runs`` ends with those that failed, and ``links`` lead to reports."""
+    likely = [one.focus.grade == "likely" for one in foci]
     parts = [
-        paragraph(verdict, "primary"),
-        table(rows, header) * bool(rows),
-        seizures_html(seizures),
+        paragraph(headline(sum(likely)), "primary" if any(likely) else "secondary")
+    ]
+    marks = [
+        Mark(str(i), sources.to_world(one.focus.pos), one.focus.radius)
+        for i, one in enumerate(foci, 1)
+        if likely[i - 1] and has_place(one.focus)
+    ] + [
+        Mark(
+            f"S{row.run}.{row.seizure}",
+            np.array([row.x_mm, row.y_mm, row.z_mm]),
+            row.radius_mm / 1e3,
+            is_seizure=True,
+        )
+        for row in seizures.dropna(subset="x_mm").itertuples()
+    ]
+    legend = NOT_SOUGHT
+    if marks:
+        brain = BrainSlices(sources, subjects_dir)
+        parts.append(
+            picture(plot_overview(brain, marks), "The likely foci and the seizures")
+        )
+        legend = f"{LEGEND.format(brain.description)} {NOT_SOUGHT}"
+    minutes = sum(map(minutes_of, scans))
+    lines = [
+        (
+            *focus_line(i, one.focus, one.scan, sum(map(len, one.times)), minutes),
+            f"in {sum(len(own) > 0 for own in one.times)} of {len(scans)} runs",
+        )
+        for i, one in enumerate(foci, 1)
     ]
     parts += [
-        paragraph(f"{run.name} failed. {run.error}", "danger")
-        for run in runs[len(scans) :].itertuples()
+        table(lines, [*COLUMNS, "Seen"]) if lines else "",
+        _runs(foci, runs[: len(scans)], links),
+        seizures_html(seizures),
+        *(
+            paragraph(f"{run.name} failed. {run.error}", "danger")
+            for run in runs[len(scans) :].itertuples()
+        ),
+        paragraph(legend),
+        paragraph(NOTICE, "warning"),
     ]
-    report.add_html(
-        "".join([*parts, paragraph(NOTICE, "warning")]), "Verdict", tags="summary"
-    )
-
-    counts = [
-        (
-            run.run,
-            run.name,
-            _text(run.start)[:16].replace("T", " "),
-            f"{run.minutes:.1f}",
-            *(f"{len(own[i])} ({len(own[i]) / run.minutes:.2g})" for own in times),
+    report = mne.Report(title="Spike summary", image_format="png", verbose="error")
+    report.add_html("".join(parts), "Verdict", tags="summary")
+    if foci and any(scan.start for scan in scans):
+        figure = _plot_day(scans, [one.times for one in foci[:MOST_DRAWN]])
+        caption = "The hours are the recordings' own. Grey ones were not recorded."
+        report.add_html(
+            picture(figure, "Rates") + paragraph(caption), "Time of day", tags="figure"
         )
-        for i, run in enumerate(runs[: len(scans)].itertuples())
-    ]
-    header = ["Run", "Name", "Start", "Minutes", *(f"Focus {i}" for i in foci.focus)]
-    legend = (
-        "Each focus has its count and, in brackets, its rate a minute. "
-        "Each run has a report of its own, in which to review its events."
-    )
-    report.add_html(table(counts, header) + paragraph(legend), "Runs", tags="summary")
-
-    with mne.use_log_level("error"):
-        if times and any(scan.start for scan in scans):
-            caption = "The hours are the recordings' own. Grey ones were not recorded."
-            report.add_figure(
-                _plot_day(scans, times[:MOST_DRAWN]),
-                "Time of day",
-                caption=caption,
-                tags="figure",
-            )
-        brain = BrainSlices(sources, subjects_dir) if times else None
-        for f in foci[~np.array(generalised, bool)][:MOST_DRAWN].itertuples():
-            assert brain is not None
-            place = np.array([f.x_mm, f.y_mm, f.z_mm])
-            figure = brain.plot(
-                np.full(len(sources), np.nan),
-                "",
-                place,
-                [(str(f.focus), place, f.radius_mm / 1e3)],
-            )
-            caption = (
-                "The circle holds the source nine times in ten. "
-                f"Slices show {brain.description}."
-            )
-            report.add_figure(
-                figure,
-                f"Focus {f.focus} ({f.grade})",
-                caption=caption,
-                section="Positions",
-                tags="figure",
-            )
     return report
 
 
-def _text(value: Any, form: str = "{}") -> str:
-    return "" if pandas.isna(value) else form.format(value)
+def _runs(foci: list[Summed], runs: pandas.DataFrame, links: list[str | None]) -> str:
+    """Tabulate each focus's count and rate in each run."""
+    rows = [
+        (
+            run.run,
+            Link(run.name, link) if link else run.name,
+            "" if pandas.isna(run.start) else run.start[:16].replace("T", " "),
+            f"{run.minutes:.1f}",
+            *(
+                f"{len(one.times[i])} ({rate_of(len(one.times[i]) / run.minutes)})"
+                if len(one.times[i])
+                else "0"
+                for one in foci
+            ),
+        )
+        for i, (run, link) in enumerate(zip(runs.itertuples(), links, strict=True))
+    ]
+    return table(
+        rows,
+        [
+            "Run",
+            "Report",
+            "Start",
+            "Minutes",
+            *(f"Focus {i + 1}" for i in range(len(foci))),
+        ],
+    )
 
 
 def hourly_rates(scans: list[Provenance], times: list[list[Array]]) -> Array:

@@ -10,6 +10,7 @@ from ..._forward.sources import Estimate, Sources
 from ..._inputs.clinical.clock import Clock
 from ..._linalg.types import Array
 from .focus import Focus
+from .image import FocusImage
 from .seizure import Seizure, SeizureTraces
 from .snippets import Snippets
 from .virtual import VirtualSensors
@@ -43,13 +44,17 @@ class Provenance:
     versions: dict[str, str]
     start: str | None = None  # the clock at the first sample, in ISO form
     # Of the user's own marks: their "source", how many were "accepted", "rejected" and
-    # "unreviewed", and the "unused" ones as pairs of time and reason.
+    # "unreviewed", and the "unused" ones as pairs of time and reason. The times of those
+    # that were accepted all the same are "accepted_unused".
     given: dict[str, Any] | None = None
     # Seconds: start and stop of the spans that the quality check left out, by reason.
     left_out: dict[str, list[list[float]]] = field(default_factory=dict)
     pauses: list[list[float]] = field(
         default_factory=list
     )  # seconds: when, and how long
+    notes: list[list] = field(
+        default_factory=list
+    )  # the recording's: onset, duration, text
 
     @property
     def clock(self) -> Clock:
@@ -73,6 +78,7 @@ class Findings:
     sensors: Array  # (n_channels, 3) in the head frame; empty in scans of format 1
     seizures: list[Seizure] = field(default_factory=list)
     seizure_traces: list[SeizureTraces] = field(default_factory=list)
+    images: list[FocusImage] = field(default_factory=list)  # none in formats 1 and 2
 
 
 def minutes_of(scan: Provenance) -> float:

@@ -80,6 +80,9 @@ class Focus:
         magnetometer or a gradiometer. It is None in scans of formats 1 and 2.
     voltage : float
         That peak, with its sign, in V (against the average reference), T or T/m.
+    status : tuple of str
+        For each mark, ``"accepted"`` if a review has accepted it, and else ``"unreviewed"``.
+        It is empty if the marks were detected.
     """
 
     pos: Array
@@ -108,6 +111,7 @@ class Focus:
     lobes: dict[str, float] = field(default_factory=dict)
     electrode: str | None = None
     voltage: float = float("nan")
+    status: tuple[str, ...] = ()
 
     @property
     def error(self) -> float:
@@ -128,6 +132,11 @@ def focus_name(index: int) -> str:
     return f"focus_{index + 1}"
 
 
+def status_of(focus: Focus) -> tuple[str, ...]:
+    """Return what a review has said of each mark."""
+    return focus.status or ("unreviewed",) * len(focus.times)
+
+
 def shown_region(focus: Focus) -> str | None:
     """Return the region to show a reader. Generalised discharges have none."""
     return None if focus.generalised else focus.region
@@ -136,6 +145,11 @@ def shown_region(focus: Focus) -> str | None:
 def shown_radius(focus: Focus) -> float:
     """Return the radius to show a reader, which is NaN for generalised discharges."""
     return np.nan if focus.generalised else focus.radius
+
+
+def has_place(focus: Focus) -> bool:
+    """Tell whether a reader is shown where a focus lies."""
+    return focus.grade != "unlikely" and not focus.generalised
 
 
 def has_spread(focus: Focus) -> bool:

@@ -1,81 +1,148 @@
-"""A few seconds of all sensors around single events, for a reader to look at."""
+"""The traces around single events, for a reader to look at."""
 
+import math
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, signal
 
+from ..._inputs.stretches import cut, runs_of
 from ..._linalg.filters import divide
-from ..._linalg.threads import tiles
 from ..._linalg.types import Array
 from ..blocks import Blocks
 from .focus import Focus
 
-HALF_SNIPPET = 1.5  # seconds
+RATE = 200  # Hz
+PAGE = 10  # seconds
 # Seconds. Taking a mean over this long away is a high-pass near 0.5 Hz.
 DRIFT = 1.0
 # Samples of all snippets together, a byte each. This bounds the report's size.
-MOST_VALUES = 7_000_000
+MOST_VALUES = 12_000_000
 PER_UNLIKELY_FOCUS = 3
+SECONDS_AT_ONCE = 60
 
 
 @dataclass(frozen=True)
 class Snippets:
-    """Events in the order in which to show them. The sensors come first, then ECG and EOG."""
+    """Pieces of equal length, which hold some sensors and then ECG and EOG."""
 
-    events: Array  # (n, 2): the index of the focus, and of the mark within it
+    events: Array  # (n_events, 2): the focus and the mark of each event that has traces
     codes: Array  # (n, n_channels, n_times), int8
     steps: Array  # (n, n_channels): what one code is, in SI units
+    starts: Array  # (n,): the seconds of each piece's first sample
+    channels: Array  # the sensors that they hold, as indices of those that were scanned
+    fields: Array  # (n_events, n_sensors): all sensors at each event, in SI units
     sfreq: float
     auxiliary: list[str]  # names
 
     @classmethod
     def none(cls) -> "Snippets":
         """Return what a scan without foci, or one in format 1, has."""
-        return cls(
-            np.zeros((0, 2), int),
-            np.zeros((0, 0, 0), np.int8),
-            np.zeros((0, 0)),
-            1.0,
-            [],
-        )
+        codes, empty = np.zeros((0, 0, 0), np.int8), np.zeros((0, 0))
+        events = np.zeros((0, 2), int)
+        return cls(events, codes, empty, np.zeros(0), events[:, 0], empty, 1.0, [])
 
     @classmethod
-    def cut(cls, blocks: Blocks, foci: list[Focus]) -> "Snippets":
-        """Give each focus its turn, until all events are in or the room is used up."""
+    def around_events(
+        cls, events: Array, codes: Array, steps: Array, foci: list[Focus], about: dict
+    ) -> "Snippets":
+        """Take the snippets of earlier scans, which hold all sensors around one event each."""
+        if not len(events):
+            return cls.none()
+        middle, n_sensors = (
+            codes.shape[2] // 2,
+            codes.shape[1] - len(about["auxiliary"]),
+        )
+        starts = (
+            np.array([foci[i].times[mark] for i, mark in events])
+            - middle / about["sfreq"]
+        )
+        fields = (codes[:, :, middle] * steps)[:, :n_sensors]
+        return cls(events, codes, steps, starts, np.arange(n_sensors), fields, **about)
+
+    @classmethod
+    def cut(cls, blocks: Blocks, foci: list[Focus], channels: Array) -> "Snippets":
+        """Keep the seconds of each event's page, until all are in or the room is used up."""
         if not foci:
             return cls.none()
-        half, colorer = blocks.samples_in(HALF_SNIPPET), blocks.colorer
-        room = MOST_VALUES // ((len(colorer) + len(blocks.auxiliary)) * (2 * half + 1))
-        turns = sorted(
-            (turn, i, mark)
-            for i, focus in enumerate(foci)
-            for turn, mark in enumerate(
-                telling_first(focus.heights)[
-                    : PER_UNLIKELY_FOCUS if focus.grade == "unlikely" else room
-                ]
+        n_rows = len(channels) + len(blocks.auxiliary)
+        events, seconds = _choose(foci, MOST_VALUES // (n_rows * RATE))
+        times = np.array([foci[i].times[mark] for i, mark in events])
+        codes, steps, starts = [], [], []
+        fields = np.zeros((len(events), len(blocks.colorer)), np.float32)
+        for start, stop in cut(runs_of(seconds), SECONDS_AT_ONCE):
+            data = _read(blocks, start, stop)
+            inside = (times >= start) & (times < stop)
+            at = (
+                ((times[inside] - start) * RATE)
+                .round()
+                .astype(int)
+                .clip(max=data.shape[1] - 1)
             )
-        )
-        events = np.array(turns)[: max(room, len(foci)), 1:]
-        codes, steps = [], []
-        for part in tiles(len(events), 32):
-            times = np.array([foci[i].times[mark] for i, mark in events[part]])
-            data = blocks.cut(np.round(times * blocks.sfreq).astype(int), half)
-            data = np.concatenate(
-                [colorer @ data[:, : blocks.rank], data[:, blocks.rank :]], axis=1
+            fields[inside] = (blocks.colorer @ data[: blocks.rank, at]).T
+            data = np.vstack(
+                [blocks.colorer[channels] @ data[: blocks.rank], data[blocks.rank :]]
             )
-            data -= ndimage.uniform_filter1d(data, blocks.samples_in(DRIFT) | 1)
-            steps.append(abs(data).max(axis=2) / 127)
+            data = data.reshape(n_rows, -1, RATE).swapaxes(0, 1)
+            steps.append((abs(data).max(axis=2) / 127).astype(np.float32))
             codes.append(np.round(divide(data, steps[-1][..., None])).astype(np.int8))
+            starts.append(np.arange(start, stop, dtype=float))
         names = blocks.recording.reader.info["ch_names"]
-        auxiliary = [names[i] for i in blocks.recording.picks[len(colorer) :]]
+        auxiliary = [names[i] for i in blocks.recording.picks[len(blocks.colorer) :]]
+        codes_, steps_, starts_ = map(np.concatenate, (codes, steps, starts))
         return cls(
-            events,
-            np.concatenate(codes),
-            np.concatenate(steps),
-            blocks.sfreq,
-            auxiliary,
+            events, codes_, steps_, starts_, channels, fields, float(RATE), auxiliary
         )
+
+
+def _choose(foci: list[Focus], room: int) -> tuple[Array, Array]:
+    """Return the events that get traces, and a mask of the seconds that those need.
+
+    Each focus gets a few, then the likely ones all of theirs, and then the uncertain ones.
+    """
+    turns = sorted(
+        (
+            turn >= PER_UNLIKELY_FOCUS and (1 if focus.grade == "likely" else 2),
+            turn,
+            i,
+            mark,
+        )
+        for i, focus in enumerate(foci)
+        for turn, mark in enumerate(telling_first(focus.heights))
+        if turn < PER_UNLIKELY_FOCUS or focus.grade != "unlikely"
+    )
+    seconds = np.zeros(math.ceil(max(focus.times.max() for focus in foci)) + PAGE, bool)
+    events = []
+    for *_, i, mark in turns:
+        time = foci[i].times[mark]
+        page = seconds[max(math.floor(time - PAGE / 2), 0) : math.ceil(time + PAGE / 2)]
+        if (new := int(np.count_nonzero(~page))) <= room:
+            room -= new
+            page[:] = True
+            events.append((i, mark))
+    return np.array(events), seconds
+
+
+def _read(blocks: Blocks, start: int, stop: int) -> Array:
+    """Return whole seconds at `RATE`, without their drift, and 0 where data were left out."""
+    out = np.zeros(
+        (blocks.rank + len(blocks.auxiliary), (stop - start) * RATE), np.float32
+    )
+    margin = blocks.samples_in(DRIFT / 2)
+    ratio = Fraction(RATE / blocks.sfreq).limit_denominator(200)
+    for first, last in blocks.stretches_within(start, stop):
+        data = blocks.read(first, last, margin)
+        data = (data - ndimage.uniform_filter1d(data, 2 * margin + 1))[
+            :, margin:-margin
+        ]
+        if ratio != 1:
+            data = signal.resample_poly(
+                data, *ratio.as_integer_ratio(), axis=1, padtype="edge"
+            )
+        target = out[:, max(round((first / blocks.sfreq - start) * RATE), 0) :]
+        target[:, : data.shape[1]] = data[:, : target.shape[1]]
+    return out
 
 
 def telling_first(heights: Array) -> Array:

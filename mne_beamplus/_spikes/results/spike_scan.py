@@ -26,6 +26,7 @@ from .verdict import verdict
 
 if TYPE_CHECKING:
     import pandas
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -48,6 +49,21 @@ class SpikeScan:
     def seizures(self) -> list[Seizure]:
         """The marked seizures, in order of time. Seizures without a mark are not sought."""
         return self._findings.seizures
+
+    @cached_property
+    def images(self) -> list[Estimate]:
+        """Each focus's sLORETA image over its mean event, whose peak is at 0 s.
+
+        The values are multiples of what the background of a single event gives. Scans of
+        formats 1 and 2 have none.
+        """
+        findings = self._findings
+        return [
+            findings.sources.estimate(
+                image.magnitudes(), mean.times[0], 1 / mean.info["sfreq"]
+            )
+            for image, mean in zip(findings.images, findings.averages, strict=False)
+        ]
 
     @property
     def verdict(self) -> str:
@@ -72,6 +88,45 @@ class SpikeScan:
     def __repr__(self) -> str:
         best = f", best {self.foci[0]}" if self.foci else ""
         return f"<SpikeScan | {len(self.foci)} foci{best}>"
+
+    def _repr_html_(self) -> str:
+        from ..._anatomy.slices import BrainSlices
+        from ..report.first_screen import first_screen
+
+        return first_screen(self._findings, BrainSlices(self._findings.sources, None))
+
+    def plot(
+        self,
+        focus: int | None = None,
+        *,
+        subjects_dir: str | PathLike[str] | None = None,
+    ) -> "Figure":
+        """Draw the likely foci and the seizures on the brain.
+
+        Parameters
+        ----------
+        focus : int | None
+            The index in ``foci`` of the one focus to draw. None draws an overview, above the
+            images of the first three likely foci.
+        subjects_dir : path-like | None
+            Where the subject's ``mri/T1.mgz`` is; None is MNE's ``SUBJECTS_DIR``.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure. A focus has its dipole, its radius, the dipoles of its events in white
+            and, if it has spread, the path from its onset in green.
+        """
+        from ..._anatomy.slices import BrainSlices
+        from ..report.brain import plot_scan
+
+        if focus is not None and focus not in range(len(self.foci)):
+            raise ValueError(
+                f"focus={focus!r} is no index of the scan's {len(self.foci)} foci."
+            )
+        return plot_scan(
+            self._findings, BrainSlices(self._findings.sources, subjects_dir), focus
+        )
 
     def to_data_frame(self) -> "pandas.DataFrame":
         """Tabulate the foci as in ``foci.tsv``.

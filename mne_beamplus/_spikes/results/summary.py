@@ -1,7 +1,7 @@
 """One person's foci over several runs."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -17,7 +17,7 @@ from ..._utils.checks import check_type
 from ..._utils.folders import staged_folder
 from ..._utils.messages import listing, without_folders
 from ..._utils.text import write_table
-from ..files.store import HEADER
+from ..files.store import HEADER, REPORT
 from ..records import GRADES
 from .findings import Provenance, minutes_of
 from .focus import Focus, shown_region
@@ -25,13 +25,14 @@ from .seizure import Seizure
 from .spike_scan import SpikeScan, read_spike_scan
 from .tables import seizures_table
 from .verdict import (
+    MOST_TOLD,
     NOT_SOUGHT,
-    NOTHING_LIKELY,
     agreement,
     count_of,
     count_seizures,
     describe,
     doubts,
+    headline,
     rate_of,
 )
 
@@ -102,6 +103,9 @@ class SpikeSummary:
     _seizure_tables: list["pandas.DataFrame"] = field(
         default_factory=list, kw_only=True
     )
+    _pages: list[Path | None] = field(
+        default_factory=list, kw_only=True
+    )  # the runs' reports
 
     def __repr__(self) -> str:
         return f"<SpikeSummary | {len(self.foci)} foci in {len(self.runs)} runs>"
@@ -128,18 +132,13 @@ class SpikeSummary:
                 f"{listing(list(self._failed))}."
             )
         likely = [focus for focus in self.foci if focus.grade == "likely"]
-        parts += [NOTHING_LIKELY] * (not likely)
-        for i, focus in enumerate(likely, 1):
-            best, total = _leader(focus.members), int(focus.counts.sum())
-            sure = f" Its position is sure to {1e3 * focus.radius:.0f} mm, nine times in ten."
-            parts.append(
-                f"Focus {i} is likely to be epileptiform. It has {describe(best, total)}, in "
-                f"{np.count_nonzero(focus.counts)} of "
-                f"{count_of(len(self.runs), 'run', 'runs')}, which is "
-                f"{rate_of(total / minutes)}."
-                + sure
-                * bool(np.isfinite(focus.radius) and not best.generalised)
-            )
+        parts.append(headline(len(likely)))
+        parts += [
+            f"Focus {i} has {describe(_leader(focus.members), int(focus.counts.sum()))}, in "
+            f"{np.count_nonzero(focus.counts)} of {count_of(len(self.runs), 'run', 'runs')} "
+            f"({rate_of(focus.counts.sum() / minutes)})."
+            for i, focus in enumerate(likely[:MOST_TOLD], 1)
+        ]
         parts += doubts(len(self.foci) - len(likely))
         if seizures := [one for run in self.seizures for one in run]:
             leaders = [_leader(focus.members) for focus in likely]
@@ -193,20 +192,46 @@ class SpikeSummary:
         mne.Report
             The report; write it with its ``save`` method.
         """
-        from ..report.summary_page import summary_report  # loads the plotting libraries
+        return self._report(subjects_dir, None)
 
-        times = [
-            [np.concatenate([[], *(f.times for f in run)]) for run in focus.members]
-            for focus in self.foci
+    def _report(
+        self, subjects_dir: str | PathLike[str] | None, home: Path | None
+    ) -> "mne.Report":
+        """Link the runs' reports, if they lie below the folder in which this one will."""
+        from ..report.summary_page import (  # loads the plotting libraries
+            Summed,
+            summary_report,
+        )
+
+        foci = [
+            Summed(
+                replace(
+                    _leader(one.members),
+                    pos=one.pos,
+                    radius=one.radius,
+                    grade=one.grade,
+                ),
+                next(
+                    s
+                    for s, run in zip(self._scans, one.members, strict=True)
+                    if _leader(one.members) in run
+                ),
+                [np.concatenate([[], *(f.times for f in run)]) for run in one.members],
+            )
+            for one in self.foci
+        ]
+        links = [
+            page.relative_to(home).as_posix()
+            if page and home and page.is_relative_to(home)
+            else None
+            for page in self._pages or [None] * len(self.runs)
         ]
         return summary_report(
-            self.verdict,
-            self.to_data_frame(),
+            foci,
             self._runs_table(),
+            links,
             self._seizures_table(),
             self._scans,
-            times,
-            [_leader(focus.members).generalised for focus in self.foci],
             self._sources,
             subjects_dir,
         )
@@ -238,7 +263,7 @@ class SpikeSummary:
             write_table(self.to_data_frame().round(4), stage / "foci.tsv")
             write_table(self._runs_table().round(4), stage / "runs.tsv")
             write_table(self._seizures_table().round(4), stage / "seizures.tsv")
-            self.report(subjects_dir=subjects_dir).save(
+            self._report(subjects_dir, Path(folder).expanduser().absolute()).save(
                 stage / "report.html", open_browser=False, verbose="error"
             )
 
@@ -298,6 +323,7 @@ def combine_scans(
     """
     check_type(scans, list | tuple | Mapping, "scans", "a list or a dict of scans")
     names: list[str] = []
+    pages: list[Path | None] = []
     members, provenances, seizures, tables, first = [], [], [], [], None
     for name, scan in (
         scans.items() if isinstance(scans, Mapping) else (("", s) for s in scans)
@@ -328,6 +354,7 @@ def combine_scans(
         names.append(
             str(name) or findings.provenance.recording or f"run {len(names) + 1}"
         )
+        pages.append(None if isinstance(scan, SpikeScan) else _report_of(Path(scan)))
         provenances.append(findings.provenance)
         seizures.append(findings.seizures)
         tables.append(seizures_table(findings.seizures, findings.sources))
@@ -344,7 +371,15 @@ def combine_scans(
         {name: without_folders(cause) for name, cause in (failed or {}).items()},
         seizures=seizures,
         _seizure_tables=tables,
+        _pages=pages,
     )
+
+
+def _report_of(folder: Path) -> Path | None:
+    """Find a stored scan's report: in its folder, or beside it in BIDS derivatives."""
+    folder = folder.expanduser().absolute()
+    beside = folder.with_name(f"{folder.name.partition('_model-')[0]}_report.html")
+    return next((page for page in (folder / REPORT, beside) if page.is_file()), None)
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,11 @@ import mne
 import numpy as np
 
 from ..._forward.sources import Sources
+from ..._inputs.clinical.pauses import Note
 from ..._inputs.stretches import annotate, subtract
 from ..._linalg.filters import unit_rows
 from .findings import Findings, minutes_of
-from .focus import Focus, focus_name, shown_radius, shown_region
+from .focus import Focus, focus_name, shown_radius, shown_region, status_of
 from .seizure import Seizure, is_lateral
 from .verdict import lobes_as_text, peak_of
 
@@ -70,14 +71,30 @@ def spikes_table(findings: Findings) -> "pandas.DataFrame":
     """Return one row for each mark, in order of time, with BIDS's first columns."""
     import pandas
 
-    rows = sorted(
-        (time, 0.0, focus_name(i), i + 1, height, focus.grade)
+    scan = findings.provenance
+    rows: list[tuple] = [
+        (time, 0.0, focus_name(i), i + 1, height, focus.grade, status)
         for i, focus in enumerate(findings.foci)
-        for time, height in zip(focus.times, focus.heights, strict=True)
-    )
-    return pandas.DataFrame(
-        rows, columns=["onset", "duration", "trial_type", "focus", "height_sd", "grade"]
-    )
+        for time, height, status in zip(
+            focus.times, focus.heights, status_of(focus), strict=True
+        )
+    ]
+    rows += [
+        (time, 0.0, "unused", None, None, None, "accepted")
+        for time in (scan.given or {}).get("accepted_unused", [])
+    ]
+    columns = [
+        "onset",
+        "duration",
+        "trial_type",
+        "focus",
+        "height_sd",
+        "grade",
+        "status",
+    ]
+    table = pandas.DataFrame(sorted(rows, key=lambda row: row[0]), columns=columns)
+    table = table.astype({"focus": "Int64", "height_sd": float})
+    return table.assign(recording=scan.recording, recording_start=scan.start)
 
 
 def runs_table(findings: Findings) -> "pandas.DataFrame":
@@ -122,17 +139,19 @@ def seizures_table(seizures: Sequence[Seizure], sources: Sources) -> "pandas.Dat
     )
 
 
-def make_annotations(findings: Findings) -> mne.Annotations:
-    """Return the marks, for the recording."""
+def make_annotations(
+    findings: Findings, marks: list[Note] | None = None
+) -> mne.Annotations:
+    """Return some marks or all, for the recording."""
     virtual, start = findings.virtual, findings.provenance.span[0]
     return annotate(
         virtual.date,
         virtual.first_samp / virtual.sfreq - start,
-        marks_as_notes(findings),
+        marks_as_notes(findings) if marks is None else marks,
     )
 
 
-def marks_as_notes(findings: Findings) -> list[tuple[float, float, str]]:
+def marks_as_notes(findings: Findings) -> list[Note]:
     """Return ``(onset, duration, name)`` of every mark, timed like ``raw.times``."""
     return [
         (t, 0.0, focus_name(i)) for i, f in enumerate(findings.foci) for t in f.times

@@ -22,8 +22,7 @@ def verdict(findings: Findings) -> str:
     """Say what was found."""
     foci, scan = findings.foci, findings.provenance
     likely = [(i, f) for i, f in enumerate(foci, 1) if f.grade == "likely"]
-    found = count_of(len(likely), "focus is", "foci are")
-    parts = [f"{found} likely to be epileptiform." if likely else NOTHING_LIKELY]
+    parts = [headline(len(likely))]
     for i, focus in likely:
         rate = rate_of(len(focus.times) / minutes_of(scan))
         peak, unit = peak_of(focus, scan)
@@ -33,6 +32,12 @@ def verdict(findings: Findings) -> str:
         )
     parts += doubts(sum(f.grade == "uncertain" for f in foci))
     return " ".join(parts + _seizures(findings))
+
+
+def headline(n_likely: int) -> str:
+    """Say how many foci are likely."""
+    found = count_of(n_likely, "focus is", "foci are")
+    return f"{found} likely to be epileptiform." if n_likely else NOTHING_LIKELY
 
 
 def _seizures(findings: Findings) -> list[str]:
@@ -116,12 +121,7 @@ def doubts(n_uncertain: int) -> list[str]:
 
 def describe(focus: Focus, count: int) -> str:
     """Name a focus's events, such as "12 periodic spikes at 1.1 Hz in the left insula"."""
-    kind = "spike" if focus.width < SPIKE_WIDTH else "sharp wave"
-    if focus.pattern == "periodic":
-        kind = f"periodic {kind}"
-    elif focus.pattern == "spike-and-wave":
-        kind = "spike-and-wave discharge"
-    kind = "generalised " * focus.generalised + kind
+    kind = kind_of(focus)
     text = count_of(count, kind, f"{kind}s")
     if focus.frequency:
         text += f" at {focus.frequency:.1f} Hz"
@@ -132,6 +132,16 @@ def describe(focus: Focus, count: int) -> str:
         if focus.lobes
         else f"{text} in the {focus.region}"
     )
+
+
+def kind_of(focus: Focus) -> str:
+    """Name one of a focus's events, such as "periodic spike"."""
+    kind = "spike" if focus.width < SPIKE_WIDTH else "sharp wave"
+    if focus.pattern == "periodic":
+        kind = f"periodic {kind}"
+    elif focus.pattern == "spike-and-wave":
+        kind = "spike-and-wave discharge"
+    return f"generalised {kind}" if focus.generalised else kind
 
 
 def in_lobes(lobes: dict[str, float]) -> str:

@@ -1,0 +1,63 @@
+"""Any source map on slices of the brain."""
+
+from os import PathLike
+from typing import TYPE_CHECKING
+
+import mne
+import numpy as np
+
+from .._forward.sources import Estimate, Sources
+from .._utils.checks import check_type
+from .._utils.figures import new_figure
+from .subject import in_subject
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+KINDS = (mne.SourceEstimate, mne.VolSourceEstimate, mne.MixedSourceEstimate)
+VECTORS = (
+    mne.VectorSourceEstimate,
+    mne.VolVectorSourceEstimate,
+    mne.MixedVectorSourceEstimate,
+)
+
+
+def plot_map(
+    stc: Estimate,
+    forward: mne.Forward,
+    *,
+    subjects_dir: str | PathLike[str] | None = None,
+) -> "Figure":
+    """Draw a source estimate on three slices through its peak, without any download.
+
+    Parameters
+    ----------
+    stc : source estimate
+        An estimate on the forward model's sources, or on some of them. Vectors give their
+        magnitude, and of several time points the one with the largest value is drawn.
+    forward : mne.Forward
+        The forward model that it was made with.
+    subjects_dir : path-like | None
+        Where the subject's ``mri/T1.mgz`` is; None is MNE's ``SUBJECTS_DIR``. The template
+        needs none.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The slices, in the millimetres of :func:`to_nifti`, with the left on the left.
+    """
+    from .map_report import peak_of
+    from .slices import BrainSlices
+
+    check_type(stc, (*KINDS, *VECTORS), "stc", "a source estimate")
+    sources = in_subject(Sources.from_forward(forward), subjects_dir)
+    data = stc.magnitude().data if isinstance(stc, VECTORS) else stc.data
+    column = peak_of(data.ravel(), "largest") % data.shape[1]
+    values = np.full(len(sources), np.nan)
+    values[sources.rows_of(stc)] = data[:, column]
+    kind = "largest" if np.nanmin(values) < -np.nanmax(values) / 4 else "highest"
+    brain, figure = BrainSlices(sources, subjects_dir), new_figure(10, 3.5)
+    figure.set_layout_engine("none")
+    title = f"At {stc.times[column]:.3f} s" if data.shape[1] > 1 else " "
+    brain.plot(values, title, brain.points[peak_of(values, kind)], [], kind, figure)
+    return figure

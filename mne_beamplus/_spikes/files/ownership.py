@@ -1,0 +1,44 @@
+"""Whether the rows of a table of marks are those of a recording."""
+
+import re
+from datetime import datetime, time
+from pathlib import Path
+
+import mne
+
+from ..._inputs.clinical.clock import Clock
+from ..._utils.text import MISSING
+
+
+def own_rows(table: dict[str, list[str]], raw: mne.io.BaseRaw) -> list[bool]:
+    """Mark the rows that name this recording, or that name none.
+
+    A real start time decides, so that a renamed or converted file keeps its tables.
+    """
+    n_rows = len(next(iter(table.values())))
+    names, starts = (
+        table.get(key, [""] * n_rows) for key in ("recording", "recording_start")
+    )
+    start, name = Clock.of(raw).start, Path(raw.filenames[0] or "").name
+    verdicts = {
+        pair: _is_same(*pair, name, start)
+        for pair in set(zip(names, starts, strict=True))
+    }
+    return [verdicts[pair] for pair in zip(names, starts, strict=True)]
+
+
+def _is_same(theirs: str, their_start: str, ours: str, start: datetime | None) -> bool:
+    if start and re.match(r"\d{4}-\d\d-\d\dT", their_start):
+        if abs((datetime.fromisoformat(their_start) - start).total_seconds()) > 1:
+            return False
+        if start.time() != time():  # anonymised files all start at midnight
+            return True
+    return theirs.lower() in MISSING or not ours or _stem(theirs) == _stem(ours)
+
+
+def _stem(name: str) -> str:
+    return re.sub(
+        r"([_-](raw|eeg|meg))?(\.\w+)(\.gz)?$",
+        "",
+        " ".join(name.lstrip("'").lower().split()),
+    )

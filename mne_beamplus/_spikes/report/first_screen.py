@@ -1,0 +1,132 @@
+"""What a clinician reads first: one picture, and a line for each finding."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._anatomy.slices import BrainSlices
+from ..._utils.html import details, paragraph, picture, table
+from ..._utils.messages import listing
+from ..results.findings import Findings, Provenance, minutes_of
+from ..results.focus import Focus
+from ..results.tables import seizures_table
+from ..results.verdict import (
+    NOT_SOUGHT,
+    agreement,
+    count_of,
+    headline,
+    in_lobes,
+    kind_of,
+    peak_of,
+    rate_of,
+)
+from .brain import likely_marks, plot_overview
+from .seizure_page import seizures_html
+
+NOTICE = (
+    "For research, not for diagnosis. A grade is a program's opinion: look at the events "
+    "before you rely on it."
+)
+COLUMNS = ("Focus", "Grade", "Where", "Largest", "Events", "Rate", "Pattern")
+LEGEND = "Circles hold the source nine times in ten, and are seen through {}."
+
+
+def focus_line(
+    number: int, focus: Focus, scan: Provenance, count: int, minutes: float
+) -> tuple:
+    """Return a focus's cells under `COLUMNS`."""
+    where = (
+        in_lobes(focus.lobes).replace("in the ", "")
+        if focus.lobes
+        else focus.region or ""
+    )
+    peak, unit = peak_of(focus, scan)
+    return (
+        number,
+        focus.grade,
+        "generalised" if focus.generalised else where.replace(" the ", " "),
+        f"{peak:+.0f} {unit} at {focus.electrode}" if unit else "",
+        count,
+        rate_of(count / minutes),
+        f"{kind_of(focus)}s"
+        + (f" at {focus.frequency:.1f} Hz" if focus.frequency else ""),
+    )
+
+
+def first_screen(findings: Findings, brain: BrainSlices) -> str:
+    """Return it as HTML."""
+    scan, foci, minutes = (
+        findings.provenance,
+        findings.foci,
+        minutes_of(findings.provenance),
+    )
+    likely = [focus for focus in foci if focus.grade == "likely"]
+    opening = [headline(len(likely)), *agreement(findings.seizures, likely)]
+    parts = [paragraph(" ".join(opening), "primary" if likely else "secondary")]
+    if marks := likely_marks(findings):
+        parts.append(
+            picture(plot_overview(brain, marks), "The likely foci and the seizures")
+        )
+    lines = [
+        focus_line(i, focus, scan, len(focus.times), minutes)
+        for i, focus in enumerate(foci, 1)
+        if focus.grade != "unlikely"
+    ]
+    parts += [
+        table(lines, COLUMNS) if lines else "",
+        seizures_html(seizures_table(findings.seizures, findings.sources)),
+        paragraph(" ".join(_what_was_used(scan, foci))),
+        paragraph(LEGEND.format(brain.description)) if marks else "",
+        *(paragraph(text, "danger") for text in scan.warnings),
+        _given(scan.given) if scan.given else "",
+        paragraph(NOTICE, "warning"),
+    ]
+    return "".join(parts)
+
+
+def _what_was_used(scan: Provenance, foci: Sequence[Focus]) -> list[str]:
+    used, whole = 60 * minutes_of(scan), float(np.diff(scan.span)[0])
+    said = [
+        f"{scan.recording or 'The recording'}: {_length(used)} of {_length(whole)} were used."
+    ]
+    said += [
+        f"{_length(np.diff(spans).sum())} were left out in which {why}."
+        for why, spans in scan.left_out.items()
+    ]
+    if scan.dropped:
+        said.append(f"These channels were left out: {listing(list(scan.dropped))}.")
+    if n_unlikely := sum(focus.grade == "unlikely" for focus in foci):
+        said.append(
+            f"{count_of(n_unlikely, 'unlikely focus is', 'unlikely foci are')} listed below."
+        )
+    elif not foci and not scan.given:
+        said.append(f"Nothing crossed {scan.threshold:g} standard deviations.")
+    return [*said, NOT_SOUGHT]
+
+
+def _length(seconds: float) -> str:
+    if seconds < 180:
+        return f"{seconds:.1f} s"
+    return (
+        f"{seconds / 60:.1f} minutes"
+        if seconds < 10_800
+        else f"{seconds / 3600:.1f} hours"
+    )
+
+
+def _given(given: dict[str, Any]) -> str:
+    """Say where the user's own marks are from, what was reviewed, and what was not used."""
+    text = f"The marks were not detected here, but taken from {given['source']}."
+    if given["accepted"] or given["rejected"]:
+        text += (
+            " In their review, {accepted} were accepted, {rejected} rejected and left out,"
+            " and {unreviewed} not decided on."
+        ).format_map(given)
+    rows = [
+        ("none" if time is None else f"{time:g}", why) for time, why in given["unused"]
+    ]
+    title = count_of(len(rows), "mark", "marks") + " could not be used"
+    return paragraph(text, "info") + details(
+        title, table(rows, ["Time (s)", "Reason"])
+    ) * bool(rows)
