@@ -19,7 +19,7 @@ from spike_cases import controls
 import mne_beamplus as bp
 from mne_beamplus._simulation import signals
 
-SEED, APART = 3, 0.05  # metres between the patches
+SEED, APART = 4, 0.05  # metres between the patches
 
 
 def images_of(raw: mne.io.BaseRaw, forward: mne.Forward, focus: bp.Focus) -> dict:

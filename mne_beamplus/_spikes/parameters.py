@@ -139,7 +139,7 @@ BY_CHANCE = 0.002
 # slowest heart reaches it (physiology).
 FREQUENT = 0.1
 # The `steadiness` of a heart or a pacemaker, which periodic discharges seldom have (tuned).
-PULSE = 0.6
+PULSE = 0.75
 # An event is a stray if it differs from a typical one, from 0 to 1, by this much plus so
 # many times what the clearest quarter does (tuned).
 STRAY, STRAY_SPREAD = 0.35, 2.5
@@ -224,7 +224,7 @@ ONSET_BASELINE = 0.03
 SENSOR_LOADING = 0.05
 # Of the mean variance: the loading of the background that whitens a focus's image, and
 # that of sLORETA's Gram matrix (tuned).
-IMAGE_LOADINGS = (0.1, 0.01)
+IMAGE_LOADINGS = (0.5, 3.0)
 # The z-score that an average needs for a dipole of its own (tuned), and the most such
 # dipoles of a focus (budget).
 SCATTER_ZSCORE, MOST_SCATTERED = 12.0, 10

@@ -38,11 +38,14 @@ function reviewTraces(scan, canvas) {
 
   const largest = (values) => values.reduce((top, v) => Math.max(top, Math.abs(v) || 0), 0);
 
-  // What one row's height stands for: 1, 2 or 5 times a power of ten, near a typical peak.
+  // What one row's height stands for: 1, 2 or 5 times a power of ten, near a typical peak
+  // and well above the background.
   function rowSize(view, typical, gain) {
-    const peaks = view.groups.flat().flatMap(([, pairs]) =>
-      pairs.map((pair) => largest(trace(pair, typical - 0.1, typical + 0.1))));
-    const size = (largest(peaks) * view.scale || 1) / gain / (view.negativeUp ? 1.3 : 0.6);
+    const pairs = view.groups.flat().flatMap(([, own]) => own);
+    const peaks = pairs.map((pair) => largest(trace(pair, typical - 0.1, typical + 0.1)));
+    const around = pairs.flatMap((pair) => [...trace(pair, typical - 1, typical + 1)]).filter((v) => v).map(Math.abs);
+    const background = around.sort((a, b) => a - b)[around.length >> 1] || 0;
+    const size = (Math.max(largest(peaks) / (view.negativeUp ? 1.3 : 0.6), 10 * background) * view.scale || 1) / gain;
     const power = 10 ** Math.floor(Math.log10(size));
     return power * [5, 2, 1].find((step) => step * power <= size * 1.2);
   }
