@@ -2,8 +2,9 @@
 
 Usage: python spike_radius.py DATA
 
-Simulated patches in that head are scanned with the template, and with the own head. Then
-the transform is 3 mm and 2° off, and the skull that made the EEG conducts otherwise.
+Simulated patches in that head are scanned with the template, with a subject that is made from
+its coarse T1 and fitted automatically, and with its own model. For that last one the transform
+is 3 mm and 2° off. The skull that made the EEG conducts otherwise than any of them.
 """
 
 import shutil
@@ -23,7 +24,8 @@ from simulated.discharges import Waveform, add_discharges
 
 import mne_beamplus as bp
 from mne_beamplus._anatomy.align import fiducials_of
-from mne_beamplus._anatomy.subject import gaps_from, head_to_mri
+from mne_beamplus._anatomy.coregister import gaps_from
+from mne_beamplus._anatomy.subject import head_to_mri
 from mne_beamplus._forward.conductor import Conductor
 from mne_beamplus._inputs.channels import sensors_header
 from mne_beamplus._linalg.filters import field_along
@@ -31,7 +33,7 @@ from mne_beamplus._linalg.types import Array
 from mne_beamplus._simulation import signals
 from mne_beamplus._simulation.background import MOMENT, SENSOR_NOISE
 
-N_TRIALS, N_PATCH, N_BACKGROUND, SFREQ, SECONDS = 60, 12, 300, 200.0, 40.0
+N_TRIALS, N_PATCH, N_BACKGROUND, SFREQ, SECONDS = 40, 12, 300, 200.0, 20.0
 
 
 def trial(
@@ -39,6 +41,8 @@ def trial(
     forwards: dict[str, mne.Forward],
     noise: Array,
     pos: Array,
+    in_scanner: Array,
+    subjects_dir: Path,
     field: Array,
     seed: int,
 ) -> list[dict]:
@@ -49,7 +53,7 @@ def trial(
     data = MOMENT * noise.T @ signals.brain_noise(len(noise), n_times, SFREQ, rng)
     raw = mne.io.RawArray(data + level * rng.standard_normal(data.shape), info)
     times, waveform = (
-        signals.random_times(10, SECONDS, rng),
+        signals.random_times(8, SECONDS, rng),
         Waveform.draw(rng, (0.03, 0.15)),
     )
     add_discharges(
@@ -57,8 +61,18 @@ def trial(
     )
     rows = []
     for head, forward in forwards.items():
-        focus = bp.scan_spikes(raw, forward, n_foci=1, n_jobs=1).foci[0]
-        error, radius = 1e3 * np.linalg.norm(focus.pos - pos), 1e3 * focus.radius
+        scan = bp.scan_spikes(
+            raw, forward, n_foci=1, n_jobs=1, subjects_dir=subjects_dir
+        )
+        focus = scan.foci[0]
+        found = scan.to_data_frame().iloc[0, :3].to_numpy(float)
+        # An MRI's coordinates are its own, whatever the head frame of the model.
+        error = (
+            1e3 * np.linalg.norm(focus.pos - pos)
+            if head == "template"
+            else np.linalg.norm(found - in_scanner)
+        )
+        radius = 1e3 * focus.radius
         if focus.grade == "likely":
             rows.append(
                 {
@@ -123,13 +137,26 @@ def measure(kind: str, sample: Path, subjects_dir: Path) -> pd.DataFrame:
     off = Transform("head", "mri", trans["trans"] @ wrong)
     forwards = {
         "template": bp.make_template_forward(info, spacing=10),
+        "bare T1": bp.make_subject_forward(
+            info, "bare", subjects_dir=subjects_dir, spacing=10
+        ),
         "own": bp.make_subject_forward(
             info, "sample", trans=off, subjects_dir=subjects_dir, spacing=10
         ),
     }
     sums = fields[: len(patches)].reshape(N_TRIALS, N_PATCH, -1).sum(axis=1)
+    in_scanner = mne.head_to_mri(centres, "sample", trans, subjects_dir, kind="ras")
     work = (
-        delayed(trial)(info, forwards, fields[len(patches) :], centres[i], sums[i], i)
+        delayed(trial)(
+            info,
+            forwards,
+            fields[len(patches) :],
+            centres[i],
+            in_scanner[i],
+            subjects_dir,
+            sums[i],
+            i,
+        )
         for i in range(N_TRIALS)
     )
     table = pd.DataFrame([row for rows in Parallel(-1)(work) for row in rows])
@@ -153,6 +180,7 @@ def main() -> None:
         }.items():
             Path(root, "sample", folder).mkdir(parents=True, exist_ok=True)
             shutil.copyfile(sample / name, Path(root, "sample", folder, name))
+        bp.make_subject(sample / "T1.mgz", "bare", subjects_dir=root)
         for kind in ("meg", "eeg"):
             print(kind.upper(), measure(kind, sample, Path(root)).round(2), sep="\n")
 

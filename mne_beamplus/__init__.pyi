@@ -1,3 +1,4 @@
+from ._anatomy.mri.make import make_subject as make_subject
 from ._anatomy.nifti import to_nifti as to_nifti
 from ._anatomy.plot import plot_map as plot_map
 from ._anatomy.prepare import prepare_raw as prepare_raw

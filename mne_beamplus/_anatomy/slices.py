@@ -40,14 +40,16 @@ class BrainSlices:
         to_world = sources.mri_to_world @ sources.head_to_mri
         self.scale = 1e3 * np.cbrt(abs(np.linalg.det(to_world)))  # mm drawn for a metre
         self.points = sources.to_world(sources.positions)
-        self.anatomy, self.description = _find_anatomy(sources, subjects_dir)
+        self.folder = subject_folder(sources.subject, subjects_dir)
+        self.anatomy, self.description = _find_anatomy(sources, self.folder)
         extent = self.points
         if self.anatomy is not None:  # a label's few sources are no frame for a head
             volume = self.anatomy.get_fdata(dtype=np.float32)
             self._white = max(np.quantile(volume[::4, ::4, ::4], 0.995), 1e-12)
             centre = sources.mri_to_world[:3, 3] * 1e3 + [0, -15, 10]
             extent = np.vstack([extent, centre - HALF_BRAIN, centre + HALF_BRAIN])
-        self.low, self.high = extent.min(axis=0) - MARGIN, extent.max(axis=0) + MARGIN
+        margin = 2 * MARGIN if self.folder else MARGIN  # an MRI has a scalp
+        self.low, self.high = extent.min(axis=0) - margin, extent.max(axis=0) + margin
 
     def plot(
         self,
@@ -156,10 +158,10 @@ def _scale_bar(ax: Axes, x: float, y: float) -> None:
 
 
 def _find_anatomy(
-    sources: Sources, subjects_dir: str | PathLike[str] | None
+    sources: Sources, folder: Path | None
 ) -> tuple[nibabel.Nifti1Image | None, str]:
     """Return an image whose affine leads to the scan's coordinates, and its name."""
-    if folder := subject_folder(sources.subject, subjects_dir):
+    if folder:
         t1 = nibabel.load(folder / "mri" / "T1.mgz")
         scale = np.diag([1e3, 1e3, 1e3, 1.0])
         to_world = scale @ sources.mri_to_world @ np.linalg.inv(scale)
@@ -167,9 +169,16 @@ def _find_anatomy(
         volume = t1.get_fdata(dtype=np.float32)
         return nibabel.Nifti1Image(volume, affine), f"the MRI of {sources.subject}"
     if sources.subject == "fsaverage":
-        moved = cached(cache_folder(), "mni152", "t1.nii", _write_mni, _read_image)
-        return moved, "a template brain (MNI152 moved to fsaverage), not this person's"
+        return (
+            template_image(),
+            "a template brain (MNI152 moved to fsaverage), not this person's",
+        )
     return None, "the outline of the source space, as no MRI was found"
+
+
+def template_image() -> nibabel.Nifti1Image:
+    """Return the brain of MNI152 in fsaverage's frame, from 0 to 255."""
+    return cached(cache_folder(), "mni152", "t1.nii", _write_mni, _read_image)
 
 
 def _write_mni(path: Path) -> None:

@@ -1,6 +1,7 @@
-"""A forward model from a person's own MRI, as FreeSurfer has processed it."""
+"""A forward model in a subject that FreeSurfer or `make_subject` has made."""
 
 from dataclasses import replace
+from functools import lru_cache
 from os import PathLike
 from pathlib import Path
 
@@ -10,23 +11,24 @@ import numpy as np
 from mne.bem import ConductorModel
 from mne.io.constants import FIFF
 from mne.transforms import Transform, apply_trans, invert_transform
-from scipy.spatial import KDTree
 
 from .._forward.conductor import Conductor
 from .._forward.sources import Sources
 from .._inputs.channels import check_metres, sensors_of
 from .._inputs.clinical.labels import refuse_pairs
-from .._linalg.filters import unit_rows
-from .._linalg.types import Array
+from .._utils.cache import cache_folder
 from .._utils.checks import check_type
 from .._utils.docs import fill_doc
 from .._utils.files import read_file
 from .._utils.messages import Verbose, logger
+from .coregister import BY_RULE, OWN_SCALP, coregister, gaps_from, residual, scalp_of
 from .grid import check_spacing, with_voxels
 from .template_bem import CONDUCTIVITY
 
 # Metres, as medians: electrodes from the scalp, and MEG sensors from the innermost surface.
 FARTHEST_ELECTRODES, FARTHEST_COILS = 0.015, 0.075
+# What `make_subject` leaves in a folder, and how the subjects in the cache are named.
+RECORD, RECORD_VERSION, KEPT_PREFIX = "mne-beamplus.json", 1, "mri-"
 SCALING = "MRI scaling parameters.cfg"
 # What shapes the names and the radii of foci, besides the forward model.
 ANATOMY_FILES = ("mri/transforms/talairach.xfm", "mri/aparc+aseg.mgz", SCALING)
@@ -37,7 +39,7 @@ def make_subject_forward(
     info: mne.Info,
     subject: str,
     *,
-    trans: Transform | str | PathLike[str],
+    trans: Transform | str | PathLike[str] = "auto",
     subjects_dir: str | PathLike[str] | None = None,
     spacing: float = 5.0,
     verbose: Verbose = None,
@@ -52,9 +54,11 @@ def make_subject_forward(
     info : mne.Info
         The sensors. Those without a position are named and left out.
     subject : str
-        The name of the FreeSurfer subject.
-    trans : mne.transforms.Transform | path-like
+        The name of a subject from :func:`make_subject` or from FreeSurfer.
+    trans : "auto" | mne.transforms.Transform | path-like
         The transform between head and MRI in either direction, as ``mne coreg`` writes it.
+        ``"auto"`` fits the fiducials and the digitised points to the scalp, and places
+        electrodes that have only standard positions on it by the 10-20 rule.
     subjects_dir : path-like | None
         The folder of FreeSurfer's subjects. None is MNE's ``SUBJECTS_DIR``.
     spacing : float
@@ -85,10 +89,13 @@ def make_subject_forward(
             "subject's name, and give subjects_dir."
         )
     with mne.use_log_level(verbose):
-        info, trans = placed_sensors(info), head_to_mri(trans)
-        bem = _solved(
-            folder, find_bem(folder, 3 if "eeg" in info.get_channel_types() else 1)
-        )
+        given = placed_sensors(info)
+        if isinstance(trans, str) and trans == "auto":
+            info, trans = coregister(given, folder)
+        else:
+            info, trans = given, head_to_mri(trans)
+        files = find_bem(folder, 3 if "eeg" in info.get_channel_types() else 1)
+        bem = _solved(folder, tuple(files), tuple(f.stat().st_mtime_ns for f in files))
         check_on_head(info, trans, bem)
         src = mne.setup_volume_source_space(
             subject,
@@ -102,23 +109,58 @@ def make_subject_forward(
         logger.info(
             f"Computing the forward model of {subject}, {src[0]['nuse']} sources"
         )
-        return with_voxels(Conductor(info, trans, bem).forward(src))
+        forward = Conductor(info, trans, bem).forward(src)
+        return with_voxels(with_places_of(given, forward))
+
+
+def with_places_of(info: mne.Info, forward: mne.Forward) -> mne.Forward:
+    """Put the recording's own positions into a model that was made with moved electrodes."""
+    own = {ch["ch_name"]: ch["loc"] for ch in info["chs"]}
+    for ch in forward["info"]["chs"]:
+        ch["loc"] = own[ch["ch_name"]].copy()
+    return forward
+
+
+def kept_subjects() -> Path:
+    """Return the folder of the subjects that the commands have made from bare images."""
+    return cache_folder() / "subjects"
 
 
 def subject_folder(
     subject: str | None, subjects_dir: str | PathLike[str] | None
 ) -> Path | None:
     """Return a subject's folder, if it holds a T1."""
-    root = subjects_dir or mne.get_config("SUBJECTS_DIR")
-    folder = Path(root, subject).expanduser() if root and subject else None
-    return folder if folder and (folder / "mri" / "T1.mgz").is_file() else None
+    if not subject:
+        return None
+    roots = [subjects_dir or mne.get_config("SUBJECTS_DIR")]
+    if subject.startswith(KEPT_PREFIX):
+        roots.append(kept_subjects())
+    folders = (Path(root, subject).expanduser() for root in roots if root)
+    return next((one for one in folders if (one / "mri" / "T1.mgz").is_file()), None)
 
 
-def in_subject(sources: Sources, subjects_dir: str | PathLike[str] | None) -> Sources:
-    """Add what only the subject's folder knows: a surface's scanner frame, and any scaling."""
+def in_subject(
+    sources: Sources,
+    subjects_dir: str | PathLike[str] | None,
+    info: mne.Info | None = None,
+) -> Sources:
+    """Add what only the subject's folder knows.
+
+    That is a surface's scanner frame, any scaling, and how well the sensors fit a bare MRI.
+    """
     if (folder := subject_folder(sources.subject, subjects_dir)) is None:
         return sources
     sources = replace(sources, is_scaled=(folder / SCALING).is_file())
+    if info is not None and (folder / RECORD).is_file() and (scalp := scalp_of(folder)):
+        gap = residual(info, sources.head_to_mri, scalp)
+        is_fitted = gap is not None and (
+            gap <= OWN_SCALP or "mag" in info or "grad" in info
+        )
+        sources = replace(
+            sources,
+            fit_error=gap if gap and is_fitted else BY_RULE,
+            is_digitised=is_fitted,
+        )
     if sources.kind == "volume" or not np.array_equal(sources.mri_to_world, np.eye(4)):
         return sources
     header = nibabel.load(folder / "mri" / "T1.mgz").header
@@ -155,7 +197,10 @@ def find_bem(subject: Path, n_layers: int) -> list[Path]:
     return files if all(file.is_file() for file in files) else []
 
 
-def _solved(subject: Path, files: list[Path]) -> ConductorModel:
+@lru_cache(maxsize=1)
+def _solved(
+    subject: Path, files: tuple[Path, ...], changed: tuple[int, ...]
+) -> ConductorModel:
     if not files:
         raise FileNotFoundError(no_bem(subject))
     if files[0].name.endswith("-sol.fif"):
@@ -171,19 +216,6 @@ def _solved(subject: Path, files: list[Path]) -> ConductorModel:
 def no_bem(subject: Path) -> str:
     """Say that a subject lacks a head model, and how to get one."""
     return f"{subject} has no BEM for these sensors. Make one with `mne watershed_bem`."
-
-
-def gaps_from(surface: dict, points: Array) -> Array:
-    """Return how far points lie outside a mesh, in metres; inside is negative."""
-    corners = surface["rr"][surface["tris"]]
-    nearest = corners[KDTree(corners.mean(axis=1)).query(points)[1]]
-    normals = unit_rows(
-        np.cross(nearest[:, 1] - nearest[:, 0], nearest[:, 2] - nearest[:, 0])
-    )
-    normals *= np.sign(np.vecdot(normals, nearest[:, 0] - surface["rr"].mean(axis=0)))[
-        :, None
-    ]
-    return np.asarray(np.vecdot(points - nearest[:, 0], normals))
 
 
 def check_on_head(info: mne.Info, trans: Transform, bem: ConductorModel) -> None:

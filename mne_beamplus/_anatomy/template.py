@@ -16,7 +16,7 @@ from .._utils.docs import fill_doc
 from .._utils.messages import Verbose, logger, warn
 from .align import ASKEW, MIDDLE, align_cap, align_head_shape, fiducials_of
 from .grid import check_spacing, resized_sources, template_grid, with_voxels, write_bare
-from .subject import check_on_head, placed_sensors
+from .subject import check_on_head, placed_sensors, with_places_of
 from .surface_fit import angle_of, split_affine
 from .template_bem import (
     CACHE_VERSION,
@@ -96,10 +96,7 @@ class TemplateHead(Conductor):
         forward = self.forward(resized_sources(src, self.size))
         forward["mri_head_t"] = Transform("mri", "head", self.from_template)
         forward["info"]["mri_head_t"]["trans"] = self.from_template
-        own = {ch["ch_name"]: ch["loc"] for ch in self.given["chs"]}
-        for ch in forward["info"]["chs"]:
-            ch["loc"] = own[ch["ch_name"]].copy()
-        return forward
+        return with_places_of(self.given, forward)
 
     def forward(self, src: mne.SourceSpaces, mindist: float = 0.0) -> mne.Forward:
         """Compute the gain of a source space in the MRI frame."""
@@ -154,6 +151,7 @@ def make_template_forward(
 
     See Also
     --------
+    make_subject : Use the person's own MRI.
     prepare_raw : Give clinical electrodes their positions.
     """
     check_type(info, mne.Info, "info", "an mne.Info, such as raw.info")

@@ -9,6 +9,7 @@ import mne
 import numpy as np
 from mne.bem import ConductorModel
 
+from .._linalg.filters import unit_rows
 from .._linalg.threads import tiles
 from .._linalg.types import Array
 from .._utils.cache import cache_folder, cached
@@ -69,18 +70,32 @@ def _cached_bem(folder: Path, n_layers: int) -> ConductorModel:
     return cached(folder, stem, "bem-sol.fif", write, mne.read_bem_solution)
 
 
+@cache
+def template_thickness() -> Array:
+    """Return the metres from each vertex of the inner skull to the scalp, along its ray."""
+    inner = fsaverage_surface("inner_skull-bem")["rr"]
+    centre = inner.mean(axis=0)
+    scalp = _cast_rays(centre, unit_rows(inner - centre), fsaverage_surface("head"))
+    return np.asarray(scalp - np.linalg.norm(inner - centre, axis=1))
+
+
+def nested_layers(inner: Array, thickness: Array) -> dict[str, Array]:
+    """Return the three surfaces' vertices, which lie on the same rays and so cannot cross."""
+    rays = unit_rows(inner - inner.mean(axis=0))
+    thickness = np.minimum(thickness, THICKEST_HEAD)[:, None]
+    return {
+        "inner_skull": inner,
+        "outer_skull": inner
+        + np.minimum(SKULL_SHARE * thickness, THICKEST_SKULL) * rays,
+        "outer_skin": inner + thickness * rays,
+    }
+
+
 def _solve(subjects_dir: Path, n_layers: int) -> ConductorModel:
     inner = fsaverage_surface("inner_skull-bem")
-    centre = inner["rr"].mean(axis=0)
-    depth = np.linalg.norm(inner["rr"] - centre, axis=1, keepdims=True)
-    rays = (inner["rr"] - centre) / depth
     layers = {"inner_skull": inner["rr"]}
     if n_layers == 3:
-        scalp = _cast_rays(centre, rays, fsaverage_surface("head"))[:, None]
-        thickness = np.minimum(scalp - depth, THICKEST_HEAD)
-        skull = np.minimum(SKULL_SHARE * thickness, THICKEST_SKULL)
-        layers["outer_skull"] = inner["rr"] + skull * rays
-        layers["outer_skin"] = inner["rr"] + thickness * rays
+        layers = nested_layers(inner["rr"], template_thickness())
     folder = subjects_dir / "fsaverage" / "bem"
     folder.mkdir(parents=True)
     with mne.use_log_level("error"):

@@ -1,18 +1,22 @@
-"""The whole brain from four sides, and a stack of slices that a reader can scroll through."""
+"""The whole brain from four sides, a stack of slices to scroll through, and the head model."""
 
 import base64
 import io
 from collections.abc import Sequence
 from typing import Any
 
+import mne
 import numpy as np
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.image import imsave
+from matplotlib.tri import Triangulation
+from mne.transforms import apply_trans
 from scipy import ndimage
 
 from .._linalg.types import Array
 from .overlays import Colours, Mark
-from .slices import BrainSlices
+from .slices import VIEWS, BrainSlices, is_face
+from .subject import RECORD
 
 # For each view: the axis along which one looks and from which end, then those across and up,
 # and the letters at the left and at the right.
@@ -25,6 +29,7 @@ SIDES = {
 VOXEL = 2.0  # mm
 CORTEX = 0.45  # of the brightest tissue
 SLICE_STEP = 5.0  # mm
+SURFACES = {"inner_skull": "red", "outer_skull": "yellow", "outer_skin": "cyan"}
 
 
 def plot_from_all_sides(
@@ -128,3 +133,23 @@ def slice_scroller(brain: BrainSlices, values: Array, height: float) -> str:
         f'<input type="range" aria-label="Slice" max="{len(heights) - 1}" value="{start}" '
         f'style="width:{wide}px" oninput="{move}"><span> z = {height:.0f} mm</span></div>'
     )
+
+
+def plot_surfaces(brain: BrainSlices) -> Figure | None:
+    """Draw the head model's surfaces on the MRI, if `make_subject` has made them."""
+    if brain.folder is None or not (brain.folder / RECORD).is_file():
+        return None
+    cut = np.median(brain.points, axis=0) + np.array([15, 0, 10])
+    figure = brain.plot(np.full(len(brain.points), np.nan), "", cut, [])
+    for name, colour in SURFACES.items():
+        points, triangles = mne.read_surface(
+            brain.folder / f"bem/{name}.surf", verbose="error"
+        )
+        points = 1e3 * apply_trans(brain.sources.mri_to_world, points / 1e3)
+        hidden = is_face(brain.sources.from_world(points))[triangles].any(axis=1)
+        for ax, (normal, across, up, _) in zip(figure.axes, VIEWS, strict=True):
+            mesh = Triangulation(points[:, across], points[:, up], triangles, hidden)
+            ax.tricontour(
+                mesh, points[:, normal], [cut[normal]], colors=colour, linewidths=1
+            )
+    return figure

@@ -10,6 +10,7 @@ from mne_bids import BIDSPath, get_entities_from_fname
 
 from .._anatomy.align import fiducials_of
 from .._anatomy.grid import check_spacing, template_grid, write_bare
+from .._anatomy.mri.make import keep_subject, kept_folder
 from .._anatomy.subject import (
     ANATOMY_FILES,
     find_bem,
@@ -39,11 +40,14 @@ class HeadSource:
     subject: Path | None  # the person's FreeSurfer folder
     given: Path | None = None  # a finished forward model
     make: Callable[[mne.Info, float], mne.Forward] | None = None
+    mri: Path | None = None  # the bare T1 from which ``subject`` is made
 
     def forward(
         self, info: mne.Info, spacing: float, output: Path
     ) -> tuple[mne.Forward, Path]:
         """Return the forward model and its file, which recordings of one geometry share."""
+        if self.mri and self.subject:
+            keep_subject(self.mri, self.subject)
         path = self.given
         if path is None:
             assert self.make is not None
@@ -106,6 +110,10 @@ def choose_head(path: BIDSPath, info: mne.Info, options: Options) -> HeadSource:
         given = _fill(options.forward, path, "forward")
         return HeadSource("the user's forward model", [given, *anatomy], subject, given)
     trans_file = _fill(options.trans, path, "trans") if options.trans else None
+    if options.mri and subject is None:
+        if images := _t1_images(path):
+            return _from_bare_mri(images[0], trans_file)
+        warn(f"sub-{path.subject} has no T1w image in anat, so no MRI is used.")
     t1 = None if subject is None or trans_file else _t1_with_landmarks(path, info)
     if subject is not None and (trans_file or t1):
         if bem := find_bem(subject, 3 if "eeg" in info.get_channel_types() else 1):
@@ -172,13 +180,35 @@ def _freesurfer_subject(path: BIDSPath, options: Options) -> Path | None:
     )
 
 
-def _t1_with_landmarks(path: BIDSPath, info: mne.Info) -> list[Path] | None:
-    """Return the image and its sidecars, of the same session if there is one."""
+def _t1_images(path: BIDSPath) -> list[Path]:
+    """List a person's T1 images, those of the recording's session first."""
     visit, person = Path(path.directory).parent, Path(path.root, f"sub-{path.subject}")
-    for image in (
+    return [
         *sorted(visit.glob("anat/*_T1w.nii*")),
         *sorted(person.glob("**/anat/*_T1w.nii*")),
-    ):
+    ]
+
+
+def _from_bare_mri(mri: Path, trans_file: Path | None) -> HeadSource:
+    """Keep the subject in the user's cache, since it holds the face."""
+    folder = kept_folder(mri)
+
+    def make(info: mne.Info, spacing: float) -> mne.Forward:
+        return make_subject_forward(
+            info,
+            folder.name,
+            trans=trans_file or "auto",
+            subjects_dir=folder.parent,
+            spacing=spacing,
+        )
+
+    files = [mri, trans_file] if trans_file else [mri]
+    return HeadSource(f"the T1 {mri.name}", files, folder, make=make, mri=mri)
+
+
+def _t1_with_landmarks(path: BIDSPath, info: mne.Info) -> list[Path] | None:
+    """Return the image and its sidecars, of the same session if there is one."""
+    for image in _t1_images(path):
         sidecars = sidecars_of(image.parent, image.name, Path(path.root), "T1w.json")
         if "AnatomicalLandmarkCoordinates" in read_inherited(sidecars):
             if fiducials_of(info):

@@ -302,7 +302,7 @@ def _parameters(options: Options, method: str) -> dict[str, Any]:
     found = {
         key: value
         for key, value in asdict(options).items()
-        if key not in (*FILTERS, *PATHS, "method")
+        if key not in (*FILTERS, *PATHS, "method", "mri")
     }
     found["keywords"] = options.keywords.get(method, {})
     found["montage"] = options.montage and Path(options.montage).name

@@ -77,6 +77,7 @@ class Options:
     subjects_dir: str | None = None
     pipeline_dir: str | None = None
     montage: str | None = None
+    mri: bool = False
     keywords: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     def uses_baseline(self, method: str) -> bool:
@@ -156,6 +157,8 @@ def _convert(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
             out[key] = _numbers(
                 key, value, (-1, 3), "a list of positions [x, y, z] in mm"
             )
+        elif key == "mri":
+            check_type(value, bool, key, "true or false")
         elif key == "spacing":
             check_positive(value, key)
             out[key] = float(value)

@@ -58,8 +58,8 @@ def run_bids(
         The options of the command line, with underscores: ``method``, ``spacing``,
         ``participant_label``, ``session_label``, ``task``, ``run``, ``band``,
         ``conditions``, ``baseline``, ``active``, ``nulls``, ``noise``, ``sensors``,
-        ``forward``, ``trans``, ``subjects_dir``, ``pipeline_dir`` and ``montage``; and
-        ``keywords``, a dict of each method's own. The manual's BIDS page explains them.
+        ``forward``, ``trans``, ``subjects_dir``, ``pipeline_dir``, ``montage`` and ``mri``;
+        and ``keywords``, a dict of each method's own. The manual's BIDS page explains them.
 
     Returns
     -------

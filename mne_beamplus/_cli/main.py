@@ -77,10 +77,11 @@ def make_parser() -> Parser:
         metavar="F",
         help="forward model (default: the template head)",
     )
+    add("--mri", type=Path, metavar="T1", help="the person's T1, as NIfTI or MGZ")
     add(
         "--subject",
         metavar="NAME",
-        help="the person's FreeSurfer subject; needs --trans",
+        help="the person's subject, or the name under which to keep that of --mri",
     )
     add(
         "--subjects-dir",
@@ -88,7 +89,11 @@ def make_parser() -> Parser:
         metavar="DIR",
         help="its parent (default: SUBJECTS_DIR)",
     )
-    add("--trans", type=Path, metavar="F", help="the transform between head and MRI")
+    add(
+        "--trans",
+        metavar="F",
+        help="the transform between head and MRI (default: auto)",
+    )
     add("--noise-cov", type=Path, metavar="F", help="noise covariance")
     add("--montage", metavar="M", help="electrode positions: a file, or a name in MNE")
     add(

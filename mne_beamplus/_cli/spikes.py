@@ -9,6 +9,7 @@ from pathlib import Path
 import mne
 import numpy as np
 
+from .._anatomy.mri.make import keep_subject, kept_folder
 from .._anatomy.prepare import fits_forward, prepare_raw
 from .._anatomy.subject import make_subject_forward
 from .._anatomy.template import make_template_forward
@@ -41,10 +42,21 @@ DEMO_SEED, DEMO_SPACING = 0, 7.0
 def run_spikes(args: Namespace) -> None:
     """Scan a recording, or several of one person and sum them up."""
     _check_output(args.out, args.overwrite)
-    if bool(args.subject) != bool(args.trans) or (args.subject and args.forward):
+    has_head = args.subject or args.mri
+    if (args.trans and not has_head) or (has_head and args.forward):
         raise ValueError(
-            "Give --subject together with --trans, or else --forward, or neither."
+            "Give --mri or --subject, with or without --trans, or else --forward."
         )
+    if args.mri:
+        if args.subject and not (args.subjects_dir or mne.get_config("SUBJECTS_DIR")):
+            raise ValueError("Give --subjects-dir, in which to keep that subject.")
+        root = args.subjects_dir or (
+            args.subject and Path(mne.get_config("SUBJECTS_DIR"))
+        )
+        folder = kept_folder(args.mri, args.subject, root)
+        keep_subject(args.mri, folder)
+        args.subject, args.subjects_dir = folder.name, folder.parent
+        logger.info(f"The subject is kept in {folder}")
     if len(args.recordings) == 1:
         _write(
             _scan(args.recordings[0], args, args.events and args.events[-1]),
@@ -186,7 +198,7 @@ def _scan(path: Path, args: Namespace, events: str | None) -> SpikeScan:
             forward = make_subject_forward(
                 raw.info,
                 args.subject,
-                trans=args.trans,
+                trans=args.trans or "auto",
                 subjects_dir=args.subjects_dir,
                 spacing=args.spacing,
             )

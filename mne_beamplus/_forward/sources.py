@@ -37,6 +37,9 @@ class Sources:
     head_to_mri: Array  # (4, 4), to FreeSurfer's surface RAS, metres
     mri_to_world: Array  # (4, 4), on to the scanner RAS of NIfTI files, metres
     is_scaled: bool = False  # from another subject, as by `mne coreg`
+    # Metres by which the sensors miss the scalp of a bare MRI, and whether that was measured.
+    fit_error: float = 0.0
+    is_digitised: bool = False
 
     @classmethod
     def from_forward(cls, forward: mne.Forward) -> "Sources":

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._forward.sources import Estimate
+from .._forward.sources import Estimate, Sources
 from .._inputs.clinical.notes import is_trusted
 from .._inputs.reading.band import BandLike
 from .._inputs.reading.recording import Recording
@@ -116,6 +116,7 @@ def gather(
         _describe(
             stream,
             wide,
+            sources,
             settings,
             _review_of(given) if given else None,
             off_grid=off_grid,
@@ -153,6 +154,7 @@ def _review_of(marks: GivenMarks) -> dict[str, Any]:
 def _describe(
     stream: Stream,
     wide: Recording,
+    sources: Sources,
     settings: ScanSettings,
     given: dict[str, Any] | None,
     *,
@@ -188,6 +190,7 @@ def _describe(
         versions={name: version(name) for name in ("mne-beamplus", "mne")},
         start=start,
         pauses=pauses,
+        head_fit=sources.fit_error if sources.is_digitised else None,
         notes=[
             [round(onset, 3), round(duration, 3), text[:LONGEST_NOTE]]
             for onset, duration, text in reader.notes()

@@ -137,7 +137,7 @@ def scan_spikes(
         given = None if events is None else read_marks(events, raw)
         marks = seizure_marks(seizures, raw)
         gate = Gate.open(raw, forward, noise_cov, rank, reduce_rank, label, n_jobs)
-        gate = replace(gate, sources=in_subject(gate.sources, subjects_dir))
+        gate = replace(gate, sources=in_subject(gate.sources, subjects_dir, gate.info))
         settings = ScanSettings(
             window, band, n_foci, threshold, given, marks, tmin, tmax, subjects_dir, reg
         )

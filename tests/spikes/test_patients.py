@@ -72,7 +72,9 @@ def test_agreeing_with_the_scan_keeps_its_answer(data, name, tmp_path):
     table = pd.read_csv(tmp_path / "spikes.tsv", sep="\t")
     table["status"] = np.where(table.grade == "likely", "accepted", "rejected")
     table.to_csv(tmp_path / "reviewed.tsv", sep="\t", index=False)
-    second = scan_of(raw, 5 if name == "michigan" else 10, events=tmp_path / "reviewed.tsv")
+    second = scan_of(
+        raw, 5 if name == "michigan" else 10, events=tmp_path / "reviewed.tsv"
+    )
     for ours, theirs in zip(likely(first), second.foci, strict=True):
         assert theirs.status == ("accepted",) * len(ours.times)
         assert (ours.generalised, ours.pattern) == (theirs.generalised, theirs.pattern)

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
-from ..._anatomy.subject import gaps_from
+from ..._anatomy.coregister import gaps_from
 from ..._anatomy.surface_fit import fit_sphere
 from ..._anatomy.template_bem import fsaverage_surface
 from ..._linalg.types import Array

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..._anatomy.slices import BrainSlices
-from ..._anatomy.views import slice_scroller
+from ..._anatomy.views import plot_surfaces, slice_scroller
 from ..._utils.helper import Helper
 from ..._utils.html import bullets, details, frame_table, paragraph, picture, table
 from ..._utils.messages import listing, progress
@@ -127,6 +127,19 @@ def _overviews(
         values = findings.maps[name].data[:, 0]
         figure = brain.plot(values, name, brain.points[values.argmax()], [])
         yield figure, name, f"{meaning} Sliced through its maximum.", "Maps"
+    if surfaces := plot_surfaces(brain):
+        gap = findings.provenance.head_fit
+        caption = (
+            "The inner skull (red) must hold the brain, and the scalp (blue) must follow the "
+            "skin. The face is left out. "
+        ) + (
+            "No digitised points were used, so the sensors are placed by their names or their "
+            "fiducials, and the radii allow 5 mm for that."
+            if gap is None
+            else f"The digitised points lie {1e3 * gap:.1f} mm from the scalp (median), which "
+            "the radii allow for."
+        )
+        yield surfaces, "Head model", caption, "Head"
     if len(findings.sensors):
         figure, gap = plot_sensors(findings)
         caption = (

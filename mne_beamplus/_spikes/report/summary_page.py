@@ -155,6 +155,11 @@ def _plot_day(scans: list[Provenance], times: list[list[Array]]) -> Figure:
             transform=ax.get_xaxis_transform(),
         )
         ax.bar(hours + 0.5, np.nan_to_num(row), 0.9, color="C3")
-        ax.set(ylabel=f"Focus {i}\n(a minute)", xlim=(0, 24), ylim=(0, None), xticks=range(0, 25, 3))
+        ax.set(
+            ylabel=f"Focus {i}\n(a minute)",
+            xlim=(0, 24),
+            ylim=(0, None),
+            xticks=range(0, 25, 3),
+        )
     axes[-1].set_xlabel("Hour of the day")
     return figure

@@ -55,6 +55,8 @@ class Provenance:
     notes: list[list] = field(
         default_factory=list
     )  # the recording's: onset, duration, text
+    # Metres by which digitised points miss the scalp of a bare MRI (median); None without any.
+    head_fit: float | None = None
 
     @property
     def clock(self) -> Clock:

@@ -97,7 +97,7 @@ def locate_seizures(
     with mne.use_log_level(verbose), serial_blas:
         marks = seizure_marks(seizures, raw)
         gate = Gate.open(raw, forward, noise_cov, rank, reduce_rank, label, n_jobs)
-        gate = replace(gate, sources=in_subject(gate.sources, subjects_dir))
+        gate = replace(gate, sources=in_subject(gate.sources, subjects_dir, gate.info))
         if not marks and seizures is not None:
             logger.info(
                 "No note names a seizure, and seizures are not sought. Give seizures=."

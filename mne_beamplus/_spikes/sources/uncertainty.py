@@ -29,7 +29,9 @@ def radius(
     """
     is_own_head = model.sources.is_own_head
     kind = "eeg" if set(model.channels.types) == {"eeg"} else "meg"
-    floor = RADIUS_FLOORS[kind][is_own_head]
+    floor = np.hypot(
+        RADIUS_FLOORS[kind][is_own_head], NINE_IN_TEN * model.sources.fit_error
+    )
     if not dipole.refined:  # the grid's step, and the usual share of the fields' error
         return float(np.hypot(1.4 * floor, model.sources.spacing))
     power = topography @ topography

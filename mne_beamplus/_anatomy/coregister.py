@@ -1,0 +1,182 @@
+"""Put a recording's sensors on a person's own scalp."""
+
+from pathlib import Path
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+from mne.transforms import Transform, apply_trans
+from scipy.spatial import KDTree
+
+from .._inputs.channels import sensors_of
+from .._inputs.clinical.labels import SYNONYMS, Derivation
+from .._linalg.filters import unit_rows
+from .._linalg.types import Array
+from .._utils.messages import logger, warn
+from .align import FEWEST_SHAPE_POINTS, IDEAL, align_cap, fiducials_of
+from .montage import standard_positions
+from .surface_fit import fit_sphere, similarity, split_affine
+from .template_bem import standard_to_template
+
+# Metres. Digitised points lie within the first of their own scalp (median), and one that is
+# farther than the second is hair or a slip.
+OWN_SCALP, OUTLIER = 0.005, 0.01
+# Metres: how far the 10-20 rule, or the fiducials alone, usually leave a sensor from its place.
+BY_RULE = 0.005
+
+
+def scalp_of(folder: Path) -> dict | None:
+    """Return a subject's scalp in metres in the MRI frame, if it has one."""
+    if (head := folder / "bem" / f"{folder.name}-head.fif").is_file():
+        return mne.read_bem_surfaces(head, verbose="error")[0]
+    if (skin := folder / "bem" / "outer_skin.surf").is_file():
+        points, triangles = mne.read_surface(skin, verbose="error")
+        return {"rr": points / 1e3, "tris": triangles}
+    return None
+
+
+def gaps_from(surface: dict, points: Array) -> Array:
+    """Return how far points lie outside a mesh, in metres; inside is negative."""
+    corners = surface["rr"][surface["tris"]]
+    nearest = corners[KDTree(corners.mean(axis=1)).query(points)[1]]
+    normals = unit_rows(
+        np.cross(nearest[:, 1] - nearest[:, 0], nearest[:, 2] - nearest[:, 0])
+    )
+    normals *= np.sign(np.vecdot(normals, nearest[:, 0] - surface["rr"].mean(axis=0)))[
+        :, None
+    ]
+    return np.asarray(np.vecdot(points - nearest[:, 0], normals))
+
+
+def digitised(info: mne.Info) -> Array:
+    """Return the points (n, 3) that were measured on the scalp, in the head frame."""
+    channels = sensors_of(info)
+    good = (channels.types == "eeg") & ~channels.among(info["bads"])
+    electrodes = channels.positions(info)[good]
+    placed = np.isfinite(electrodes).all(axis=1)
+    names = np.compress(good, channels.names)[placed].tolist()
+    if _is_a_template_cap(names, electrodes[placed]):
+        placed[:] = False
+    kinds = (FIFF.FIFFV_POINT_EXTRA,) + (FIFF.FIFFV_POINT_EEG,) * (not good.any())
+    shape = [p["r"] for p in info["dig"] or [] if p["kind"] in kinds and p["r"].any()]
+    return np.vstack([electrodes[placed], np.reshape(shape, (-1, 3))])
+
+
+def _is_a_template_cap(names: list[str], positions: Array) -> bool:
+    """Tell whether electrodes have the places of their names, or those of a sphere."""
+    if len(names) < 5:
+        return True
+    centre, radius = fit_sphere(positions)
+    if np.linalg.norm(positions - centre, axis=1).std() < IDEAL * radius:
+        return True
+    standard, keys = (
+        standard_positions(),
+        [Derivation.parse(n).electrode for n in names],
+    )
+    wanted = [standard.get(key, standard.get(SYNONYMS.get(key, ""))) for key in keys]
+    if any(pos is None for pos in wanted):
+        return False
+    fitted = apply_trans(similarity(positions, np.array(wanted)), positions)
+    return bool(np.linalg.norm(fitted - np.array(wanted), axis=1).max() < 1e-3)
+
+
+def residual(info: mne.Info, head_to_mri: Array, scalp: dict) -> float | None:
+    """Return the median gap of the digitised points, or None if they are too few."""
+    if len(points := digitised(info)) < FEWEST_SHAPE_POINTS // 2:
+        return None
+    return float(np.median(abs(gaps_from(scalp, apply_trans(head_to_mri, points)))))
+
+
+def coregister(info: mne.Info, folder: Path) -> tuple[mne.Info, Transform]:
+    """Return the sensors, with the electrodes moved if need be, and the way to the MRI."""
+    scalp, channels = scalp_of(folder), sensors_of(info)
+    if scalp is None or not (folder / "mri/transforms/talairach.xfm").is_file():
+        raise FileNotFoundError(
+            f"trans='auto' needs the scalp and the talairach.xfm of {folder.name}. Make the "
+            "subject with make_subject, or give the trans that `mne coreg` writes."
+        )
+    eeg = channels.types == "eeg"
+    to_mri = (
+        np.linalg.inv(mne.read_talxfm(folder.name, folder.parent)["trans"])
+        @ standard_to_template()
+    )
+    trans = _fitted(info, folder, to_mri, has_meg=not eeg.all())
+    gap = None if trans is None else residual(info, trans["trans"], scalp)
+    if gap is not None:
+        logger.info(
+            f"The digitised points lie {1e3 * gap:.1f} mm from the scalp (median)"
+        )
+    if gap is not None and gap > OWN_SCALP:
+        warn(
+            f"The digitised points stay {1e3 * gap:.0f} mm from this MRI's scalp (median). Check "
+            "that both are of one person. "
+            + (
+                "The cap is bent onto the scalp."
+                if eeg.all()
+                else "Look at the fit in `mne coreg`."
+            )
+        )
+        trans = None if eeg.all() else trans
+    if not eeg.all() and gap is None:
+        warn(
+            "There is no head shape, so the MEG is placed by estimated fiducials alone."
+        )
+
+    good = eeg & ~channels.among(info["bads"])
+    names, positions = (
+        np.compress(good, channels.names).tolist(),
+        channels.positions(info)[good],
+    )
+    if trans is not None and not (good.any() and _is_a_template_cap(names, positions)):
+        return info, trans
+    logger.info("Placing the electrodes on the scalp by the 10-20 rule")
+    cap = align_cap(names, positions, fiducials_of(info))
+    on_scalp = scalp["rr"][
+        KDTree(scalp["rr"]).query(apply_trans(to_mri, cap.electrodes))[1]
+    ]
+    trans = trans or Transform(
+        "head", "mri", _rigid(similarity(positions, on_scalp), positions)
+    )
+    moved = info.copy()
+    rows = channels.index_in(info["ch_names"])[good]
+    for row, pos in zip(
+        rows, apply_trans(np.linalg.inv(trans["trans"]), on_scalp), strict=True
+    ):
+        moved["chs"][row]["loc"][:3] = pos
+    return moved, trans
+
+
+def _rigid(matrix: Array, points: Array) -> Array:
+    """Take the size and the stretch out of a map, and keep where it takes the points' mean."""
+    mean = points.mean(axis=0)
+    turn, scale = split_affine(matrix, mean)
+    turn[:3, :3] /= scale
+    turn[:3, 3] = apply_trans(matrix, mean) - turn[:3, :3] @ mean
+    return turn
+
+
+def _fitted(
+    info: mne.Info, folder: Path, to_mri: Array, *, has_meg: bool
+) -> Transform | None:
+    """Fit the fiducials and then the digitised points; None if the sensors have no such."""
+    points, fiducials = digitised(info), fiducials_of(info)
+    has_points = len(points) >= FEWEST_SHAPE_POINTS // 2
+    if not has_meg and not (has_points and fiducials):
+        return None
+    if not fiducials:  # the head frame of MEG is defined by them all the same
+        return Transform("head", "mri", _rigid(to_mri, np.zeros((1, 3))))
+    bare = mne.create_info(1, 1.0)
+    bare.set_montage(
+        mne.channels.make_dig_montage(
+            **fiducials, hsp=points if has_points else None, coord_frame="head"
+        )
+    )
+    with mne.use_log_level("error"):
+        fit = mne.coreg.Coregistration(bare, folder.name, folder.parent).fit_fiducials()
+        if has_points:
+            # The MRI's fiducials are estimates, so the scalp counts for more.
+            weights = {"nasion_weight": 1.0, "lpa_weight": 0.5, "rpa_weight": 0.5}
+            fit.fit_icp(20, **weights).omit_head_shape_points(OUTLIER).fit_icp(
+                40, **weights
+            )
+    return fit.trans

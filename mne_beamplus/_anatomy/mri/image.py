@@ -1,0 +1,174 @@
+"""Read an MRI as it comes from the scanner, and find the head in it."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import nibabel
+import numpy as np
+from nibabel.affines import apply_affine, from_matvec
+from scipy import ndimage
+
+from ..._linalg.types import Array
+from ..._utils.files import check_fetched
+from ..._utils.messages import warn
+
+MOST_VOXELS = 3e8  # a head in voxels of 0.4 mm has half as many
+FIELD_OF_VIEW = (100.0, 700.0)  # mm along each axis
+THICKEST_SLICE = 8.0  # mm
+MOST_ECHOES = 8
+AIR_IN_CT = -500  # Hounsfield units
+WORKING_VOXEL = 2.0  # mm
+IN_PLANE = np.pad(
+    ndimage.generate_binary_structure(2, 1)[..., None], ((0, 0), (0, 0), (1, 1))
+)
+CROWN = 130.0  # mm from the top of the head, which hold the brain and no neck
+
+
+@dataclass(frozen=True)
+class Volume:
+    """Voxels, and their places in the scanner's millimetres."""
+
+    data: Array  # float32
+    affine: Array
+
+    def at(self, points: Array, outside: float = 0.0) -> Array:
+        """Interpolate at points (..., 3)."""
+        voxels = np.moveaxis(apply_affine(np.linalg.inv(self.affine), points), -1, 0)
+        return np.asarray(
+            ndimage.map_coordinates(self.data, voxels, order=1, cval=outside)
+        )
+
+    def resampled(self, affine: Array, shape: tuple[int, ...]) -> "Volume":
+        """Return it on other voxels, smoothed first if those are larger."""
+        ours, theirs = (nibabel.affines.voxel_sizes(x) for x in (self.affine, affine))
+        sigma = 0.4 * np.sqrt(((theirs.min() / ours) ** 2 - 1).clip(0))
+        data = (
+            ndimage.gaussian_filter(self.data, sigma)
+            if sigma.max() > 0.3
+            else self.data
+        )
+        matrix = np.linalg.inv(self.affine) @ affine
+        return Volume(
+            ndimage.affine_transform(data, matrix, output_shape=shape, order=1), affine
+        )
+
+    def upright(self, size: float = WORKING_VOXEL) -> "Volume":
+        """Return it on cubes along the scanner's axes, with a rim of empty ones."""
+        corners = np.array(list(np.ndindex(2, 2, 2))) * (np.array(self.data.shape) - 1)
+        corners = apply_affine(self.affine, corners)
+        low = corners.min(axis=0) - 2 * size
+        shape = np.ceil((corners.max(axis=0) - low) / size).astype(int) + 3
+        return self.resampled(from_matvec(size * np.eye(3), low), tuple(shape))
+
+
+def read_mri(path: Path) -> Volume:
+    """Read a NIfTI or MGZ image, scaled so that bright tissue is near 1."""
+    image = _open(path)
+    sizes, shape = nibabel.affines.voxel_sizes(image.affine), image.shape
+    n_volumes = math.prod(shape[3:])
+    if len(shape) < 3 or math.prod(map(int, shape[:3])) > MOST_VOXELS:
+        raise ValueError(
+            f"{path.name} has {' by '.join(map(str, shape))} voxels, which is no MRI of one "
+            "head, or far too large a one. Resample it to 1 mm."
+        )
+    if n_volumes > MOST_ECHOES:
+        raise ValueError(
+            f"{path.name} is a 4D series of {n_volumes} volumes, as functional and diffusion "
+            "scans are. Give the T1."
+        )
+    extent = sizes * shape[:3]
+    if not ((extent > FIELD_OF_VIEW[0]) & (extent < FIELD_OF_VIEW[1])).all():
+        raise ValueError(
+            f"{path.name} covers {' by '.join(f'{x:.3g}' for x in extent)} mm, which is no "
+            "whole head. Give a T1 of the whole head, with its voxel size in mm."
+        )
+    if sizes.max() > THICKEST_SLICE:
+        raise ValueError(
+            f"{path.name} has slices of {sizes.max():.0f} mm. Give a 3D T1."
+        )
+    if (
+        "sform_code" in image.header
+        and not image.header["sform_code"] + image.header["qform_code"]
+    ):
+        raise ValueError(
+            f"{path.name} does not say how it lies in the scanner, so left and right are not "
+            "known. Convert it again, with dcm2niix."
+        )
+    if n_volumes > 1:
+        warn(f"{path.name} is 4D, and the first of its {n_volumes} volumes is used.")
+    try:
+        first = (slice(None),) * 3 + (0,) * (len(shape) - 3)
+        data = np.nan_to_num(
+            np.asarray(image.dataobj[first], np.float32), posinf=0, neginf=0
+        )
+    except Exception as error:  # a file that is cut short fails with all kinds
+        raise ValueError(
+            f"Cannot read the MRI {path.name} ({error}). Copy it again."
+        ) from error
+    probes = data[::2, ::2, ::2]
+    if np.mean(probes < AIR_IN_CT) > 0.2:
+        raise ValueError(
+            f"{path.name} is a CT, in which the brain has no contrast. Give a T1."
+        )
+    low, mean = np.quantile(probes, 0.02), probes.mean()
+    if not (probes > mean).any():
+        raise ValueError(f"{path.name} is empty: all its voxels are alike. Give a T1.")
+    data -= low
+    data /= np.quantile(probes[probes > probes.mean()], 0.9)
+    return Volume(data.clip(0, 2, out=data), image.affine)
+
+
+def _open(path: Path) -> nibabel.spatialimages.SpatialImage:
+    """Read only the header."""
+    check_fetched(path)
+    if not path.exists():
+        raise FileNotFoundError(f"The MRI {path} does not exist. Check the path.")
+    is_dicom = path.is_dir() or path.suffix.lower() in (".dcm", ".ima")
+    if not is_dicom:
+        with path.open("rb") as file:
+            is_dicom = file.read(132)[128:] == b"DICM"
+    if is_dicom:
+        raise ValueError(
+            f"{path.name} seems to be DICOM. Convert it to NIfTI with dcm2niix."
+        )
+    if not path.name.lower().endswith((".nii", ".nii.gz", ".mgz", ".mgh")):
+        raise ValueError(
+            f"{path.name} is neither NIfTI nor MGZ. Convert it, as with dcm2niix."
+        )
+    try:
+        return nibabel.load(path)
+    except Exception as error:  # nibabel fails on damaged headers with all kinds
+        raise ValueError(
+            f"Cannot read the MRI {path.name} ({error}). Copy it again."
+        ) from error
+
+
+def without_bias(volume: Volume) -> tuple[Volume, Array]:
+    """Even out the coil's slow changes of brightness, and return a mask of the head."""
+    data = volume.data
+    for _ in range(2):
+        tissue = data > 0.2
+        local = [
+            ndimage.gaussian_filter(x[::2, ::2, ::2].astype(np.float32), 8)
+            for x in (volume.data * tissue, tissue)
+        ]
+        level = (local[0] + 1e-3 * volume.data[tissue].mean()) / (local[1] + 1e-3)
+        level = (
+            level.repeat(2, 0).repeat(2, 1).repeat(2, 2)[tuple(map(slice, data.shape))]
+        )
+        data = 0.6 * volume.data / level
+    solid = ndimage.binary_opening(data > 0.15)
+    solid = ndimage.binary_closing(np.pad(solid, 3), iterations=3)[3:-3, 3:-3, 3:-3]
+    # The skull is as dark as air, and reaches it through the neck, the ears and any cut.
+    solid = ndimage.binary_fill_holes(solid, IN_PLANE)
+    labels = ndimage.label(solid)[0]
+    return Volume(data, volume.affine), labels == 1 + np.bincount(labels.ravel())[
+        1:
+    ].argmax()
+
+
+def crown_of(head: Array, affine: Array) -> Array:
+    """Return the points (n, 3) of the head's mask that lie near its top."""
+    points = apply_affine(affine, np.argwhere(head))
+    return np.asarray(points[points[:, 2] > np.quantile(points[:, 2], 0.9995) - CROWN])
