@@ -33,7 +33,7 @@ from mne_beamplus._linalg.types import Array
 from mne_beamplus._simulation import signals
 from mne_beamplus._simulation.background import MOMENT, SENSOR_NOISE
 
-N_TRIALS, N_PATCH, N_BACKGROUND, SFREQ, SECONDS = 40, 12, 300, 200.0, 20.0
+N_TRIALS, N_PATCH, N_BACKGROUND, SFREQ, SECONDS = 30, 12, 300, 200.0, 40.0
 
 
 def trial(
@@ -53,7 +53,7 @@ def trial(
     data = MOMENT * noise.T @ signals.brain_noise(len(noise), n_times, SFREQ, rng)
     raw = mne.io.RawArray(data + level * rng.standard_normal(data.shape), info)
     times, waveform = (
-        signals.random_times(8, SECONDS, rng),
+        signals.random_times(10, SECONDS, rng),
         Waveform.draw(rng, (0.03, 0.15)),
     )
     add_discharges(

@@ -6,23 +6,37 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 from mne.transforms import Transform, apply_trans
+from nibabel.affines import from_matvec
+from scipy.optimize import least_squares
 from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
 
 from .._inputs.channels import sensors_of
 from .._inputs.clinical.labels import SYNONYMS, Derivation
 from .._linalg.filters import unit_rows
 from .._linalg.types import Array
 from .._utils.messages import logger, warn
-from .align import FEWEST_SHAPE_POINTS, IDEAL, align_cap, fiducials_of
+from .align import FEWEST_SHAPE_POINTS, IDEAL, MIDDLE, align_cap, fiducials_of
 from .montage import standard_positions
-from .surface_fit import fit_sphere, similarity, split_affine
+from .surface_fit import (
+    USUAL_GAP,
+    USUAL_SHIFT,
+    USUAL_TURN,
+    fit_sphere,
+    similarity,
+    split_affine,
+)
 from .template_bem import standard_to_template
 
-# Metres. Digitised points lie within the first of their own scalp (median), and one that is
-# farther than the second is hair or a slip.
-OWN_SCALP, OUTLIER = 0.005, 0.01
-# Metres: how far the 10-20 rule, or the fiducials alone, usually leave a sensor from its place.
-BY_RULE = 0.005
+# Metres. Digitised points lie this close to their own scalp (median).
+OWN_SCALP = 0.005
+INDEPENDENT = 40  # points; the errors of more are much alike
+# Metres by which a fit to a smooth scalp may have slid, without a gap to show it.
+SLIDE = 0.004
+N_ROUNDS = 12  # of choosing each point's nearest vertex
+# Metres: how far the 10-20 rule leaves an electrode from its place, and how far the
+# template's ears may leave MEG sensors (24 mm in MNE's sample subject).
+BY_RULE, BY_TEMPLATE = 0.005, 0.016
 
 
 def scalp_of(folder: Path) -> dict | None:
@@ -100,7 +114,7 @@ def coregister(info: mne.Info, folder: Path) -> tuple[mne.Info, Transform]:
         np.linalg.inv(mne.read_talxfm(folder.name, folder.parent)["trans"])
         @ standard_to_template()
     )
-    trans = _fitted(info, folder, to_mri, has_meg=not eeg.all())
+    trans = _fitted(info, folder, scalp, to_mri, has_meg=not eeg.all())
     gap = None if trans is None else residual(info, trans["trans"], scalp)
     if gap is not None:
         logger.info(
@@ -108,8 +122,8 @@ def coregister(info: mne.Info, folder: Path) -> tuple[mne.Info, Transform]:
         )
     if gap is not None and gap > OWN_SCALP:
         warn(
-            f"The digitised points stay {1e3 * gap:.0f} mm from this MRI's scalp (median). Check "
-            "that both are of one person. "
+            f"The digitised points stay {1e3 * gap:.0f} mm from this MRI's scalp (median). "
+            "Check that both are of one person. "
             + (
                 "The cap is bent onto the scalp."
                 if eeg.all()
@@ -118,9 +132,7 @@ def coregister(info: mne.Info, folder: Path) -> tuple[mne.Info, Transform]:
         )
         trans = None if eeg.all() else trans
     if not eeg.all() and gap is None:
-        warn(
-            "There is no head shape, so the MEG is placed by estimated fiducials alone."
-        )
+        warn("There is no head shape, so the MEG may be 2 cm off. Give a trans.")
 
     good = eeg & ~channels.among(info["bads"])
     names, positions = (
@@ -156,27 +168,66 @@ def _rigid(matrix: Array, points: Array) -> Array:
 
 
 def _fitted(
-    info: mne.Info, folder: Path, to_mri: Array, *, has_meg: bool
+    info: mne.Info, folder: Path, scalp: dict, to_mri: Array, *, has_meg: bool
 ) -> Transform | None:
-    """Fit the fiducials and then the digitised points; None if the sensors have no such."""
-    points, fiducials = digitised(info), fiducials_of(info)
+    """Fit the digitised points, near where the template has the head frame.
+
+    MNE's iterative closest points stop long before a cap has slid to its place on a smooth
+    scalp, so the gaps are minimised directly. It is None for a cap without such points.
+    """
+    points = digitised(info)
     has_points = len(points) >= FEWEST_SHAPE_POINTS // 2
-    if not has_meg and not (has_points and fiducials):
+    if not has_meg and not (has_points and fiducials_of(info)):
         return None
-    if not fiducials:  # the head frame of MEG is defined by them all the same
-        return Transform("head", "mri", _rigid(to_mri, np.zeros((1, 3))))
-    bare = mne.create_info(1, 1.0)
-    bare.set_montage(
-        mne.channels.make_dig_montage(
-            **fiducials, hsp=points if has_points else None, coord_frame="head"
-        )
+    start = _rigid(to_mri, np.zeros((1, 3)))
+    if not has_points:
+        return Transform("head", "mri", start)
+    tree, normals = KDTree(scalp["rr"]), _normals(scalp)
+    middle, ours, theirs = (
+        apply_trans(start, MIDDLE),
+        fiducials_of(info),
+        _fiducials(folder),
     )
-    with mne.use_log_level("error"):
-        fit = mne.coreg.Coregistration(bare, folder.name, folder.parent).fit_fiducials()
-        if has_points:
-            # The MRI's fiducials are estimates, so the scalp counts for more.
-            weights = {"nasion_weight": 1.0, "lpa_weight": 0.5, "rpa_weight": 0.5}
-            fit.fit_icp(20, **weights).omit_head_shape_points(OUTLIER).fit_icp(
-                40, **weights
+    weight = min(np.sqrt(INDEPENDENT / len(points)), 1)
+
+    def matrix(x: Array) -> Array:
+        turn = Rotation.from_rotvec(USUAL_TURN * x[:3]).as_matrix()
+        return np.asarray(
+            from_matvec(turn, middle + USUAL_SHIFT * x[3:] - turn @ middle) @ start
+        )
+
+    def misfit(x: Array, nearest: Array) -> Array:
+        away = apply_trans(matrix(x), points) - scalp["rr"][nearest]
+        gaps = [weight * np.vecdot(away, normals[nearest]) / USUAL_GAP, x / 3]
+        if ours:  # people differ in the place of their ears, but both lie at one height
+            off = {key: apply_trans(matrix(x), ours[key]) - theirs[key] for key in ours}
+            uneven = np.cross(
+                unit_rows(theirs["rpa"] - theirs["lpa"]), off["rpa"] - off["lpa"]
             )
-    return fit.trans
+            gaps += [off["nasion"] / USUAL_GAP, uneven / (2 * USUAL_GAP)]
+        return np.concatenate(gaps)
+
+    x = np.zeros(6)
+    for _ in range(N_ROUNDS):
+        nearest = tree.query(apply_trans(matrix(x), points))[1]
+        x = least_squares(misfit, x, loss="soft_l1", args=(nearest,)).x
+    return Transform("head", "mri", matrix(x))
+
+
+def _fiducials(folder: Path) -> dict[str, Array]:
+    """Return the subject's own fiducials in the MRI frame, or else the template's."""
+    path = folder / "bem" / f"{folder.name}-fiducials.fif"
+    points = (
+        mne.io.read_fiducials(path)[0]
+        if path.is_file()
+        else mne.coreg.get_mni_fiducials(folder.name, folder.parent)
+    )
+    return fiducials_of({"dig": points})
+
+
+def _normals(surface: dict) -> Array:
+    corners = surface["rr"][surface["tris"]]
+    faces = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    normals = np.zeros_like(surface["rr"])
+    np.add.at(normals, surface["tris"], faces[:, None])
+    return unit_rows(normals)

@@ -21,7 +21,16 @@ from .._utils.checks import check_type
 from .._utils.docs import fill_doc
 from .._utils.files import read_file
 from .._utils.messages import Verbose, logger
-from .coregister import BY_RULE, OWN_SCALP, coregister, gaps_from, residual, scalp_of
+from .coregister import (
+    BY_RULE,
+    BY_TEMPLATE,
+    OWN_SCALP,
+    SLIDE,
+    coregister,
+    gaps_from,
+    residual,
+    scalp_of,
+)
 from .grid import check_spacing, with_voxels
 from .template_bem import CONDUCTIVITY
 
@@ -153,14 +162,13 @@ def in_subject(
     sources = replace(sources, is_scaled=(folder / SCALING).is_file())
     if info is not None and (folder / RECORD).is_file() and (scalp := scalp_of(folder)):
         gap = residual(info, sources.head_to_mri, scalp)
-        is_fitted = gap is not None and (
-            gap <= OWN_SCALP or "mag" in info or "grad" in info
-        )
-        sources = replace(
-            sources,
-            fit_error=gap if gap and is_fitted else BY_RULE,
-            is_digitised=is_fitted,
-        )
+        has_meg = "mag" in info or "grad" in info
+        if gap is not None and (gap <= OWN_SCALP or has_meg):
+            sources = replace(
+                sources, fit_error=float(np.hypot(gap, SLIDE)), scalp_gap=gap
+            )
+        else:
+            sources = replace(sources, fit_error=BY_TEMPLATE if has_meg else BY_RULE)
     if sources.kind == "volume" or not np.array_equal(sources.mri_to_world, np.eye(4)):
         return sources
     header = nibabel.load(folder / "mri" / "T1.mgz").header

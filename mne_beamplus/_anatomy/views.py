@@ -150,6 +150,11 @@ def plot_surfaces(brain: BrainSlices) -> Figure | None:
         for ax, (normal, across, up, _) in zip(figure.axes, VIEWS, strict=True):
             mesh = Triangulation(points[:, across], points[:, up], triangles, hidden)
             ax.tricontour(
-                mesh, points[:, normal], [cut[normal]], colors=colour, linewidths=1
+                mesh,
+                points[:, normal],
+                [cut[normal]],
+                colors=colour,
+                linestyles="solid",
+                linewidths=1,
             )
     return figure

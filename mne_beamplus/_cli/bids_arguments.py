@@ -89,6 +89,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     add("pipeline-dir", "results of mne-bids-pipeline (default: in derivatives)", "DIR")
     add("montage", "electrode positions: a file, or a name in MNE", "M")
+    parser.add_argument(
+        "--mri",
+        action="store_true",
+        default=None,
+        help="make each head from the T1 in anat",
+    )
     add("config", "a TOML file of these options; flags win", "F", type=Path)
     add("scheduler", "run on the dask cluster at this address", "ADDRESS")
     add(

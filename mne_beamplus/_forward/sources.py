@@ -37,9 +37,10 @@ class Sources:
     head_to_mri: Array  # (4, 4), to FreeSurfer's surface RAS, metres
     mri_to_world: Array  # (4, 4), on to the scanner RAS of NIfTI files, metres
     is_scaled: bool = False  # from another subject, as by `mne coreg`
-    # Metres by which the sensors miss the scalp of a bare MRI, and whether that was measured.
+    # For a bare MRI, the metres by which the sensors may be off, and by which digitised points
+    # miss its scalp.
     fit_error: float = 0.0
-    is_digitised: bool = False
+    scalp_gap: float | None = None
 
     @classmethod
     def from_forward(cls, forward: mne.Forward) -> "Sources":

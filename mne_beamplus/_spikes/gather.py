@@ -190,7 +190,7 @@ def _describe(
         versions={name: version(name) for name in ("mne-beamplus", "mne")},
         start=start,
         pauses=pauses,
-        head_fit=sources.fit_error if sources.is_digitised else None,
+        head_fit=sources.scalp_gap,
         notes=[
             [round(onset, 3), round(duration, 3), text[:LONGEST_NOTE]]
             for onset, duration, text in reader.notes()

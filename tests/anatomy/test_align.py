@@ -12,8 +12,8 @@ from scipy.spatial.transform import Rotation
 
 import mne_beamplus as bp
 from mne_beamplus._anatomy.align import fiducials_of
+from mne_beamplus._anatomy.coregister import gaps_from
 from mne_beamplus._anatomy.montage import FIDUCIALS, FRAMES, in_head_frame
-from mne_beamplus._anatomy.subject import gaps_from
 from mne_beamplus._anatomy.template import TemplateHead
 from mne_beamplus._anatomy.template_bem import fsaverage_surface, standard_to_template
 from mne_beamplus._bids.recording import _frame_of

@@ -41,9 +41,7 @@ def tab(browser):
         page.on("pageerror", problems.append)
         page.on("request", lambda r: r.url.startswith(LOCAL) or problems.append(r.url))
         page.goto((folder / "report.html").as_uri())
-        page.evaluate(
-            "document.getElementById('review').scrollIntoView({block: 'center', behavior: 'instant'})"
-        )
+        page.evaluate("review.scrollIntoView({block: 'center', behavior: 'instant'})")
         return page
 
     yield open_report

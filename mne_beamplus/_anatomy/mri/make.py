@@ -20,17 +20,17 @@ from ..._utils.docs import fill_doc
 from ..._utils.folders import staged_folder
 from ..._utils.messages import Verbose, logger, warn
 from ..grid import CUBE
+from ..montage import load_montage
 from ..subject import KEPT_PREFIX, RECORD, RECORD_VERSION, kept_subjects
 from ..template_bem import (
     CONDUCTIVITY,
-    fsaverage_file,
     fsaverage_surface,
     nested_layers,
     template_thickness,
 )
 from .image import Volume, crown_of, read_mri, without_bias
 from .register import likeness, register, template_brain
-from .scalp import scalp_thickness
+from .scalp import nasion_of, scalp_thickness
 
 # The least correlation of a fit with the template. Sound fits reached 0.64, and one that
 # went astray 0.47.
@@ -117,8 +117,8 @@ def make_subject(
         )
         if (share := measured[skull["rr"][:, 2] > 0].mean()) < LEAST_SCALP:
             warn(
-                f"{path.name} shows only {share:.0%} of the upper scalp, as a skull-stripped image "
-                "does. The rest is the template's, so positions are less sure."
+                f"{path.name} shows only {share:.0%} of the upper scalp, as a skull-stripped "
+                "image does. The rest is the template's, so positions are less sure."
             )
         record = {
             "format_version": RECORD_VERSION,
@@ -174,8 +174,8 @@ def _fitted(volume: Volume, head: Array, name: str) -> tuple[Array, float]:
     if fit < LEAST_LIKENESS or not is_brain or _is_inverted(volume, matrix):
         raise ValueError(
             f"The template's brain does not fit {name}: their correlation is {fit:.2f}, at "
-            f"{sizes[2]:.2f} to {sizes[0]:.2f} times its size. Check that this is a T1 and no T2 "
-            "or CT, that it holds the whole brain, and that a viewer shows it upright."
+            f"{sizes[2]:.2f} to {sizes[0]:.2f} times its size. Check that this is a T1 and "
+            "no T2 or CT, that it holds the whole brain, and that a viewer shows it upright."
         )
     return matrix, fit
 
@@ -231,10 +231,19 @@ def _write(
         middle = inner.mean(axis=0)
         scalp = inner + thickness[:, None] / 1e3 * unit_rows(inner - middle)
         mne.write_head_bem(bem / f"{subject}-head.fif", scalp, triangles)
-        fiducials = mne.io.read_fiducials(fsaverage_file("fiducials"))[0]
+        # Those of the 10-05 cap lie before the ears, where digitisers put them.
+        fiducials = [
+            p for p in load_montage(None).dig if p["kind"] == FIFF.FIFFV_POINT_CARDINAL
+        ]
         for point in fiducials:
             rough = (apply_affine(from_template, 1e3 * point["r"]) - centre) / 1e3
-            point["r"] = scalp[np.linalg.norm(scalp - rough, axis=1).argmin()]
+            point["r"] = scalp[(unit_rows(scalp - middle) @ (rough - middle)).argmax()]
+            point["coord_frame"] = FIFF.FIFFV_COORD_MRI
+        in_template = apply_affine(np.linalg.inv(from_template), 1e3 * scalp + centre)
+        if (dip := nasion_of(in_template)) is not None:
+            next(p for p in fiducials if p["ident"] == FIFF.FIFFV_POINT_NASION)["r"] = (
+                scalp[dip]
+            )
         mne.io.write_fiducials(
             bem / f"{subject}-fiducials.fif", fiducials, FIFF.FIFFV_COORD_MRI
         )

@@ -9,11 +9,12 @@ from ..._linalg.types import Array
 from .image import Volume
 
 STEP, REACH = 0.5, 110.0  # along a ray
-SKIN = 0.25  # the brightness at which the head ends, where the brain has about 0.7
+SKIN = 0.33  # the brightness at which the head ends, where the brain has about 0.7
 THINNEST = 6.0  # from the inner skull to the scalp
 # The scalp is missing, as in a defaced or cropped image, where it lies deeper than the
 # template's by this much plus this share.
 MISSING = (5.0, 0.3)
+NASION = (-62.0, -22.0)  # the heights in MNI305 between which it lies
 STIFFNESS = 2.0  # of the smoothing, against the weight of one measured ray
 
 
@@ -45,3 +46,16 @@ def scalp_thickness(
     )
     change = spsolve(system.tocsc(), measured * (found - expected))
     return np.maximum(expected + change, THINNEST), measured
+
+
+def nasion_of(scalp: Array) -> int | None:
+    """Index the dip between forehead and nose among vertices in MNI305, if there is one."""
+    x, y, z = scalp.T
+    line = np.flatnonzero((abs(x) < 4) & (y > 50) & (z > NASION[0]) & (z < NASION[1]))
+    if not len(line):
+        return None
+    dip = line[y[line].argmin()]
+    below = line[z[line] < z[dip]]
+    if not len(below) or y[below].max() < y[dip] + 1.5:
+        return None
+    return int(line[np.hypot(x[line], z[line] - z[dip]).argmin()])

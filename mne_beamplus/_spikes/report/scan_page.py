@@ -134,7 +134,7 @@ def _overviews(
             "skin. The face is left out. "
         ) + (
             "No digitised points were used, so the sensors are placed by their names or their "
-            "fiducials, and the radii allow 5 mm for that."
+            "fiducials, and the radii allow for that."
             if gap is None
             else f"The digitised points lie {1e3 * gap:.1f} mm from the scalp (median), which "
             "the radii allow for."
