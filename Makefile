@@ -29,6 +29,7 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml | $(BIN)/pip
+	@echo "Installing mne-beamplus with MNE, NumPy, SciPy and what they need into .venv (about 850 MB, once)"
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 

@@ -1,6 +1,6 @@
 """Repeat Table 1 and the pass-bands of Jonmohamadi et al. (2014) on real resting EEG.
 
-Usage: python benchmarks/jonmohamadi_2014.py DATA_DIR [--repeats N] [--report FILE]
+Usage: python benchmarks/jonmohamadi_2014.py DATA_DIR [--repeats N] [--loading X] [--report FILE]
 
 DATA_DIR holds eegmmidb/S001R01.edf to S003R01.edf. As in the paper: three people,
 64 electrodes, 1-45 Hz, a template head, eight sources from (0, -80, 0) to (0, 0, 0)
@@ -23,6 +23,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("--repeats", type=int, default=24)
+    parser.add_argument("--loading", type=float, default=0.001)
     parser.add_argument("--report", type=Path)
     args = parser.parse_args()
     mne.set_log_level("error")
@@ -37,12 +38,14 @@ def main() -> None:
 
     # The paper loads with 0.001 of the largest eigenvalue; reg is relative to the mean.
     values = np.linalg.eigvalsh(np.cov(raw.copy().set_eeg_reference().get_data()))
-    reg = 0.001 * values[-1] / values.mean()
+    reg = args.loading * values[-1] / values.mean()
     line = np.outer(np.linspace(-0.08, 0.0, 8), [0, 1, 0])
     comparison = bp.compare_beamformers(
         raw,
         forward,
-        methods=METHODS,
+        # With the Gram matrix of its own point alone, sLORETA's filter is the gain.
+        methods={name: name for name in METHODS}
+        | {"one point": lambda data, gain: gain @ data},
         positions=mne.transforms.apply_trans(forward["mri_head_t"], line),
         ori=forward["mri_head_t"]["trans"][:3, 1],
         n_repeats=args.repeats,

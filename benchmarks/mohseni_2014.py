@@ -20,7 +20,7 @@ from mne_beamplus._spikes.kurtosis.peaks import local_maxima
 
 N_SAMPLES, N_TRIALS, MOMENT = 400, 30, 1e-8
 # The paper loads with 1 % of the trace, which is reg = 1.02 at 102 channels.
-LOADINGS = {"LCMV, paper": 1.02, "LCMV, 0.01": 0.01, "LCMV, 0.05": 0.05}
+LOADINGS = {"LCMV, paper": 1.02, "LCMV, 0.05": 0.05}
 ORI = np.array([0.0, 1.0, 0.0])
 
 
@@ -76,10 +76,14 @@ class Head:
 
 
 def kernels(raw: mne.io.BaseRaw) -> dict[str, dict]:
-    """Return PD's settings. The paper's kernel is white, with the data's peak as its SD."""
+    """Return PD's settings. The paper's kernel is white and unloaded, with the data's peak as its SD."""
     data = raw.get_data()
     paper = {"kernel": "identity", "bandwidth": abs(data).max() / data.std()}
-    return {"PD, paper": paper | {"reg": 1.02}, "PD, 0.01": {"reg": 0.01}, "PD": {}}
+    return {
+        "PD, paper": paper | {"reg": 0},
+        "PD, subspace": {"kernel": "subspace"},
+        "PD": {},
+    }
 
 
 def density_errors(
@@ -95,7 +99,7 @@ def density_errors(
     index, courses = head.pick(rng, 16), rng.standard_normal((16, N_SAMPLES))
     courses[0] = draw(rng, (1, N_SAMPLES), source)
     courses[1] = (1 - alpha) * courses[1] + alpha * courses[0]
-    raw = head.record(index, courses, draw(rng, (102, N_SAMPLES), noise), 8)
+    raw = head.record(index, courses, draw(rng, (102, N_SAMPLES), noise), -5)
     x, places = MOMENT * np.linspace(-10, 10, 201), head.forward["source_rr"][index]
     weights, scales = mixture_scales(source)
     truth = norm.pdf(x[:, None], scale=MOMENT * scales) @ weights

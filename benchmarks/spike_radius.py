@@ -1,6 +1,6 @@
 """How often a source lies within `Focus.radius`, in the head of MNE's sample subject.
 
-Usage: python spike_radius.py DATA
+Usage: python spike_radius.py DATA [meg] [eeg] [both]
 
 Simulated patches in that head are scanned with the template, with a subject that is made from
 its coarse T1 and fitted automatically, and with its own model. For that last one the transform
@@ -86,11 +86,15 @@ def trial(
 
 
 def measure(kind: str, sample: Path, subjects_dir: Path) -> pd.DataFrame:
-    """Return the median error and radius in mm, and the share inside, for one sensor type."""
+    """Return the median error and radius in mm, and the share inside, for one choice of sensors."""
     rng, real = np.random.default_rng(0), mne.io.read_info(sample / "test-ave.fif.gz")
-    real = mne.pick_info(real, mne.pick_types(real, **{kind: True}))
+    real = mne.pick_info(
+        real, mne.pick_types(real, meg=kind != "eeg", eeg=kind != "meg")
+    )
     info = sensors_header(real, SFREQ)
-    if kind == "meg":
+    if kind == "both":
+        info.set_montage(real.get_montage())
+    elif kind == "meg":
         info.set_montage(
             mne.channels.make_dig_montage(
                 **fiducials_of(real),
@@ -127,8 +131,8 @@ def measure(kind: str, sample: Path, subjects_dir: Path) -> pd.DataFrame:
         )
     )
     fields = field_along(gain, np.r_[moments, signals.on_sphere(N_BACKGROUND, rng)])
-    if kind == "eeg":
-        fields -= fields.mean(axis=1, keepdims=True)
+    if len(eeg := mne.pick_types(info, eeg=True)):
+        fields[:, eeg] -= fields[:, eeg].mean(axis=1, keepdims=True)
 
     wrong = from_matvec(
         Rotation.from_rotvec(np.radians(2) * signals.on_sphere(1, rng)[0]).as_matrix(),
@@ -169,7 +173,7 @@ def measure(kind: str, sample: Path, subjects_dir: Path) -> pd.DataFrame:
 
 
 def main() -> None:
-    """Print a table for MEG and one for EEG."""
+    """Print a table for MEG, one for EEG and one for both."""
     mne.set_log_level("error")
     sample = Path(sys.argv[1], "meg_sample")
     with tempfile.TemporaryDirectory() as root:
@@ -181,7 +185,7 @@ def main() -> None:
             Path(root, "sample", folder).mkdir(parents=True, exist_ok=True)
             shutil.copyfile(sample / name, Path(root, "sample", folder, name))
         bp.make_subject(sample / "T1.mgz", "bare", subjects_dir=root)
-        for kind in ("meg", "eeg"):
+        for kind in sys.argv[2:] or ("meg", "eeg", "both"):
             print(kind.upper(), measure(kind, sample, Path(root)).round(2), sep="\n")
 
 

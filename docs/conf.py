@@ -33,6 +33,7 @@ extensions = [
 ]
 html_theme = "pydata_sphinx_theme"
 html_theme_options = {"header_links_before_dropdown": 4}
+html_title = project
 autodoc_typehints = "none"
 autodoc_default_options = {"members": True}
 numpydoc_show_class_members = False

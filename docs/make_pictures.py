@@ -6,6 +6,7 @@
 
 import argparse
 import io
+import shutil
 import tempfile
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from matplotlib.figure import Figure
 from nilearn.plotting import plot_glass_brain
 from numpy.typing import ArrayLike
 from PIL import Image
+from playwright.sync_api import sync_playwright
 
 import mne_beamplus as bp
 
@@ -225,6 +227,34 @@ def viewing() -> Figure:
     return draw_brain(image, "Excess kurtosis (g2)", threshold=None)
 
 
+def screenshot(selector: str | None) -> Image.Image:
+    """Photograph the first screen of a simulated scan's report, or one part of it."""
+    raw = bp.simulate_spikes(
+        bp.make_sensors("eeg"), rate=[12, 6], artefacts=True, seed=0
+    ).raw
+    scan = bp.scan_spikes(raw, bp.make_template_forward(raw.info, spacing=7))
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
+        path = Path(folder, "report.html")
+        scan.report().save(path, open_browser=False)
+        browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 1400, "height": 900})
+        page.goto(path.as_uri())
+        picture = (page.locator(selector) if selector else page).screenshot()
+    image = Image.open(io.BytesIO(picture))
+    image.thumbnail((900, 900))
+    return image
+
+
+def report() -> Image.Image:
+    """Show the first screen of the report."""
+    return screenshot(None)
+
+
+def review() -> Image.Image:
+    """Show the review page."""
+    return screenshot("#review")
+
+
 PICTURES = {
     draw.__name__: draw
     for draw in (
@@ -237,16 +267,20 @@ PICTURES = {
         bids,
         inputs,
         viewing,
+        report,
+        review,
     )
 }
 
 
-def save(figure: Figure, path: Path) -> None:
-    """Write a figure as a small PNG file."""
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=DPI, bbox_inches="tight")
-    plt.close(figure)
-    image = Image.open(buffer).convert("RGB")
+def save(picture: Figure | Image.Image, path: Path) -> None:
+    """Write a picture as a small PNG file."""
+    if isinstance(picture, Figure):
+        buffer = io.BytesIO()
+        picture.savefig(buffer, format="png", dpi=DPI, bbox_inches="tight")
+        plt.close(picture)
+        picture = Image.open(buffer)
+    image = picture.convert("RGB")
     image.quantize(N_COLOURS, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
     if path.stat().st_size > MAX_BYTES:
         raise SystemExit(f"{path} is larger than {MAX_BYTES} bytes.")

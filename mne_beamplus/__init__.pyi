@@ -20,12 +20,14 @@ from ._dipoles.any_model import GainModel as GainModel
 from ._dipoles.any_model import SourceFit as SourceFit
 from ._dipoles.bounds.dipoles import crlb as crlb
 from ._dipoles.bounds.maps import crlb_map as crlb_map
+from ._dipoles.bounds.pair import crlb_pair as crlb_pair
 from ._dipoles.bounds.plot import plot_bounds as plot_bounds
 from ._dipoles.bounds.result import Bounds as Bounds
 from ._dipoles.eigenspectrum.compute import time_eigenspectrum as time_eigenspectrum
 from ._dipoles.eigenspectrum.result import TimeEigenspectrum as TimeEigenspectrum
 from ._dipoles.fit import fit_dipoles as fit_dipoles
 from ._dipoles.music import music as music
+from ._dipoles.music import music_level as music_level
 from ._dipoles.music import scan_dipole as scan_dipole
 from ._dipoles.plot import plot_signal_spectrum as plot_signal_spectrum
 from ._forward.virtual import virtual_sensors as virtual_sensors

@@ -64,6 +64,9 @@ def test_released_calls_still_bind(name):
     old, new = RELEASED["calls"][name], public_calls()[name]
     if name in CORRECTED:
         old = [[*p[:2], "'auto'"] if p[0] == "reg" else p for p in old]
+    # An argument that was required may have got a default.
+    required = {p[0] for p in old if p[2] == "required"}
+    new = [[*p[:2], "required"] if p[0] in required else p for p in new]
     by_place = [p for p in old if p[1] == "POSITIONAL_OR_KEYWORD"]
     assert new[: len(by_place)] == by_place
     assert [p for p in old if p not in new] == []

@@ -38,13 +38,10 @@ raw.add_channels([emg], force_update_info=True)
 # %%
 # From the EMG to a map
 # ---------------------
-# The default loading cancels most of a source in a noisy recording. A ratio survives
-# that, but a heavier loading is steadier.
+# The map is the change of the alpha power from the seconds before each movement.
 
 raw.set_annotations(bp.find_emg_onsets(raw))
-change = bp.band_power_change(
-    raw, forward, events="emg/thumb", band=(8, 13), tmin=-3, reg=3.0
-)
+change = bp.band_power_change(raw, forward, events="emg/thumb", band=(8, 13), tmin=-3)
 percent = 100 * change.copy().crop(0.5, 2.5).mean()
 plot_glass_brain(
     bp.to_nifti(percent, forward),

@@ -9,9 +9,8 @@ recording is replayed as an amplifier would deliver it, with a loss of samples o
 # %%
 # Set up
 # ------
-# One source is watched. Its 10 Hz rhythm starts after 12 s. Nine frames cannot
-# tell a source from 64 channels of background, and at the default loading the filter
-# would cancel most of it. A heavy loading keeps the amplitude, and costs resolution.
+# One source is watched. Its 10 Hz rhythm starts after 12 s. The default loading is heavy
+# enough to keep its amplitude, at some cost in resolution.
 
 import time
 

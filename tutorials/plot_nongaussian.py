@@ -39,8 +39,8 @@ print(bp.check_gaussianity(raw).round(2))
 # %%
 # Time series
 # -----------
-# The automatic bandwidth is cautious, and would give what LCMV does. A narrow one
-# lets PD recognise each burst by the earlier ones like it.
+# With a narrow kernel, PD recognises each burst by the others like it. The defaults choose
+# one for such data. Here it is set, so that both methods have the same loading.
 
 label = mne.Label(forward["src"][0]["vertno"][index[:1]], hemi="lh")
 options = {"pick_ori": ori, "label": label, "reg": 0.001}

@@ -68,7 +68,9 @@ class Colours:
     opacity: Callable[[Array], Array]
 
     @classmethod
-    def of(cls, values: Array, peak: str = "highest") -> "Colours":
+    def of(
+        cls, values: Array, peak: str = "highest", floor: float | None = None
+    ) -> "Colours":
         """Choose them for a map whose "highest", "lowest" or "largest" values matter."""
         values = values[np.isfinite(values)]
         if not len(values):
@@ -78,7 +80,9 @@ class Colours:
             return cls(scale, lambda x: np.full(x.shape, OPACITY))
         size = abs(values) if peak == "largest" else values
         top = size.max() if size.max() > 0 else 1.0
-        floor = min(max(np.quantile(size, 0.92), 0.1 * top), 0.9 * top)
+        if floor is None:
+            floor = float(np.clip(np.quantile(size, 0.92), 0.1 * top, 0.9 * top))
+        top = max(top, 1.01 * floor)
 
         def opacity(x: Array) -> Array:
             above = (abs(x) if peak == "largest" else x) - floor
@@ -86,4 +90,4 @@ class Colours:
 
         if peak == "largest":
             return cls(ScalarMappable(Normalize(-top, top), "RdBu_r"), opacity)
-        return cls(ScalarMappable(Normalize(float(floor), top), "autumn"), opacity)
+        return cls(ScalarMappable(Normalize(floor, top), "autumn"), opacity)

@@ -27,6 +27,7 @@ def plot_map(
     forward: mne.Forward,
     *,
     subjects_dir: str | PathLike[str] | None = None,
+    threshold: float | None = None,
 ) -> "Figure":
     """Draw a source estimate on three slices through its peak, without any download.
 
@@ -40,6 +41,9 @@ def plot_map(
     subjects_dir : path-like | None
         Where the subject's ``mri/T1.mgz`` is; None is MNE's ``SUBJECTS_DIR``. The template
         needs none.
+    threshold : float | None
+        The size below which nothing is coloured, such as :func:`music_level` gives. It stands
+        in the title. None colours the highest values.
 
     Returns
     -------
@@ -59,5 +63,13 @@ def plot_map(
     brain, figure = BrainSlices(sources, subjects_dir), new_figure(10, 3.5)
     figure.set_layout_engine("none")
     title = f"At {stc.times[column]:.3f} s" if data.shape[1] > 1 else " "
-    brain.plot(values, title, brain.points[peak_of(values, kind)], [], kind, figure)
+    brain.plot(
+        values, title, brain.points[peak_of(values, kind)], [], kind, figure, threshold
+    )
+    if threshold is not None:
+        figure.axes[1].set_title(
+            f"{figure.axes[1].get_title()}; coloured above {threshold:.3g}",
+            fontsize=10,
+            y=1,
+        )
     return figure

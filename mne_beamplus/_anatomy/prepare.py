@@ -4,6 +4,7 @@ from pathlib import Path
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 
 from .._inputs.channels import sensor_positions, sensors_of
 from .._inputs.clinical.labels import (
@@ -36,6 +37,8 @@ def prepare_raw(
     position (``EEG FP1-REF`` becomes ``Fp1``); ECG, EOG and EMG get their type;
     and the rest, such as ear lobes, ``DC1`` and ``Photic``, become ``misc``.
     No channel is removed and no sample is read or changed, unless the EEG is bipolar.
+    The average reference is added as an inactive projector, as MNE's inverse functions ask.
+    To change an electrode's type afterwards, call ``del_proj()`` first.
 
     Pairs such as ``FP1-F7`` are read and replaced by their electrodes, which a temporary
     file holds if the recording is long. Pairs say nothing of
@@ -74,6 +77,14 @@ def prepare_raw(
     check_raw(raw)
     with mne.use_log_level(verbose):
         raw = raw.copy()
+        # MNE cannot retype a channel that is in a projector, and this one comes back.
+        projs = enumerate(raw.info["projs"])
+        if idle := [
+            i
+            for i, p in projs
+            if p["kind"] == FIFF.FIFFV_PROJ_ITEM_EEG_AVREF and not p["active"]
+        ]:
+            raw.del_proj(idle)
         _reclaim_midline(raw)
         if montage is None and (spelled := with_letter_o(eeg_names(raw))):
             logger.info(f"Read with the letter O: {listing(list(spelled))}")
@@ -98,7 +109,18 @@ def prepare_raw(
             _set_types(raw, dict.fromkeys(labels, "misc"))
         else:
             _place(raw, labels, montage)
+        _add_average_reference(raw)
     return raw
+
+
+def _add_average_reference(raw: mne.io.BaseRaw) -> None:
+    """Add the projector without which MNE's inverse functions refuse EEG."""
+    kinds = [proj["kind"] for proj in raw.info["projs"]]
+    is_settled = (
+        raw.info["custom_ref_applied"] or FIFF.FIFFV_PROJ_ITEM_EEG_AVREF in kinds
+    )
+    if not is_settled and len(mne.pick_types(raw.info, eeg=True)) > 1:
+        raw.set_eeg_reference(projection=True, verbose="error")
 
 
 def _reclaim_midline(raw: mne.io.BaseRaw) -> None:

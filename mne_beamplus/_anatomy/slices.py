@@ -59,6 +59,7 @@ class BrainSlices:
         marks: Sequence[Mark],
         peak: str = "highest",
         figure: Figure | SubFigure | None = None,
+        floor: float | None = None,
     ) -> Any:
         """Slice through ``cut``, and show the values near the ``peak`` and the marks."""
         box = self.high - self.low
@@ -75,7 +76,7 @@ class BrainSlices:
                 "wspace": 0.02,
             },
         )
-        colours = Colours.of(values, peak)
+        colours = Colours.of(values, peak, floor)
         for ax, (normal, across, up, sides) in zip(axes, VIEWS, strict=True):
             extent = (self.low[across], self.high[across], self.low[up], self.high[up])
             pixels = self.pixels(values, colours, normal, cut[normal])

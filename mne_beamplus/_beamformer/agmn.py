@@ -8,6 +8,7 @@ import numpy as np
 from .._forward.sources import Estimate, Labels
 from .._inputs.gate import Gate
 from .._inputs.orientation import check_pick_ori
+from .._inputs.places import Places, in_region
 from .._inputs.samples import Samples, check_output_size, count_samples
 from .._inputs.sensor_gate import Instance
 from .._inputs.whitening.sensors import Rank
@@ -30,6 +31,7 @@ def agmn_rug(
     n_iter: int = 8,
     reg: float | str = "auto",
     window: float | None = None,
+    region: Places = None,
     pick_ori: str | None = None,
     info: mne.Info | None = None,
     rank: Rank = None,
@@ -60,11 +62,12 @@ def agmn_rug(
     window : float | None
         None runs the recursion for every sample. Seconds pool ``P`` over
         consecutive windows, at the cost of one recursion each.
+    %(region)s
     pick_ori : "vector" | None
         For free orientations: three components, or their magnitude.
     %(info_cov, rank, reduce_rank)s
     label : mne.Label | str | list | None
-        The sources to return. All sources take part in ``G``.
+        The sources to return. The others take part in ``G`` too.
     %(n_jobs, verbose)s
 
     Returns
@@ -99,7 +102,8 @@ def agmn_rug(
             model: SourceModel, data: Array, spans: list[slice], nave: int
         ) -> Array:
             loading = _loading(reg, data, None if noise_cov is None else 1 / nave)
-            return _outputs(model, gate, data, spans, loading, n_iter)
+            inside = in_region(model, forward, region)
+            return _outputs(model, gate, inside, data, spans, loading, n_iter)
 
         if isinstance(inst, mne.Covariance):
             model, moment = gate.everywhere().from_covariance(inverted=False)
@@ -149,6 +153,7 @@ def _loading(reg: float | str, data: Array, noise: float | None) -> float:
 def _outputs(
     model: SourceModel,
     gate: Gate,
+    inside: Array | slice,
     data: Array,
     spans: list[slice],
     loading: float,
@@ -156,10 +161,11 @@ def _outputs(
 ) -> Array:
     """Return (n_sources in the label, n_orient, n_samples)."""
     shown = model.subset(gate.keep)
+    gain, basis = model.gain[inside], model.basis[inside]
     out = np.empty((*shown.gain.shape[:2], data.shape[1]))
 
     def solve(span: slice) -> None:
-        inverse = updated_gram(model.gain, model.basis, data[:, span], loading, n_iter)
+        inverse = updated_gram(gain, basis, data[:, span], loading, n_iter)
         out[:, :, span] = stacked_matmul(
             array_gain_filters(shown.gain, shown.basis, inverse), data[:, span]
         )

@@ -1,6 +1,7 @@
 """Apply linear filters to data or to a covariance."""
 
 from collections.abc import Iterable, Iterator
+from numbers import Integral
 
 import mne
 import numpy as np
@@ -21,14 +22,18 @@ from .._linalg.types import Array
 from .._utils.checks import check_type
 from .._utils.docs import fill_doc
 from .._utils.messages import Verbose, progress, warn
+from .habits import knows_mnes_keywords
 from .stored import check_filters
 
 
+@knows_mnes_keywords
 @fill_doc
 def apply_beamformer(
     inst: Instance | mne.Covariance,
     filters: Beamformer,
     *,
+    start: int | None = None,
+    stop: int | None = None,
     tmin: float | None = None,
     tmax: float | None = None,
     verbose: Verbose = None,
@@ -45,8 +50,10 @@ def apply_beamformer(
         rest, and give 0 where they are not finite.
     filters : mne.beamformer.Beamformer
         From :func:`make_beamformer` or :func:`mne.beamformer.make_lcmv`.
+    start, stop : int | None
+        For a Raw, the first sample to use and the one after the last, as in MNE.
     tmin, tmax : float | None
-        For a Raw, the first and last second to use.
+        For a Raw, the first and last second to use instead.
     %(verbose)s
 
     Returns
@@ -65,8 +72,17 @@ def apply_beamformer(
     check_type(
         inst, Instance | mne.Covariance, "inst", "a Raw, Epochs, Evoked or Covariance"
     )
-    if (tmin, tmax) != (None, None) and not isinstance(inst, mne.io.BaseRaw):
-        raise ValueError("tmin and tmax are for Raw. Crop other data before the call.")
+    by_sample, by_time = (start, stop) != (None, None), (tmin, tmax) != (None, None)
+    if (by_sample or by_time) and not isinstance(inst, mne.io.BaseRaw):
+        raise ValueError(
+            "start, stop, tmin and tmax are for Raw. Crop other data before the call."
+        )
+    if by_sample and by_time:
+        raise ValueError("Give start and stop in samples, or tmin and tmax in seconds.")
+    for name, value in {"start": start, "stop": stop}.items():
+        check_type(
+            value, Integral | None, name, "a sample (tmin and tmax take seconds)"
+        )
     with mne.use_log_level(verbose):
         channels = check_filters(filters, inst)
         if isinstance(inst, mne.Covariance):
@@ -78,11 +94,15 @@ def apply_beamformer(
         )
         if isinstance(inst, mne.io.BaseRaw):
             reader = Reader(inst)
-            ((start, stop),) = reader.span(tmin, tmax)
-            check_output_size(n_rows, stop - start)
-            chunks = _every_sample(reader, channels, start, stop)
+            span = range(*reader.span(tmin, tmax)[0])[start:stop]
+            if not span:
+                raise ValueError(
+                    f"start and stop select none of the {reader.n_times} samples."
+                )
+            check_output_size(n_rows, len(span))
+            chunks = _every_sample(reader, channels, span.start, span.stop)
             return _wrap(
-                filters, _outputs(filters, chunks, stop - start), start * tstep, tstep
+                filters, _outputs(filters, chunks, len(span)), span.start * tstep, tstep
             )
         check_output_size(n_rows, count_samples(inst))
         found = [

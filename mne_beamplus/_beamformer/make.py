@@ -8,13 +8,14 @@ from mne.beamformer import Beamformer
 from .._forward.sources import Labels
 from .._inputs.gate import Gate
 from .._inputs.orientation import PickOri, check_pick_ori, pick_directions
-from .._inputs.places import Places
+from .._inputs.places import Places, in_region
 from .._inputs.whitening.sensors import Rank
 from .._linalg.threads import serial_blas
 from .._utils.checks import check_choice, check_positive, check_type
 from .._utils.docs import fill_doc
 from .._utils.messages import Verbose, logger
 from .constraints import Constraints, Responses
+from .habits import knows_mnes_keywords
 from .methods import ADAPTIVE, METHODS, UNIT_GAIN, FilterDesign, gram_matrix
 from .nulls import with_responses
 from .stored import pack_filters
@@ -23,6 +24,7 @@ from .stored import pack_filters
 ASSUMED_SAMPLES = 10_000
 
 
+@knows_mnes_keywords
 @fill_doc
 def make_beamformer(
     info: mne.Info,
@@ -36,6 +38,7 @@ def make_beamformer(
     constraints: Responses = None,
     n_signal: int | str = "auto",
     order: int = 3,
+    region: Places = None,
     reg: float = 0.05,
     rank: Rank = None,
     reduce_rank: bool | str = "auto",
@@ -57,7 +60,7 @@ def make_beamformer(
         ``pick_ori="max-power"``.
     %(noise_cov)s
     method : str
-        ``"mv"``
+        ``"mv"`` or ``"lcmv"``
             Minimum variance with unit gain, ``C⁻¹l / l'C⁻¹l``. Gives A·m.
         ``"array-gain"``
             MV for the normalised gain. Gives multiples of the noise, or the sensors'
@@ -85,6 +88,7 @@ def make_beamformer(
         enough to keep a weak one.
     order : int
         The power of the covariance in ``"hoc"``.
+    %(region)s
     %(reg, rank, reduce_rank, label)s
         Nulls may lie outside it.
     %(n_jobs, verbose)s
@@ -104,7 +108,12 @@ def make_beamformer(
     """
     check_type(info, mne.Info, "info", "an mne.Info, such as raw.info")
     check_type(data_cov, mne.Covariance | None, "data_cov", "an mne.Covariance")
-    check_choice(method, METHODS, "method")
+    check_choice(method, (*METHODS, "lcmv"), "method")
+    method = "mv" if method == "lcmv" else method
+    if region is not None and method != "sloreta":
+        raise ValueError(
+            "region shapes the Gram matrix, which only method='sloreta' has."
+        )
     check_positive(reg, "reg", or_zero=True)
     if not isinstance(order, Integral) or not 1 <= order <= 4:
         raise ValueError(f"order must be 1, 2, 3 or 4; got {order!r}.")
@@ -129,7 +138,9 @@ def make_beamformer(
         design = FilterDesign(
             method,
             cov,
-            gram_matrix(whole.gain) if method == "sloreta" else None,
+            gram_matrix(whole.gain[in_region(whole, forward, region)])
+            if method == "sloreta"
+            else None,
             span,
             reg,
             len(model.channels),

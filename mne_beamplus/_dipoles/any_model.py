@@ -228,7 +228,7 @@ class GainModel:
             Sites(places, np.zeros((len(places), n_orient))), self._field
         )
         series = model.series(strengths.reshape(len(places), n_orient, -1))
-        return Bounds(places, *model.bound(series))
+        return Bounds(places, *model.bound(series), in_metres=False)
 
     def _search(self, data: ArrayLike) -> Search:
         samples = np.array(data, dtype=float)

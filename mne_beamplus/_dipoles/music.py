@@ -1,6 +1,7 @@
 """MUSIC maps, and the least-squares scan that they improve on."""
 
 import mne
+import numpy as np
 
 from .._forward.sources import Estimate, Labels
 from .._inputs.gate import Gate
@@ -8,9 +9,11 @@ from .._inputs.sensor_gate import Instance
 from .._inputs.spectrum import read_spectrum
 from .._inputs.whitening.sensors import Rank
 from .._linalg.threads import serial_blas
-from .._utils.checks import check_choice
+from .._utils.checks import check_choice, check_positive
 from .._utils.docs import fill_doc
-from .._utils.messages import Verbose
+from .._utils.messages import Verbose, progress
+
+N_ABOVE = 25  # random subspaces whose peak exceeds the level
 
 
 @fill_doc
@@ -62,6 +65,61 @@ def music(
         return head.sources.estimate(
             head.grid(gate.n_threads).correlation(signal, rotating=model == "rotating")
         )
+
+
+@fill_doc
+def music_level(
+    inst: Instance | mne.Covariance,
+    forward: mne.Forward,
+    noise_cov: mne.Covariance | None = None,
+    *,
+    alpha: float = 0.05,
+    n_signal: int | str = "auto",
+    model: str = "fixed",
+    info: mne.Info | None = None,
+    rank: Rank = None,
+    reduce_rank: bool | str = "auto",
+    label: Labels = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> float:
+    """Return the correlation above which a peak of :func:`music` is more than chance.
+
+    White noise gives a signal subspace of random direction. The level is a quantile of the
+    highest peak over many such subspaces, so it allows for all the sources that are scanned.
+    Noise that ``noise_cov`` does not whiten, such as the brain's own, gives higher peaks.
+
+    Parameters
+    ----------
+    %(inst_subspace, forward, noise_cov)s
+    alpha : float
+        The chance that noise alone puts any source above the level, from 0.01 to 0.5.
+    %(n_signal, model_music, info_cov, rank, reduce_rank, label, n_jobs, verbose)s
+
+    Returns
+    -------
+    float
+        The level, from 0 to 1. Give it to :func:`plot_map` as ``threshold``.
+    """
+    check_choice(model, ("fixed", "rotating"), "model")
+    check_positive(alpha, "alpha")
+    if not 0.01 <= alpha <= 0.5:
+        raise ValueError(f"alpha must be from 0.01 to 0.5, got {alpha!r}.")
+    with mne.use_log_level(verbose), serial_blas:
+        gate = Gate.open(
+            inst, forward, noise_cov, rank, reduce_rank, label, n_jobs, info
+        )
+        space, spectrum = read_spectrum(gate)
+        grid, rng = gate.model(space).grid(gate.n_threads), np.random.default_rng(0)
+        shape, n_draws = (space.rank, spectrum.choose(n_signal)), round(N_ABOVE / alpha)
+        peaks = [
+            grid.correlation(
+                np.linalg.qr(rng.standard_normal(shape))[0],
+                rotating=model == "rotating",
+            ).max()
+            for _ in progress(range(n_draws), n_draws, "Chance")
+        ]
+        return float(np.quantile(peaks, 1 - alpha))
 
 
 @fill_doc

@@ -79,6 +79,23 @@ def null_space(model: SourceModel, forward: mne.Forward, nulls: Places) -> Array
     return span
 
 
+def in_region(
+    model: SourceModel, forward: mne.Forward, region: Places
+) -> Array | slice:
+    """Index the sources in labels, or those nearest to positions; None is all of them."""
+    if region is None:
+        return slice(None)
+    items = region if isinstance(region, list | tuple) else [region]
+    if all(isinstance(item, Label) for item in items):
+        return select_label(forward, model.sources, list(items))
+    dipoles = [item.pos for item in items if isinstance(item, mne.Dipole)]
+    positions = np.atleast_2d(np.vstack(dipoles) if dipoles else region)
+    if positions.dtype.kind not in "fiu" or positions.shape[1:] != (3,):
+        raise ValueError("region must be positions of shape (n, 3), dipoles or labels.")
+    gain_at(model, positions)  # which refuses those that are far from any source
+    return np.unique(model.sources.tree.query(positions)[1])
+
+
 def _positions(item: Any) -> Array:
     array = np.atleast_2d(item)
     if array.dtype.kind not in "fiu" or array.shape[1:] != (3,):

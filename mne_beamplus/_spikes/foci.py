@@ -113,6 +113,7 @@ class FocusMaker:
             lobes={} if one.generalised else place.lobes,
             electrode=self.array.layout.ch_names[largest],
             voltage=float(at_peak[largest]),
+            coordinates=model.sources.to_world(place.pos),
         )
         return Found(focus, self._average(cluster, peak), weights, on_grid, cluster)
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .memory import free_memory
+from .messages import logger
 
 # Multiplications that a laptop does in an hour, and the most that a call may take.
 PRODUCTS_PER_HOUR = 5e13
@@ -45,11 +46,15 @@ def check_auto_or_positive(value: Any, name: str, *, or_zero: bool = False) -> N
 
 
 def check_work(n_products: float, what: str, remedy: str) -> None:
-    """Refuse arithmetic that would take hours."""
+    """Refuse arithmetic that would take hours, and announce any that takes minutes."""
     if n_products > MOST_WORK:
         raise ValueError(
             f"{what} would take about {n_products:.0e} multiplications, which is "
             f"{n_products / PRODUCTS_PER_HOUR:,.0f} hours on a laptop. {remedy}"
+        )
+    if (minutes := 60 * n_products / PRODUCTS_PER_HOUR) > 2:
+        logger.warning(
+            f"{what} will take about {minutes:.0f} minutes on a laptop. {remedy}"
         )
 
 

@@ -15,6 +15,10 @@ noise_cov : mne.Covariance | None
 [label]
 label : mne.Label | str | list | None
     Scan only these sources. A string names a part of a volume source space.
+[region]
+region : array-like, shape (n, 3) | mne.Dipole | mne.Label | str | list | None
+    The sources that make up the Gram matrix: those in labels, or nearest to positions
+    in metres in the head frame. None is all. A small region widens the pass-band.
 [n_jobs]
 n_jobs : int | None
     The number of threads. None uses the available cores, up to 16.

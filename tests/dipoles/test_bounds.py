@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from rings import NOISE, dipole, rings
 from scenes import CENTRE, ball_grid, sphere_forward, sphere_model
-from scipy.linalg import null_space
+from scipy.linalg import lstsq, null_space
 
 import mne_beamplus as bp
 from mne_beamplus._simulation.signals import on_sphere
@@ -210,3 +210,70 @@ def test_plot_keeps_names_as_text():
     figure = bp.plot_bounds({r"$\bad$": stc, "_hidden": stc}, r.forward)
     figure.canvas.draw()
     assert len(figure.axes[0].get_legend().get_texts()) == 2
+
+
+def test_a_fixed_orientation_against_monte_carlo():
+    """Two near dipoles with their own time courses, in linearised least-squares fits."""
+    r, rng = rings(), np.random.default_rng(0)
+    places, courses = (
+        np.array([TOP, [0.012, 0, 0.07]]),
+        np.array([[1, 0.5, -1], [0.3, 1, 0.6]]),
+    )
+    planes = [null_space(pos[None]) for pos in places]
+
+    def data(x):
+        total = 0
+        for pos, plane, (angle, *course) in zip(
+            x[:6].reshape(2, 3), planes, x[6:].reshape(2, 4), strict=True
+        ):
+            moments = np.outer(plane @ [np.cos(angle), np.sin(angle)], course)
+            total = total + r.field(1e-3 * pos, 1e-7 * moments)
+        return total.ravel() / NOISE
+
+    true = np.r_[1e3 * places.ravel(), 0.3, courses[0], 1.4, courses[1]]
+    jacobian = np.array(
+        [(data(true + h) - data(true - h)) / 2e-3 for h in 1e-3 * np.eye(14)]
+    ).T
+    errors = lstsq(jacobian, rng.standard_normal((len(jacobian), 2000)))[0][:6]
+    dipoles = [
+        dipole(
+            places[i],
+            1e-7 * np.outer(planes[i] @ [np.cos(angle), np.sin(angle)], courses[i]),
+        )
+        for i, angle in enumerate((0.3, 1.4))
+    ]
+    fixed, free = (
+        bp.crlb(dipoles, r.forward, r.cov, bem=r.sphere, model=m).rms
+        for m in ("fixed", "rotating")
+    )
+    np.testing.assert_allclose(
+        1e3 * fixed,
+        np.sqrt((errors**2).mean(axis=1).reshape(2, 3).sum(axis=1)),
+        rtol=0.05,
+    )
+    assert (fixed < 0.9 * free).all()
+    with pytest.raises(ValueError, match="turns"):
+        bp.crlb(dipole(TOP, np.c_[X, Y]), r.forward, r.cov, model="fixed")
+
+
+def test_a_pair_over_its_orientations_equals_a_loop():
+    r, places = rings(6, 15), np.array([TOP, SIDE])
+    angles = np.radians(np.arange(0, 180, 20))
+    turned = [
+        1e-8 * (null_space(pos[None]) @ [np.cos(angles), np.sin(angles)]).T
+        for pos in places
+    ]
+    each = np.array(
+        [
+            bp.crlb([dipole(TOP, a), dipole(SIDE, b)], r.forward, r.cov).rms
+            for a in turned[0]
+            for b in turned[1]
+        ]
+    )
+    found = bp.crlb_pair(places, r.forward, r.cov)
+    for name, expected in {
+        "best": each.min(0),
+        "mean": each.mean(0),
+        "worst": each.max(0),
+    }.items():
+        np.testing.assert_allclose(found[name], expected, rtol=0.1)

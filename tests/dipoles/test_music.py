@@ -113,3 +113,19 @@ def test_real_auditory_response(auditory):
     fitted = bp.fit_dipoles(evoked, forward, cov)
     assert len(fitted) == 2
     assert all(min(distance(d.pos[0], pos) for d in fitted) < 12 for pos in theirs)
+
+
+def test_the_level_of_chance_against_maps_of_noise(eeg):
+    rng, info = np.random.default_rng(0), eeg.raw.info
+    noise = [
+        mne.EvokedArray(1e-6 * rng.standard_normal((32, 60)), info) for _ in range(150)
+    ]
+    peaks = [bp.music(one, eeg.forward, n_signal=2).data.max() for one in noise]
+    level = bp.music_level(noise[0], eeg.forward, n_signal=2, alpha=0.2)
+    assert level == pytest.approx(np.quantile(peaks, 0.8), rel=0.03)
+    stc = bp.music(eeg.raw, eeg.forward, n_signal=2)
+    assert stc.data.max() > level
+    assert (
+        f"above {level:.3g}"
+        in bp.plot_map(stc, eeg.forward, threshold=level).axes[1].get_title()
+    )

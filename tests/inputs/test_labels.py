@@ -71,7 +71,9 @@ def with_references(root, references):
 def test_the_reference_column(tmp_path):
     ears = ["A1" if name[-1] in "137z" else "A2" for name in CLINICAL]
     opened = Opened.read(with_references(tmp_path / "ears", ears))
-    assert len(bp.prepare_raw(opened.raw).info["projs"]) == 2  # a chain for each ear
+    assert (
+        len(bp.prepare_raw(opened.raw).info["projs"]) == 3
+    )  # each ear's chain, and the average
     with pytest.warns(RuntimeWarning, match="reference is not Cz: O2"):
         opened = Opened.read(with_references(tmp_path / "one", ["Cz"] * 18 + ["REF2"]))
     assert opened.raw.info["bads"] == ["O2"]

@@ -41,13 +41,14 @@ def check_gaussianity(
         One row for each ``channel``, with its ``type``, ``skewness``, excess
         ``kurtosis``, ``jarque_bera`` and ``p_value``. The test counts the samples that
         are independent by the header's band, and still rejects most long recordings.
+        Printed, it ends with a verdict.
 
     References
     ----------
     Mohseni HR et al. (2014), on non-Gaussian MEG source localisation. NeuroImage 87,
     444-464. Figure 8.
     """
-    import pandas
+    from .verdict import Gaussianity  # loads pandas
 
     check_instance(inst)
     with mne.use_log_level(verbose):
@@ -60,7 +61,7 @@ def check_gaussianity(
     statistic = (
         gate.count_independent(clean.count) / 6 * (skewness**2 + kurtosis**2 / 4)
     )
-    return pandas.DataFrame(
+    return Gaussianity(
         {
             "channel": clean.space.channels.names,
             "type": clean.space.channels.types,

@@ -13,6 +13,7 @@ from ..._inputs.reading.band import independent_rate
 from ..._inputs.whitening.sensors import Rank
 from ..._linalg.threads import serial_blas
 from ..._linalg.types import Array
+from ..._utils.checks import check_choice
 from ..._utils.docs import fill_doc
 from ..._utils.messages import Verbose
 from .background import Background, scatter_in, warn_if_real
@@ -26,6 +27,7 @@ def crlb(
     forward: mne.Forward,
     noise_cov: mne.Covariance,
     *,
+    model: str = "rotating",
     nave: float = 1,
     info: mne.Info | None = None,
     background: Background | None = None,
@@ -50,6 +52,8 @@ def crlb(
     forward : mne.Forward
         The forward model. Without ``bem`` it must be a volume with free orientations.
     %(noise_cov_bounds)s
+    model : "rotating" | "fixed"
+        Whether the fit lets each dipole turn freely, or knows that it keeps one orientation.
     nave : float
         The number of averaged trials.
     %(info_bounds)s
@@ -71,10 +75,12 @@ def crlb(
     Mosher JC (1993). Localization from near-source quasi-static electromagnetic
     fields. PhD thesis, University of Southern California. Equations 66, 67 and 73.
     """
+    check_choice(model, ("rotating", "fixed"), "model")
     activity = Activity.of(dipoles, "dipoles")
     positions, present = activity.positions, activity.present
     if not len(positions):
         raise ValueError("dipoles is empty. Give at least one mne.Dipole.")
+    ori = _orientations(activity) if model == "fixed" else np.zeros_like(positions)
     made_for = header_of(forward) if info is None else info
     with mne.use_log_level(verbose), serial_blas:
         gate = Gate.open(
@@ -90,19 +96,28 @@ def crlb(
         for group in range(n_groups):
             mine = groups == group
             times, axes = present[mine].any(axis=0), np.repeat(mine, 3)
-            sites = Sites(positions[mine], np.zeros_like(positions[mine]))
-            model = DipoleModel(sites, gain[mine], slope[mine])
-            series = model.series(activity.moments[mine][:, :, times])
+            fitted = DipoleModel(
+                Sites(positions[mine], ori[mine]), gain[mine], slope[mine]
+            )
+            series = fitted.series(activity.moments[mine][:, :, times])
             share = 1.0 if info is None else _independent(activity.times[times], info)
-            bounds = model.bound(series * np.sqrt(share))
+            bounds = fitted.bound(series * np.sqrt(share))
             if background is not None and series.any():
                 scatter = scatter_in(
-                    background, head.model, model, series, activity.times[times]
+                    background, head.model, fitted, series, activity.times[times]
                 )
-                bounds = _widened(model, series, scatter)
+                bounds = _widened(fitted, series, scatter)
             joint[np.ix_(axes, axes)], moment_cov[np.ix_(mine, times)] = bounds
         moment_cov[~present] = np.nan
         return Bounds(positions, joint / nave, moment_cov / nave)
+
+
+def _orientations(activity: Activity) -> Array:
+    """Return each source's one orientation, or refuse a source that turns."""
+    axes, sizes, _ = np.linalg.svd(activity.moments, full_matrices=False)
+    if (sizes[:, 1:] > 0.01 * sizes[:, :1]).any():
+        raise ValueError("A dipole turns over time, so it needs model='rotating'.")
+    return np.asarray(axes[:, :, 0])
 
 
 def _widened(model: DipoleModel, series: Array, scatter: Array) -> tuple[Array, Array]:

@@ -22,11 +22,14 @@ class Bounds:
     moment_cov : ndarray, shape (n_dipoles, n_times, 3, 3)
         The covariance of each moment, in (A·m)². It has no part along a silent
         direction, and is NaN at times at which the dipole has no entry.
+    in_metres : bool
+        Whether positions are in metres, and not in the unit of a :class:`GainModel`.
     """
 
     positions: Array
     joint_cov: Array
     moment_cov: Array
+    in_metres: bool = True
 
     @property
     def position_cov(self) -> Array:
@@ -60,6 +63,6 @@ class Bounds:
         return np.sqrt(values[:, ::-1].clip(0)), vectors.mT[:, ::-1]
 
     def __repr__(self) -> str:
-        return (
-            f"<Bounds | RMS position error {', '.join(f'{x:.3g}' for x in self.rms)}>"
-        )
+        scale, unit = (1e3, "mm") if self.in_metres else (1, "in the model's unit")
+        errors = ", ".join(f"{scale * x:.3g}" for x in self.rms)
+        return f"<Bounds | RMS position error {errors} {unit}>"

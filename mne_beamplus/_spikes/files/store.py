@@ -164,6 +164,7 @@ def _read_scan(header: dict, folder: Path) -> Findings:
         arrays = dict(np.load(file))
     sources = Sources.from_stored(header["source_space"], arrays)
     foci = [from_entry(Focus, entry) for entry in header["foci"]]
+    foci = [replace(focus, coordinates=sources.to_world(focus.pos)) for focus in foci]
     seizures = [
         _read_seizure(entry, arrays, f"seizure_{i}", sources)
         for i, entry in enumerate(header.get("seizures", []))

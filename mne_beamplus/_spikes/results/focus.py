@@ -83,6 +83,8 @@ class Focus:
     status : tuple of str
         For each mark, ``"accepted"`` if a review has accepted it, and else ``"unreviewed"``.
         It is empty if the marks were detected.
+    coordinates : ndarray, shape (3,) | None
+        The millimetres of ``pos`` in the tables, the images and the report.
     """
 
     pos: Array
@@ -112,6 +114,7 @@ class Focus:
     electrode: str | None = None
     voltage: float = float("nan")
     status: tuple[str, ...] = ()
+    coordinates: Array | None = None
 
     @property
     def error(self) -> float:
@@ -119,12 +122,18 @@ class Focus:
         return float(self.position_cov.trace() ** 0.5)
 
     def __repr__(self) -> str:
-        x, y, z = 1e3 * self.pos
-        flags = "".join(f", {flag}" for flag in self.flags)
-        return (
-            f"<Focus | {self.grade}, head ({x:.0f}, {y:.0f}, {z:.0f}) mm, g2 {self.g2:.1f}, "
-            f"{len(self.times)} spikes, fit {self.gof:.0f} %{flags}>"
-        )
+        parts = [
+            self.grade,
+            "generalised" if self.generalised else self.region or "no region",
+        ]
+        if not self.generalised and self.coordinates is not None:
+            parts.append("({:.0f}, {:.0f}, {:.0f}) mm".format(*self.coordinates))
+        parts += [
+            f"g2 {self.g2:.1f}",
+            f"{len(self.times)} spikes",
+            f"fit {self.gof:.0f} %",
+        ]
+        return f"<Focus | {', '.join([*parts, *self.flags])}>"
 
 
 def focus_name(index: int) -> str:

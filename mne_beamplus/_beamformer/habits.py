@@ -1,0 +1,29 @@
+"""Answer a keyword of MNE's beamformers with our way of asking for the same."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import ParamSpec, TypeVar
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+OUR_WAY = {
+    "weight_norm": "Choose method='wnmv' for 'unit-noise-gain', 'nai', or 'mv' for None.",
+    "depth": "Choose method='array-gain', which normalises the gain.",
+    "inversion": "Choose pick_ori='vector' for 'matrix', or 'three-scalar' for 'single'.",
+    "return_generator": "Loop over the epochs, and apply the filters to each.",
+}
+
+
+def knows_mnes_keywords(function: Callable[P, R]) -> Callable[P, R]:
+    """Raise a ``TypeError`` that says what to write instead."""
+
+    @wraps(function)
+    def checked(*args: P.args, **keywords: P.kwargs) -> R:
+        for name in OUR_WAY.keys() & keywords.keys():
+            raise TypeError(
+                f"{function.__name__} has no {name}, which is MNE's. {OUR_WAY[name]}"
+            )
+        return function(*args, **keywords)
+
+    return checked
