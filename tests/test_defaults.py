@@ -153,8 +153,6 @@ def test_position_amplitude_and_unit(people, meg, kind):
     # The background sets this error: over 20 draws of the trials, its RMS is 5 mm for MEG and
     # 7 mm for EEG. So we must do as well as MNE does when it is told the time course.
     matched = mne.EvokedArray(evoked.data @ wave[:, None] / wave.sum(), info, nave=25)
-    if kind == "eeg":
-        matched.set_eeg_reference(projection=True)
     peer = mne.fit_dipole(matched, noise, sphere_model(), verbose="error")[0]
     error = distance(dipole.pos[0], grid[at])
     assert error < min(distance(peer.pos[0], grid[at]) + 1, 10)

@@ -13,7 +13,7 @@ from .._utils.checks import check_choice, check_positive
 from .._utils.docs import fill_doc
 from .._utils.messages import Verbose, progress
 
-N_ABOVE = 25  # random subspaces whose peak exceeds the level
+N_ABOVE = 50  # random subspaces whose peak exceeds the level
 
 
 @fill_doc

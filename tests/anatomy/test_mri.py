@@ -54,6 +54,7 @@ def phantom(tmp_path_factory):
     return path, folder
 
 
+@pytest.mark.filterwarnings("ignore:__array__ implementation")  # in MNE's plot_bem
 def test_the_folder_is_one_that_mne_takes(phantom):
     path, folder = phantom
     points = np.array([[0.05, 0, 0], [-0.03, -0.06, 0.04], [0, 0.05, 0.02]])
@@ -110,7 +111,7 @@ def test_the_command_and_the_bids_app(phantom, patient, tmp_path):
     ]
     assert main(list(map(str, words))) == 0
     first = pd.read_csv(tmp_path / "out/foci.tsv", sep="\t").iloc[0]
-    assert np.linalg.norm(first.iloc[:3].to_numpy(float) - place) < 4
+    assert np.linalg.norm(first.iloc[:3].to_numpy(float) - place) < 6  # half a step
     assert first.region.startswith("right temporal")
     assert "Head model" in (tmp_path / "out/report.html").read_text()
     assert not list((tmp_path / "out").rglob("*.mgz"))

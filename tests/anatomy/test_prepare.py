@@ -69,7 +69,8 @@ def test_own_positions_and_names_are_kept():
 
 
 def test_named_montage():
-    ready = bp.prepare_raw(clinical(["A1", "C3", "EXG1"]), montage="biosemi128")
+    with pytest.warns(RuntimeWarning, match="larger cap"):
+        ready = bp.prepare_raw(clinical(["A1", "C3", "EXG1"]), montage="biosemi128")
     expected = places(clinical(["A1", "C3"]).set_montage("biosemi128"))
     np.testing.assert_allclose(places(ready), expected)
     with pytest.raises(ValueError, match="neither a file nor one of MNE's"):

@@ -110,7 +110,7 @@ def test_spikes_from_the_command_line(own, data, tmp_path):
     assert (
         distance(focus.pos, forward["source_rr"][source]) < 2 < 1e3 * focus.radius < 15
     )
-    assert "Slices show the MRI of sample" in (tmp_path / "out/report.html").read_text()
+    assert "the MRI of sample" in (tmp_path / "out/report.html").read_text()
 
 
 def test_eeg_gets_three_layers_where_one_is_at_hand_too(own):

@@ -267,7 +267,7 @@ def test_smv_power_on_its_own_covariance_is_flat(eeg):
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({"method": "lcmv"}, "'mv', 'array-gain', 'wnmv'"),
+        ({"method": "dics"}, "'mv', 'array-gain', 'wnmv'"),
         ({"pick_ori": "best"}, "'max-power', 'normal', 'vector', 'three-scalar', None"),
         ({"pick_ori": np.ones((2, 3))}, r"of shape \(3,\) or"),
         ({"n_signal": 99}, "'auto' or from 1 to the rank, 31"),
@@ -327,7 +327,7 @@ def test_eyes_closed_alpha_is_occipital(eegmmidb, person):
 )
 def test_fists_lower_power_on_the_opposite_side(eegmmidb, fist, expected, limit):
     read, forward = eegmmidb
-    raw = read("S002R03", (8, 30)).set_eeg_reference(projection=True)
+    raw = read("S002R03", (8, 30))
     epochs = mne.Epochs(raw, tmin=0.5, tmax=3.5, baseline=None, preload=True)
     covs = [
         mne.compute_covariance(epochs[name], verbose="error") for name in (fist, "T0")

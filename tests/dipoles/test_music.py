@@ -118,7 +118,7 @@ def test_real_auditory_response(auditory):
 def test_the_level_of_chance_against_maps_of_noise(eeg):
     rng, info = np.random.default_rng(0), eeg.raw.info
     noise = [
-        mne.EvokedArray(1e-6 * rng.standard_normal((32, 60)), info) for _ in range(150)
+        mne.EvokedArray(1e-6 * rng.standard_normal((32, 60)), info) for _ in range(300)
     ]
     peaks = [bp.music(one, eeg.forward, n_signal=2).data.max() for one in noise]
     level = bp.music_level(noise[0], eeg.forward, n_signal=2, alpha=0.2)

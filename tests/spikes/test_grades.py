@@ -173,7 +173,8 @@ def test_nothing_likely_is_said_plainly(data):
     scan = bp.scan_spikes(*resting(data, "motor-S012"))
     assert "does not rule out epilepsy" in scan.verdict
     assert scan.foci
-    assert scan.verdict in scan.report().html[0]
+    page = scan.report().html[0]
+    assert all(sentence in page for sentence in scan.verdict.split(". "))
 
 
 @pytest.mark.parametrize("system", ["neuromag", "both"])

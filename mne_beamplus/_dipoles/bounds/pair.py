@@ -1,5 +1,7 @@
 """The bounds of two dipoles over all pairs of their orientations."""
 
+from collections.abc import Callable
+
 import mne
 import numpy as np
 from numpy.typing import ArrayLike
@@ -69,7 +71,11 @@ def crlb_pair(
         gate = Gate.open(None, forward, noise_cov, rank, reduce_rank, None, 1, info)
         gain, slope = open_head(gate, bem, nave).at_dipoles(places)
         found = [_beside_other(gain, slope, i) for i in (0, 1)]
-        summaries = {"best": np.min, "mean": np.mean, "worst": np.max}
+        summaries: dict[str, Callable[[Array], float]] = {
+            "best": np.min,
+            "mean": np.mean,
+            "worst": np.max,
+        }
         return {
             name: np.array([sum_up(one.over_orientations(name)) for one in found])
             / (amplitude * np.sqrt(nave))

@@ -31,6 +31,8 @@ BRIDGED = 0.005
 # The rank, as a share of the electrodes, up to which bridges are not sought. So few components
 # leave neighbours nothing of their own, and sound ones look bridged.
 LOW_RANK = 0.5
+# With so many times more fast than slow variance, folded mains hum rivals the slow fields.
+HUMMING = 10.0
 SILENT, SILENT_VOLTS = 0.1, 3e-7  # of the usual size, and at most
 # Seconds at a rail that count as clipping, and that the amplifier needs to recover.
 RAIL, RECOVERY = 0.05, 0.25
@@ -48,6 +50,7 @@ class Windows:
     size: Array
     likeness: Array  # the largest correlation with another electrode
     distance: Array  # the least variance of the difference to another
+    fast: Array  # the variance above the slow rate, over that below it
     cov: Array  # (n_electrodes, n_electrodes): the sum of the covariances, each of unit mean
 
     @classmethod
@@ -77,31 +80,40 @@ class Windows:
         calm = abs(ndimage.uniform_filter1d(slow, max(round(0.1 * sfreq / step), 1)))
         size = np.partition(calm, length // 2)[..., length // 2]
         heard = np.sort(size, axis=1)[:, -FEWEST // 2] > SILENT_VOLTS
+        fast = (
+            kept[:, : length * step]
+            .reshape(len(data), -1, step)
+            .var(axis=2)
+            .mean(axis=1)
+        )
         edges = start + np.r_[length * step * np.arange(n_windows), data.shape[1]]
         return cls(
             np.c_[edges[:-1], edges[1:]],
             size.astype(np.float32),
             np.where(itself, 0, abs(correlation)).max(axis=2).astype(np.float32),
             np.where(itself, np.inf, apart).min(axis=2).astype(np.float32),
+            np.tile(divide(fast, power[0]).astype(np.float32), (n_windows, 1)),
             divide(cov, power.mean(axis=1)[:, None, None])[heard].sum(axis=0),
         )
 
     def of_electrodes(self, kept: Array) -> "Windows":
         """Keep the electrodes of a mask."""
-        measures = (x[:, kept] for x in (self.size, self.likeness, self.distance))
-        size, likeness, distance = measures
+        measures = (
+            x[:, kept] for x in (self.size, self.likeness, self.distance, self.fast)
+        )
+        size, likeness, distance, fast = measures
         return Windows(
-            self.spans, size, likeness, distance, self.cov[np.ix_(kept, kept)]
+            self.spans, size, likeness, distance, fast, self.cov[np.ix_(kept, kept)]
         )
 
     @classmethod
     def join(cls, parts: list["Windows"]) -> "Windows":
         """Lay windows end to end. The first part must hold the sum of all their ``cov``."""
-        names = ("spans", "size", "likeness", "distance")
-        spans, size, likeness, distance = (
+        names = ("spans", "size", "likeness", "distance", "fast")
+        spans, size, likeness, distance, fast = (
             np.concatenate([getattr(part, name) for part in parts]) for name in names
         )
-        return cls(spans, size, likeness, distance, parts[0].cov)
+        return cls(spans, size, likeness, distance, fast, parts[0].cov)
 
 
 def clipped_runs(data: Array, low: Array, high: Array, sfreq: float) -> Array:
@@ -120,7 +132,9 @@ def clipped_runs(data: Array, low: Array, high: Array, sfreq: float) -> Array:
     return np.vstack(runs)
 
 
-def electrode_faults(windows: Windows, positions: Array) -> tuple[Array, Array]:
+def electrode_faults(
+    windows: Windows, positions: Array, highpass: float
+) -> tuple[Array, Array]:
     """Return masks (n_faults, n_windows, n) in the order of `FAULTS`, and silent windows."""
     size, n = windows.size, windows.size.shape[1]
     faults = np.zeros((len(FAULTS), *size.shape), dtype=bool)
@@ -133,7 +147,9 @@ def electrode_faults(windows: Windows, positions: Array) -> tuple[Array, Array]:
     # Near the reference all channels are small, and at the eyes all are large.
     faults[1] = size < TOO_SMALL * np.minimum(around, typical[:, None])
     faults[2] = size > TOO_LARGE * np.maximum(around, typical[:, None])
-    related = np.quantile(windows.likeness, 0.75, axis=1, keepdims=True) > RELATED
+    # Without the slow fields, sound electrodes are less alike, so half must be related.
+    rest = 0.75 if highpass < SLOW_RATE / 4 else 0.5
+    related = np.quantile(windows.likeness, rest, axis=1, keepdims=True) > RELATED
     # If all sensors have the same noise, one that is far from every source is sound.
     floor = np.linalg.eigvalsh(windows.cov)[[1, n // 3]]
     at_floor = (floor[1] < 2 * floor[0]) & (variance < 3 * floor[1])

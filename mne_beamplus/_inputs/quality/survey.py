@@ -22,6 +22,7 @@ from ..stretches import (
 from .electrodes import (
     FAULTS,
     FEWEST,
+    HUMMING,
     IDLE,
     LONG,
     RECOVERY,
@@ -159,7 +160,9 @@ def _judge(
         # The others are compared only with each other.
         live = ~idle & ~constant[rows] if (~constant[rows]).sum() > 1 else ~idle
         windows, rows = windows.of_electrodes(live), rows[live]
-        faults, silent = electrode_faults(windows, positions[live])
+        faults, silent = electrode_faults(
+            windows, positions[live], reader.info["highpass"]
+        )
         for fault, column in np.argwhere(faults.any(axis=1)):
             spans = windows.spans[faults[fault, :, column] & ~silent]
             spans = merged(spans)
@@ -237,6 +240,8 @@ def _warn_of_leads(
     ):
         return
     if np.median(windows.likeness) < RELATED:  # then neighbours predict nothing
+        return
+    if np.quantile(windows.fast, 0.75) > HUMMING:
         return
     names = [channels.names[rows[i]] for i in crossed_leads(windows.cov, positions)]
     if len(names) == 2:

@@ -91,7 +91,8 @@ def on_discharges(marks: Events, blocks: Blocks, noise: NoiseModel) -> Events:
         return np.asarray(power.max(axis=1) * (lags >= WHOLE_SECOND[0]))
 
     power = power_around(marks.thinned(MOST_LEARNED // 4).samples)
-    at_marks = power[:, abs(lags) <= 2 * LARGEST_OFFSET].max(axis=1)
+    is_near = abs(lags) <= 2 * LARGEST_OFFSET
+    at_marks = power[:, is_near].max(axis=1)
     share = np.median(at_marks / power.max(axis=1))
     seconds = marks.times - marks.times[0]
     if (abs(seconds - seconds.round()) > 1.5 / blocks.sfreq).any():
@@ -101,8 +102,9 @@ def on_discharges(marks: Events, blocks: Blocks, noise: NoiseModel) -> Events:
                 f"within {1e3 * LARGEST_OFFSET:.0f} ms of their peaks, so check their clock."
             )
         return marks
-    at_half = np.mean(at_marks > power.max(axis=1) / 2)
-    if at_half > 3 / 4:
+    # Marks that are exact by chance share a peak, even where artefacts stand out more.
+    usual = np.median(power, axis=0)
+    if usual[is_near].max() > 4 * usual[abs(lags) > WHOLE_SECOND[1] / 3].max():
         return marks
     warn(
         "The marks are in whole seconds, which is too coarse for a discharge. Each was "
