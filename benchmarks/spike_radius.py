@@ -93,7 +93,7 @@ def measure(kind: str, sample: Path, subjects_dir: Path) -> pd.DataFrame:
     )
     info = sensors_header(real, SFREQ)
     if kind == "both":
-        info.set_montage(real.get_montage())
+        info.set_montage(None).set_montage(real.get_montage())
     elif kind == "meg":
         info.set_montage(
             mne.channels.make_dig_montage(
