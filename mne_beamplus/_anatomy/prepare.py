@@ -177,7 +177,8 @@ def _place(raw: mne.io.BaseRaw, labels: list[str], given: MontageLike) -> None:
             name: sockets.get(Derivation.parse(name).electrode, name) for name in labels
         }
         raw.rename_channels(plugged, verbose="error")
-        labels = list(plugged.values())
+        # The names have places on a real head, whereas MNE's BioSemi caps are spheres.
+        labels, given = list(plugged.values()), None
     montage = load_montage(given)
     places = montage.get_positions()["ch_pos"]
     known = [name for name, pos in places.items() if np.isfinite(pos).all()]

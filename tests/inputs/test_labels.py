@@ -116,6 +116,9 @@ def test_a_larger_cap_is_doubted(labels, montage):
 def test_biosemi_sockets_become_their_electrodes():
     ready = bp.prepare_raw(labelled(BIOSEMI[:64]), montage="biosemi64")
     assert [ready.ch_names[i] for i in (0, 26, 47)] == ["Fp1", "O1", "Cz"]
+    named = bp.prepare_raw(labelled(ready.ch_names))
+    for ours, theirs in zip(ready.info["chs"], named.info["chs"], strict=True):
+        np.testing.assert_array_equal(ours["loc"][:3], theirs["loc"][:3])
 
 
 @pytest.mark.parametrize("n_eeg", [2, 64])
