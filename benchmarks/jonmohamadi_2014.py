@@ -1,6 +1,6 @@
 """Repeat Table 1 and the pass-bands of Jonmohamadi et al. (2014) on real resting EEG.
 
-Usage: python benchmarks/jonmohamadi_2014.py DATA_DIR [--repeats N] [--loading X] [--report FILE]
+Usage: python jonmohamadi_2014.py DATA_DIR [--repeats N] [--loading X] [--report FILE]
 
 DATA_DIR holds eegmmidb/S001R01.edf to S003R01.edf. As in the paper: three people,
 64 electrodes, 1-45 Hz, a template head, eight sources from (0, -80, 0) to (0, 0, 0)

@@ -76,7 +76,7 @@ class Head:
 
 
 def kernels(raw: mne.io.BaseRaw) -> dict[str, dict]:
-    """Return PD's settings. The paper's kernel is white and unloaded, with the data's peak as its SD."""
+    """Return PD's settings. The paper's white kernel has the data's peak as its SD."""
     data = raw.get_data()
     paper = {"kernel": "identity", "bandwidth": abs(data).max() / data.std()}
     return {

@@ -86,7 +86,7 @@ def trial(
 
 
 def measure(kind: str, sample: Path, subjects_dir: Path) -> pd.DataFrame:
-    """Return the median error and radius in mm, and the share inside, for one choice of sensors."""
+    """Return the median error and radius in mm, and the share inside, for these sensors."""
     rng, real = np.random.default_rng(0), mne.io.read_info(sample / "test-ave.fif.gz")
     real = mne.pick_info(
         real, mne.pick_types(real, meg=kind != "eeg", eeg=kind != "meg")
