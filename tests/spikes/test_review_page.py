@@ -102,6 +102,7 @@ def test_two_tabs_and_caps_lock(tab, first, tmp_path):
     )
     one.keyboard.press("r")
     other.reload()
+    assert other.locator("#review-list .rejected").count() == 2
     table = saved(other, tmp_path)[1]
     assert table.status[table.focus == 1][:5].tolist() == [
         "rejected",
@@ -144,6 +145,8 @@ def test_a_merge_and_a_second_round(tab, first, tmp_path, capsys):
         == 0
     )
     assert '<a href="a_raw/report.html">' in (tmp_path / "both/report.html").read_text()
+    report = (tmp_path / "both/a_raw/report.html").read_text()
+    assert f"{len(foci[0].times) - 1} were accepted" in report
     again = saved(tab(tmp_path / "both/a_raw"), tmp_path)[1]
     assert set(again.focus) == {1}
     assert again.status.tolist() == kept.status.tolist()
