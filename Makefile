@@ -5,13 +5,16 @@ BIN := .venv/bin
 # The viewer tests need a screen; without one they get a virtual one, if it is installed.
 SCREEN := $(if $(DISPLAY),,$(if $(shell command -v xvfb-run),xvfb-run -a -s "-screen 0 1400x900x24"))
 
+# Each worker of the tests gets one thread, and reuses the memory that it has freed.
+TUNING := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MALLOC_MMAP_THRESHOLD_=268435456 MALLOC_TRIM_THRESHOLD_=536870912
+
 .PHONY: demo test lint docs benchmark
 
 demo: .venv/installed
 	$(BIN)/mne-beamplus demo --out mne-beamplus-demo --overwrite
 
 test: .venv/installed-dev
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(SCREEN) $(BIN)/pytest --numprocesses=auto --maxprocesses=4
+	$(TUNING) $(SCREEN) $(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -1,9 +1,10 @@
-"""Time the map, the whole scan and the command against another checkout.
+"""Time the scan, the command, AGMN-RUG and PD against another checkout.
 
 Usage: python benchmarks/against_release.py DATA RELEASE [REPEATS]
 
-RELEASE is a checkout of the release to compare with. Each checkout runs in its own process,
-and the floor is reading and filtering with MNE.
+RELEASE is a checkout of the release to compare with. Each checkout runs in its own process.
+The floors are reading and filtering with MNE, the windowed maps that every scan needs, and the
+imports of the libraries that the command needs.
 """
 
 import json
@@ -17,15 +18,19 @@ from functools import partial
 from pathlib import Path
 
 import mne
-import numpy as np
 import pandas as pd
-from live_stream import SFREQ, replay, set_up
+from common import simulate, sphere_forward
 
 import mne_beamplus as bp
 
+IMPORTS = (
+    "import mne, pandas, matplotlib.backends.backend_agg;"
+    "mne.io.read_raw, mne.Forward, mne.Report, mne.viz.plot_topomap"
+)
+
 
 def timed(call: Callable) -> float:
-    """Return the seconds. common.py needs private names that a release may lack."""
+    """Return the seconds that a call takes."""
     return timeit.timeit(call, number=1)
 
 
@@ -44,24 +49,26 @@ def in_process(data: Path) -> dict[str, float]:
         bp.simulate_spikes(info, duration=300, seed=0).raw,
         bp.make_template_forward(info),
     )
-    bp.sam_kurtosis(rest, template)
+    bp.scan_spikes(rest, template)  # imports and compiles
+    sphere = sphere_forward(info)
+    background, noise = simulate(info, sphere, 1, 306)
+    samples = mne.EvokedArray(background.get_data(stop=12), info)
+    helmet_250 = bp.make_sensors("neuromag")
+    mags = mne.pick_info(helmet_250, mne.pick_types(helmet_250, meg="mag"))
+    coarse = bp.make_template_forward(mags, spacing=12)
+    series = simulate(mags, coarse, 30, 102)[0]
     calls = {
-        "floor, 30 min of EEG": lambda: eeg.copy().filter(20, 70),
-        "map, 30 min of EEG": partial(bp.sam_kurtosis, eeg, template),
-        "scan, 3 min of EEG": partial(bp.scan_spikes, rest, template),
+        "filtering, 30 min of EEG": lambda: eeg.copy().filter(20, 70),
+        "maps, 30 min of EEG": partial(bp.sam_kurtosis, eeg, template, metric="sum"),
         "scan, 30 min of EEG": partial(bp.scan_spikes, eeg, template),
-        "floor, 5 min of MEG": lambda: meg.copy().filter(20, 70),
+        "filtering, 5 min of MEG": lambda: meg.copy().filter(20, 70),
+        "maps, 5 min of MEG": partial(bp.sam_kurtosis, meg, helmet, metric="sum"),
         "scan, 5 min of MEG": partial(bp.scan_spikes, meg, helmet),
+        "agmn_rug, 12 samples": partial(bp.agmn_rug, samples, sphere, noise),
+        "PD's time series": partial(
+            bp.pd_beamformer, series, coarse, output="time-series"
+        ),
     }
-    for n_channels, spacing in ((30, 30.0), (64, 10.0)):
-        live = bp.StreamingMVDR(*set_up(n_channels, spacing))
-        noise = 1e-5 * np.random.default_rng(0).standard_normal(
-            (n_channels, 30 * SFREQ)
-        )
-        replay(live, noise[:, : 2 * SFREQ])
-        calls[f"live MVDR, 30 s of {n_channels} channels"] = partial(
-            replay, live, noise
-        )
     return {name: timed(call) for name, call in calls.items()}
 
 
@@ -86,7 +93,7 @@ def measure(checkout: Path, data: Path, folder: Path) -> dict[str, float]:
         run("-m", "mne_beamplus", *spikes)
     return json.loads(run(Path(__file__).resolve(), data, "-")) | {
         "command on the patient": timed(partial(run, "-m", "mne_beamplus", *spikes)),
-        "--help": timed(partial(run, "-m", "mne_beamplus", "--help")),
+        "imports": timed(partial(run, "-c", IMPORTS)),
     }
 
 

@@ -1,4 +1,4 @@
-"""Time the BIDS App on 5 and on 50 recordings, and watch its memory.
+"""Time the BIDS App on 2 and on 10 recordings, and watch its memory.
 
 Usage: python benchmarks/bids_speed.py
 """
@@ -41,7 +41,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         root, seconds = Path(folder, "bids"), {}
         raws = [bp.simulate_spikes(duration=60, seed=seed).raw for seed in range(5)]
-        for n in (5, 50):
+        for n in (2, 10):
             for i in range(n):
                 path = root / f"sub-{i:02}/eeg/sub-{i:02}_task-rest_eeg.fif"
                 path.parent.mkdir(parents=True, exist_ok=True)
@@ -60,7 +60,7 @@ def main() -> None:
                 f"{len(list(words[1].glob('forward/*')))} forward file(s); again {again:.0f} s",
                 flush=True,
             )
-    print(f"50 take {seconds[50] / seconds[5]:.1f} times as long as 5")
+    print(f"10 take {seconds[10] / seconds[2]:.1f} times as long as 2")
 
 
 if __name__ == "__main__":

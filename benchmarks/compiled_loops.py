@@ -45,14 +45,12 @@ def kurtosis_maps() -> None:
     """Time the maps of MEG and of EEG."""
     info = bp.make_sensors("neuromag", sfreq=600.0)
     forward = sphere_forward(info)
-    for minutes in (2, 10):
-        raw, noise = simulate(info, forward, 60 * minutes, 306)
-        size = f"{minutes} minutes, 306 channels, {forward['nsource']} sources"
-        compare(
-            filter_bank,
-            f"sam_kurtosis, {size}",
-            partial(bp.sam_kurtosis, raw, forward, noise, n_jobs=1),
-        )
+    raw, noise = simulate(info, forward, 120, 306)
+    compare(
+        filter_bank,
+        f"sam_kurtosis, 2 minutes, 306 channels, {forward['nsource']} sources",
+        partial(bp.sam_kurtosis, raw, forward, noise, n_jobs=1),
+    )
     eeg = bp.simulate_spikes(duration=300, seed=0).raw
     _, grid = set_up(64, 5.0)
     compare(

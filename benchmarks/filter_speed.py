@@ -21,7 +21,7 @@ def main() -> None:
 
     options = {"noise_cov": noise, "pick_ori": "max-power", "reduce_rank": True}
     theirs, lcmv = timed(
-        lambda: mne.beamformer.make_lcmv(info, forward, cov, **options), 5
+        lambda: mne.beamformer.make_lcmv(info, forward, cov, **options), 3
     )
     print(f"make_lcmv: {theirs:.2f} s")
     for method in ("mv", "wnmv", "esmv", "sloreta"):
@@ -29,14 +29,14 @@ def main() -> None:
             lambda m=method: bp.make_beamformer(
                 info, forward, cov, method=m, **options
             ),
-            5,
+            3,
         )
         print(
             f"make_beamformer {method}: {ours:.2f} s, {theirs / ours:.1f} times as fast"
         )
 
     short = raw.copy().crop(0, 5, include_tmax=False)
-    fixed, _ = timed(lambda: mne.beamformer.apply_lcmv_raw(short, lcmv), 3)
+    fixed, _ = timed(lambda: mne.beamformer.apply_lcmv_raw(short, lcmv))
     print(f"make_lcmv + apply_lcmv_raw, 3000 samples: {theirs + fixed:.2f} s")
     evoked = mne.EvokedArray(raw.get_data(stop=12), info)
     for name, function in {

@@ -66,7 +66,7 @@ def measured(raw: mne.io.BaseRaw, forward: mne.Forward) -> list[Features]:
     found: list[Features] = []
     with (
         patch.object(scan, "judge", lambda seen: found.append(seen) or UNGRADED),
-        patch.object(scan, "fit_dipole", side_effect=_MeasuredError),
+        patch.object(scan, "fit_each", side_effect=_MeasuredError),
         suppress(_MeasuredError),
     ):
         bp.scan_spikes(raw, forward, n_jobs=1)

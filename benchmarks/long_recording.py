@@ -1,9 +1,9 @@
-"""Run the command on an hour and on a day of EEG, and measure memory, time and disk.
+"""Run the command on an hour, a day and a week of EEG, and measure memory, time and disk.
 
 Usage: python benchmarks/long_recording.py DATA
 
 The EDF files repeat five minutes of the patient's 19 channels at 200 Hz, so a day holds more
-than 10,000 spikes.
+than 10,000 spikes. The week is seven files of a day. The command is one process.
 """
 
 import os
@@ -47,32 +47,26 @@ def main() -> None:
     )
     raw = raw.pick("eeg").resample(200).crop(0, 300, include_tmax=False)
     with tempfile.TemporaryDirectory() as folder:
-        for hours in (1, 24):
-            write_edf(raw, hours, path := Path(folder, "eeg.edf"))
-            out, start = Path(folder, str(hours)), time.perf_counter()
-            command = [
-                sys.executable,
-                "-m",
-                "mne_beamplus",
-                "spikes",
-                path,
-                "--out",
-                out,
-                "--quiet",
-            ]
-            usage = os.wait4(
-                subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0
-            )[2]
-            seconds, marks = (
-                time.perf_counter() - start,
-                (out / "spikes.tsv").read_text(),
+        for hours, n_files in ((1, 1), (24, 1), (24, 7)):
+            paths = [Path(folder, f"eeg-{i}.edf") for i in range(n_files)]
+            for path in paths:
+                write_edf(raw, hours, path)
+            out, start = Path(folder, str(hours * n_files)), time.perf_counter()
+            words = ["-m", "mne_beamplus", "spikes", *paths, "--out", out, "--quiet"]
+            process = subprocess.Popen(
+                [sys.executable, *words], stdout=subprocess.DEVNULL
             )
-            sizes = {file.name: file.stat().st_size / 1e6 for file in out.iterdir()}
+            _, status, usage = os.wait4(process.pid, 0)
+            if status:
+                sys.exit("The command failed.")
+            seconds = time.perf_counter() - start
+            report = max(file.stat().st_size for file in out.rglob("report.html"))
+            tables = (file.read_text() for file in out.rglob("spikes.tsv"))
             print(
-                f"{hours:2} h: {seconds:.0f} s, {usage.ru_maxrss / 1e3:.0f} MB of memory, "
-                f"{sum(sizes.values()):.0f} MB written, a report of "
-                f"{sizes['report.html']:.1f} MB, {len(marks.splitlines()) - 1} marks; "
-                f"a marked seizure takes {seizure_seconds(path):.1f} s",
+                f"{n_files} of {hours} h: {seconds:.0f} s, {usage.ru_maxrss / 1e3:.0f} MB of "
+                f"memory, a report of {report / 1e6:.1f} MB, "
+                f"{sum(len(text.splitlines()) - 1 for text in tables)} marks; "
+                f"a marked seizure takes {seizure_seconds(paths[0]):.1f} s",
                 flush=True,
             )
 

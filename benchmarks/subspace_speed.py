@@ -44,7 +44,7 @@ def main() -> None:
         "times the cost of their one-layer BEM forward model"
     )
 
-    for n_channels, width in ((306, 100), (306, 50), (37, 50)):
+    for n_channels, width in ((306, 50), (37, 50)):
         part = evoked.copy().pick(range(n_channels))
         theirs, _ = timed(lambda p=part, w=width: one_svd_each(p.data, w))
         ours, _ = timed(

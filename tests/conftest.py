@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -14,6 +15,12 @@ matplotlib.use("agg")  # in lower case, or importing nilearn switches the backen
 
 def pytest_addoption(parser):
     parser.addoption("--pin", action="store_true", help="write pinned.json again")
+
+
+def pytest_collection_finish():
+    """Spare the collector the libraries' objects, which MNE has it sweep again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session", autouse=True)

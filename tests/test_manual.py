@@ -8,11 +8,12 @@ import mne
 import numpy as np
 import pytest
 from datasets import write
+from phantom import write_phantom
 from scenes import CLINICAL
 
 import mne_beamplus as bp
 from mne_beamplus._bids.options import Options
-from mne_beamplus._cli.main import main, make_parser
+from mne_beamplus._cli.main import main
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"```(python|sh|toml)\n(.*?)```", re.DOTALL)
@@ -21,8 +22,6 @@ PAGES = [
     for p in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
     if BLOCK.search(p.read_text("utf-8"))
 ]
-# These need a window or an MRI, and have tests of their own. Their words are checked here.
-ONLY_PARSED = ("review", "--mri", "--events")
 
 
 @pytest.fixture(scope="module")
@@ -34,6 +33,7 @@ def given(tmp_path_factory):
     raw.set_annotations(mne.Annotations([6, 12, 18], 0, "move"))
     raw.export(folder / "recording.edf")
     write(raw, folder / "study")
+    write_phantom(folder / "T1.nii.gz")
     epochs = mne.make_fixed_length_epochs(raw, 0.4, verbose="error")
     cov = mne.compute_raw_covariance(raw)
     forward = bp.make_template_forward(info, spacing=15)
@@ -50,21 +50,29 @@ def given(tmp_path_factory):
     }
 
 
+def without_waiting(raw, plot=mne.io.BaseRaw.plot, **options):
+    with mne.viz.use_browser_backend("matplotlib"):
+        return plot(raw, **options | {"block": False, "show": False})
+
+
 @pytest.mark.filterwarnings("ignore::RuntimeWarning", "ignore::UserWarning")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_block_runs(page, given, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for name in ("recording.edf", "study"):
+    for name in ("recording.edf", "study", "T1.nii.gz"):
         Path(name).symlink_to(given[0] / name)
-    monkeypatch.setitem(bp.make_template_forward.__kwdefaults__, "spacing", 20.0)
+    for make in (bp.make_template_forward, bp.make_subject_forward):
+        monkeypatch.setitem(make.__kwdefaults__, "spacing", 20.0)
+    # The reader has saved a table in the review page, and closes MNE's browser at once.
+    marks = given[1]["scan"].foci[0].times
+    Path("recording-reviewed.tsv").write_text("\n".join(["onset", *map(str, marks)]))
+    monkeypatch.setattr(mne.io.BaseRaw, "plot", without_waiting)
     names = {key: x.copy() if hasattr(x, "copy") else x for key, x in given[1].items()}
     names |= {"mne": mne, "np": np, "bp": bp}
     for kind, code in BLOCK.findall(page.read_text("utf-8")):
         if kind == "toml":
             Path("options.toml").write_text(code)
             assert Options.gather("options.toml", {}).method
-        elif kind == "python" and "make_subject" in code:
-            compile(code, page.name, "exec")
         elif kind == "python":
             exec(code, names)
         for words in (
@@ -73,8 +81,8 @@ def test_every_block_runs(page, given, tmp_path, monkeypatch):
         ):
             if words[0] == "make":
                 assert f"\n{words[1]}:" in (ROOT / "Makefile").read_text()
-            elif set(words) & set(ONLY_PARSED):
-                make_parser().parse_args(words[1:])
+            elif words[1] == "review":
+                assert main(words[1:]) == 0
             else:
                 assert (
                     main([*words[1:], "--spacing", "20", "--n-jobs", "1", "--quiet"])

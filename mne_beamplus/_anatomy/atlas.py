@@ -2,10 +2,11 @@
 
 import re
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from importlib.metadata import distribution
 from os import PathLike
 from pathlib import Path
+from typing import NamedTuple
 
 import mne
 import nibabel
@@ -98,6 +99,15 @@ _WORDS = {
 }
 
 
+class Surroundings(NamedTuple):
+    """The points of an atlas around a position, in the head frame."""
+
+    offsets: Array  # (3, n)
+    distances: Array  # (n,)
+    regions: Array  # (n,): each one's index of the names
+    names: list[str]
+
+
 @dataclass(frozen=True)
 class Atlas:
     """A volume of labels, and what to call each."""
@@ -134,35 +144,38 @@ class Atlas:
             volume, np.linalg.inv(affine) @ MNI305_TO_152 @ in_mm @ to_template, names
         )
 
-    def around(self, pos: Array, reach: float) -> tuple[Array, Array, list[str]]:
-        """Return the named points (n, 3) near a position, each one's index, and the names.
+    def around(self, pos: Array, reach: float) -> Surroundings:
+        """Return the named points near a position; none if it is far from the brain."""
+        points, voxels, index, names = self._samples
+        half = np.clip(reach, FARTHEST, 3 * FARTHEST) / self._voxel_size
+        centre = apply_affine(self.from_head, pos).astype(np.float32)
+        near = np.flatnonzero((abs(voxels - centre[:, None]) <= half).all(axis=0))
+        offsets = points.take(near, axis=1) - pos[:, None]
+        distances = np.sqrt(np.einsum("an,an->n", offsets, offsets))
+        if not (distances <= FARTHEST).any():
+            near, distances = near[:0], distances[:0]
+        return Surroundings(offsets, distances, index[near], names)
 
-        All is in the head frame. There are none if the position is far from the brain.
+    @property
+    def _voxel_size(self) -> float:
+        return float(1 / np.cbrt(abs(np.linalg.det(self.from_head))))  # in metres
+
+    @cached_property
+    def _samples(self) -> tuple[Array, Array, Array, list[str]]:
+        """The named points (3, n), their voxels, each one's index of the names, and those.
+
+        They are the atlas's own, so that they do not move with a position.
         """
-        size = 1 / np.cbrt(abs(np.linalg.det(self.from_head)))  # of a voxel, in metres
-        half = np.clip(reach, FARTHEST, 3 * FARTHEST) / size
-        step, centre = max(round(SAMPLING / size), 1), apply_affine(self.from_head, pos)
-        # The samples are the atlas's own, so that they do not move with the position.
-        axes = [
-            np.arange(
-                max(round((c - half) / step), 0) * step,
-                min(c + half, n),
-                step,
-                dtype=int,
-            )
-            for c, n in zip(centre, self.volume.shape, strict=True)
-        ]
-        labels = self.volume[np.ix_(*axes)]
-        known = np.nonzero(np.isin(labels, list(self.names)))
-        voxels = np.column_stack([axis[i] for axis, i in zip(axes, known, strict=True)])
-        points = apply_affine(np.linalg.inv(self.from_head), voxels)
-        if not (np.linalg.norm(points - pos, axis=1) <= FARTHEST).any():
-            return np.zeros((0, 3)), np.zeros(0, int), []
-        present, index = np.unique(labels[known], return_inverse=True)
-        names, same = np.unique(
-            [self.names[label] for label in present], return_inverse=True
-        )
-        return points, same[index], names.tolist()
+        step = max(round(SAMPLING / self._voxel_size), 1)
+        labels = self.volume[::step, ::step, ::step].astype(np.int32)
+        names = sorted(set(self.names.values()))
+        index = np.full(max(*self.names, labels.max()) + 1, -1)
+        index[list(self.names)] = [names.index(name) for name in self.names.values()]
+        index = index[labels]
+        voxels = step * np.array(np.nonzero(index >= 0), np.float32)
+        to_head = np.linalg.inv(self.from_head)
+        points = to_head[:3, :3] @ voxels + to_head[:3, 3:]
+        return points, voxels, index[index >= 0], names
 
     @staticmethod
     def vote(index: Array, distances: Array) -> int:

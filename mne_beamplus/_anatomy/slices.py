@@ -10,11 +10,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
-from nibabel.affines import apply_affine
 from scipy import ndimage
-from scipy.spatial import KDTree
 
-from .._forward.sources import VOXEL_REACH, Sources
+from .._forward.sources import Sources
 from .._linalg.filters import divide
 from .._linalg.types import Array
 from .._utils.cache import cache_folder, cached
@@ -27,7 +25,7 @@ from .subject import subject_folder
 VIEWS = ((0, 1, 2, "PA"), (1, 0, 2, "LR"), (2, 0, 1, "LR"))
 HALF_BRAIN = np.array([70.0, 85.0, 65.0])  # mm
 MARGIN = 12.0  # mm around the sources
-N_BLENDED = 8  # sources
+AMONG = 0.5  # the sources' weight at a pixel that is wholly among them
 
 
 class BrainSlices:
@@ -44,8 +42,8 @@ class BrainSlices:
         self.anatomy, self.description = _find_anatomy(sources, self.folder)
         extent = self.points
         if self.anatomy is not None:  # a label's few sources are no frame for a head
-            volume = self.anatomy.get_fdata(dtype=np.float32)
-            self._white = max(np.quantile(volume[::4, ::4, ::4], 0.995), 1e-12)
+            self._volume = np.asarray(self.anatomy.dataobj)
+            self._white = max(np.quantile(self._volume[::4, ::4, ::4], 0.995), 1e-12)
             centre = sources.mri_to_world[:3, 3] * 1e3 + [0, -15, 10]
             extent = np.vstack([extent, centre - HALF_BRAIN, centre + HALF_BRAIN])
         margin = 2 * MARGIN if self.folder else MARGIN  # an MRI has a scalp
@@ -97,54 +95,61 @@ class BrainSlices:
         return figure
 
     def pixels(self, values: Array, colours: Colours, normal: int, at: float) -> Array:
-        """Return one slice (n_up, n_across, 3), in pixels of 1 mm from the lowest corner."""
+        """Return a slice (n_up, n_across, 3) of bytes, in mm from the lowest corner."""
         _, across, up, _ = VIEWS[normal]
         u, v = (np.arange(self.low[i], self.high[i]) + 0.5 for i in (across, up))
-        plane = np.empty((len(v), len(u), 3))
-        plane[..., normal], plane[..., across], plane[..., up] = at, u, v[:, None]
-        sampled, inside = self._sample_map(values, plane[::2, ::2], normal)
-        sampled, inside = (
-            ndimage.zoom(x, 2, order=1, grid_mode=True, mode="nearest")[
-                : len(v), : len(u)
-            ]
-            for x in (sampled, inside)
-        )
-        grey = 0.45 * inside if self.anatomy is None else self.grey_at(plane)
-        opacity = (colours.opacity(sampled) * (2 * inside - 1).clip(0))[..., None]
-        return (1 - opacity) * grey[..., None] + opacity * colours.scale.to_rgba(
-            sampled
-        )[..., :3]
+        sampled, inside = self._sample_map(values, normal, at, u, v)
+        grey = 0.45 * inside
+        if self.anatomy is not None:
+            plane = np.empty((len(v), len(u), 3))
+            plane[..., normal], plane[..., across], plane[..., up] = at, u, v[:, None]
+            grey = self.grey_at(plane)
+        opacity = colours.opacity(sampled) * (2 * inside - 1).clip(0)
+        pixels, shown = np.repeat(255 * grey[..., None], 3, axis=2), opacity > 0
+        paint = colours.scale.to_rgba(sampled[shown], bytes=True)[:, :3]
+        pixels[shown] += opacity[shown, None] * (paint - pixels[shown])
+        return pixels.round().astype(np.uint8)
 
     def grey_at(self, points: Array) -> Array:
         """Return the anatomy at points (..., 3) from 0 to 1, without the face."""
         assert self.anatomy is not None
-        voxels = apply_affine(np.linalg.inv(self.anatomy.affine), points)
-        volume = self.anatomy.get_fdata(dtype=np.float32)
-        grey = ndimage.map_coordinates(volume, np.moveaxis(voxels, -1, 0), order=1)
+        rows, to_voxels = points.reshape(-1, 3), np.linalg.inv(self.anatomy.affine)
+        voxels = to_voxels[:3, :3] @ rows.T + to_voxels[:3, 3:]
+        grey = ndimage.map_coordinates(self._volume, voxels, np.float32, order=1)
         if self.sources.subject != "fsaverage":
-            grey *= ~is_face(self.sources.from_world(points.reshape(-1, 3))).reshape(
-                grey.shape
-            )
-        return np.asarray(grey / self._white).clip(0, 1)
+            grey *= ~is_face(self.sources.from_world(rows))
+        return np.asarray(grey / self._white).clip(0, 1).reshape(points.shape[:-1])
 
     def _sample_map(
-        self, values: Array, plane: Array, normal: int
+        self, values: Array, normal: int, at: float, u: Array, v: Array
     ) -> tuple[Array, Array]:
-        """Blend the nearest sources' values; also say how far each pixel is among sources."""
+        """Blend the sources' values on a plane; also say how far each pixel is among sources.
+
+        A Gaussian is a product of one for each axis, so the blend is a matrix product.
+        """
+        _, across, up, _ = VIEWS[normal]
         spacing = self.scale * max(self.sources.spacing, 0.003)
-        near = abs(self.points[:, normal] - plane[0, 0, normal]) <= 1.5 * spacing
-        distances, index = KDTree(self.points[near]).query(
-            plane, N_BLENDED, distance_upper_bound=1.5 * spacing
+        known = np.isfinite(values) | ~np.isfinite(values).any()
+        near = known & (abs(self.points[:, normal] - at) <= 1.25 * spacing)
+
+        def bells(axis: int, pixels: Array) -> Array:
+            places, index = np.unique(
+                self.points[near, axis].round(1), return_inverse=True
+            )
+            offsets = ((places[:, None] - pixels) / spacing).astype(np.float32)
+            return np.asarray((np.exp(-2 * offsets**2) * (abs(offsets) < 2))[index])
+
+        rows, columns = (
+            (bells(up, v) * bells(normal, np.array([at]))).T,
+            bells(across, u),
         )
-        held = np.append(values[near], np.nan)[index]
-        weights = np.exp(-2 * (distances / spacing) ** 2) * np.isfinite(held)
-        blended = divide(
-            np.vecdot(weights, np.nan_to_num(held, posinf=0)), weights.sum(axis=2)
+        held = np.nan_to_num(values[near], posinf=0, neginf=0)
+        size = abs(held).max(initial=0) or 1.0  # float32 has no room for some units
+        total, summed = (
+            rows @ columns,
+            rows * (held / size).astype(np.float32) @ columns,
         )
-        inside = (distances[..., 0] <= VOXEL_REACH * spacing) & (
-            weights.any(axis=2) | ~np.isfinite(values).any()
-        )
-        return blended, ndimage.gaussian_filter(inside.astype(float), 1)
+        return size * divide(summed, total).astype(float), (total / AMONG).clip(0, 1)
 
 
 def is_face(points: Array) -> Array:

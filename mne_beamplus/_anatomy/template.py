@@ -155,37 +155,39 @@ def make_template_forward(
     prepare_raw : Give clinical electrodes their positions.
     """
     check_type(info, mne.Info, "info", "an mne.Info, such as raw.info")
-    check_spacing(spacing, len(sensors_of(info)))
     with mne.use_log_level(verbose):
-        head = TemplateHead.fit(info)
+        return with_voxels(bare_template_forward(info, spacing))
 
-        def compute() -> mne.Forward:
-            src = template_grid(spacing)
-            logger.info(
-                f"Computing the template forward model, {src[0]['nuse']} sources"
-            )
-            return head.forward_on(src)
 
-        # Caps recur, and head positions in MEG do not. Coarse grids are quick anyway.
-        if (
-            set(head.info.get_channel_types()) != {"eeg"}
-            or not CACHED[0] <= spacing <= CACHED[1]
-        ):
-            return with_voxels(compute())
-        places = np.array([ch["loc"] for ch in (*head.given["chs"], *head.info["chs"])])
-        key = [
-            head.info.ch_names,
-            head.info["bads"],
-            float(spacing),
-            CACHE_VERSION,
-            mne.__version__,
-        ]
-        content = repr(key).encode() + places.tobytes() + head.from_template.tobytes()
-        forward = cached(
-            cache_folder(),
-            f"fsaverage-{hashlib.sha256(content).hexdigest()[:24]}",
-            "fwd.fif",
-            lambda path: write_bare(path, compute()),
-            mne.read_forward_solution,
-        )
-        return with_voxels(forward)
+def bare_template_forward(info: mne.Info, spacing: float) -> mne.Forward:
+    """Make that model without its link to the MRI's voxels, which only MNE's tools need."""
+    check_spacing(spacing, len(sensors_of(info)))
+    head = TemplateHead.fit(info)
+
+    def compute() -> mne.Forward:
+        src = template_grid(spacing)
+        logger.info(f"Computing the template forward model, {src[0]['nuse']} sources")
+        return head.forward_on(src)
+
+    # Caps recur, and head positions in MEG do not. Coarse grids are quick anyway.
+    if (
+        set(head.info.get_channel_types()) != {"eeg"}
+        or not CACHED[0] <= spacing <= CACHED[1]
+    ):
+        return compute()
+    places = np.array([ch["loc"] for ch in (*head.given["chs"], *head.info["chs"])])
+    key = [
+        head.info.ch_names,
+        head.info["bads"],
+        float(spacing),
+        CACHE_VERSION,
+        mne.__version__,
+    ]
+    content = repr(key).encode() + places.tobytes() + head.from_template.tobytes()
+    return cached(
+        cache_folder(),
+        f"fsaverage-{hashlib.sha256(content).hexdigest()[:24]}",
+        "fwd.fif",
+        lambda path: write_bare(path, compute()),
+        mne.read_forward_solution,
+    )

@@ -81,16 +81,15 @@ def plot_from_all_sides(
 
 def _tissue(brain: BrainSlices, axes: list[Array]) -> Array:
     """Return a mask of the brain. Only what lies among the sources counts, so no face does."""
+    if brain.anatomy is not None and brain.sources.subject == "fsaverage":
+        grey = brain.grey_at(np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1))
+        return np.asarray(grey / CORTEX / 2).clip(0, 1)
     among = np.zeros([len(axis) for axis in axes])
     among[tuple(((brain.points - brain.low) / VOXEL).round().astype(int).T)] = 1
     among = ndimage.gaussian_filter(
         among, max(brain.scale * brain.sources.spacing, 6) / VOXEL / 1.5
     )
-    among /= among.max()
-    if brain.anatomy is None or brain.sources.subject != "fsaverage":
-        return np.asarray(among / 0.35).clip(0, 2) / 2
-    grey = brain.grey_at(np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1))
-    return np.asarray(grey / CORTEX / 2).clip(0, 1)
+    return np.asarray(among / among.max() / 0.35).clip(0, 2) / 2
 
 
 def _shaded(tissue: Array, axis: int) -> Array:
@@ -113,7 +112,7 @@ def slice_scroller(brain: BrainSlices, values: Array, height: float) -> str:
     heights = np.arange(first, max(brain.points[:, 2].max(), first) + 1e-6, SLICE_STEP)
     colours, content = Colours.of(values), io.BytesIO()
     strip = np.vstack([brain.pixels(values, colours, 2, z)[::-1] for z in heights])
-    imsave(content, strip.clip(0, 1), format="jpeg", pil_kwargs={"quality": 88})
+    imsave(content, strip, format="jpeg", pil_kwargs={"quality": 88})
     wide, high = 2 * strip.shape[1], 2 * len(strip) // len(heights)
     start = round((height - first) / SLICE_STEP)
     move = (

@@ -13,13 +13,12 @@ from .._inputs.samples import Samples, check_output_size, count_samples
 from .._inputs.sensor_gate import Instance
 from .._inputs.whitening.sensors import Rank
 from .._inputs.whitening.source_model import SourceModel
-from .._linalg.filters import stacked_matmul
 from .._linalg.threads import serial_blas, thread_map
 from .._linalg.types import Array
 from .._utils.checks import check_choice, check_positive, check_type, check_work
 from .._utils.docs import fill_doc
 from .._utils.messages import Verbose, progress
-from .recursions import array_gain_filters, automatic_loading, updated_gram
+from .gram_update import FEW_DIMS, GramUpdate, automatic_loading
 
 
 @fill_doc
@@ -124,7 +123,10 @@ def agmn_rug(
         check_output_size(4 * gate.n_sources + len(gate.channels), n_samples)
         n_steps = n_iter * n_samples / size
         check_work(
-            1.5 * n_steps * forward["sol"]["data"].shape[1] * len(gate.channels) ** 2,
+            1.5
+            * n_steps
+            * forward["sol"]["data"].shape[1]
+            * min(len(gate.channels), FEW_DIMS) ** 2,
             f"{n_steps:,.0f} steps of AGMN-RUG",
             "Pool samples with window=, crop the data, or use a coarser grid.",
         )
@@ -160,15 +162,12 @@ def _outputs(
     n_iter: int,
 ) -> Array:
     """Return (n_sources in the label, n_orient, n_samples)."""
-    shown = model.subset(gate.keep)
-    gain, basis = model.gain[inside], model.basis[inside]
-    out = np.empty((*shown.gain.shape[:2], data.shape[1]))
+    update = GramUpdate.of(model, inside, loading, gate.n_threads)
+    out = np.empty((gate.n_sources, model.gain.shape[1], data.shape[1]))
 
     def solve(span: slice) -> None:
-        inverse = updated_gram(gain, basis, data[:, span], loading, n_iter)
-        out[:, :, span] = stacked_matmul(
-            array_gain_filters(shown.gain, shown.basis, inverse), data[:, span]
-        )
+        inverse = update.last_inverse(data[:, span], n_iter)
+        out[:, :, span] = update.outputs(inverse, data[:, span], gate.keep)
 
     list(progress(thread_map(solve, spans, gate.n_threads), len(spans), "AGMN-RUG"))
     return out

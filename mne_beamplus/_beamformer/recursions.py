@@ -1,53 +1,14 @@
-"""AGMN-RUG and the sidelobe cancellers, on whitened arrays."""
+"""The sidelobe cancellers, on whitened arrays."""
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from .._linalg.filters import divide, minimum_variance, stacked_matmul, unit_rows
+from .._linalg.filters import divide, unit_rows
 from .._linalg.threads import tiles
 from .._linalg.types import Array
 
 NLMS_BLOCK, RLS_BLOCK = 32, 128
 NLMS_FLOOR = 0.1  # of the data's mean power
-
-
-def automatic_loading(data: Array, noise: float | None) -> float:
-    """Return AGMN-RUG's γ: ten times the noise variance over the largest eigenvalue.
-
-    An unknown ``noise`` is read off the median singular value of the samples.
-    """
-    small = data @ data.T if data.shape[0] < data.shape[1] else data.T @ data
-    power = np.linalg.eigvalsh(small)
-    if noise is None:
-        noise = float(np.median(power)) / max(data.shape)
-    ratio = float(divide(np.array(noise), power[-1] / data.shape[1]))
-    return max(10 * ratio, 1e-10)
-
-
-def gram_inverse(gain: Array, power: Array, loading: float) -> Array:
-    """Invert ``G = Σ L P L' + γ λmax I`` for ``P = diag(power)``, up to a factor."""
-    rows = (gain * np.sqrt(power)[:, :, None]).reshape(-1, gain.shape[2])
-    values, vectors = np.linalg.eigh(rows.T @ rows)
-    return (vectors / (divide(values, values[-1]) + loading)) @ vectors.T
-
-
-def array_gain_filters(gain: Array, basis: Array, inverse: Array) -> Array:
-    """Return ``(L̃'G⁻¹L̃)⁻¹ L̃'G⁻¹`` with ``L̃ = L / ‖L‖`` (Jonmohamadi, equation 27)."""
-    size = np.sqrt(np.vecdot(gain, gain).sum(axis=1))
-    return minimum_variance(gain, basis, inverse) * size[:, None, None]
-
-
-def updated_gram(
-    gain: Array, basis: Array, data: Array, loading: float, n_iter: int
-) -> Array:
-    """Return the ``G⁻¹`` of AGMN-RUG's last step, with ``P`` pooled over the samples."""
-    if data.shape[1] > len(data):  # only the second moment matters
-        data = np.linalg.qr(data.T).R.T
-    inverse = gram_inverse(gain, np.ones(gain.shape[:2]), loading)
-    for _ in range(n_iter - 1):
-        outputs = stacked_matmul(array_gain_filters(gain, basis, inverse), data)
-        inverse = gram_inverse(gain, np.vecdot(outputs, outputs), loading)
-    return inverse
 
 
 def nlms(gain: Array, data: Array, step: float) -> Array:

@@ -186,20 +186,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Only now, so that --help and a mistyped flag answer at once.
     import mne
 
-    from .._linalg.threads import count_threads
-    from .._utils.helper import Helper
     from .._utils.messages import describe_error
 
     module, _, function = args.command.partition(".")
     if current_thread() is main_thread():  # so that a scheduler's kill also tidies up
         signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        # A program that calls this function gets no second process.
-        aside = argv is None and module == "spikes" and count_threads(args.n_jobs) > 1
         with (
-            Helper(
-                "mne_beamplus._spikes.report.scan_page" if aside else None
-            ) as args.helper,
             warnings.catch_warnings(),
             mne.use_log_level("warning" if args.quiet else "info"),
         ):

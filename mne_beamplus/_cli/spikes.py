@@ -12,7 +12,7 @@ import numpy as np
 from .._anatomy.mri.make import keep_subject, kept_folder
 from .._anatomy.prepare import fits_forward, prepare_raw
 from .._anatomy.subject import make_subject_forward
-from .._anatomy.template import make_template_forward
+from .._anatomy.template import bare_template_forward
 from .._inputs.clinical.labels import electrode_pairs
 from .._inputs.reading.band import band_limits
 from .._inputs.reading.formats import main_file, open_recording
@@ -26,7 +26,6 @@ from .._spikes.results.summary import combine_scans
 from .._spikes.scan import scan_spikes
 from .._utils.files import read_file
 from .._utils.folders import check_writable, staged_folder
-from .._utils.helper import Helper
 from .._utils.messages import (
     describe_error,
     listing,
@@ -61,7 +60,6 @@ def run_spikes(args: Namespace) -> None:
         _write(
             _scan(args.recordings[0], args, args.events and args.events[-1]),
             args.out,
-            args.helper,
             args.subjects_dir,
         )
         return
@@ -81,7 +79,6 @@ def run_spikes(args: Namespace) -> None:
             _write(
                 _scan(path, args, events.get(path)),
                 args.out / name,
-                args.helper,
                 args.subjects_dir,
             )
             done[name] = args.out / name
@@ -203,7 +200,7 @@ def _scan(path: Path, args: Namespace, events: str | None) -> SpikeScan:
                 spacing=args.spacing,
             )
         elif forward is None:
-            forward = make_template_forward(raw.info, spacing=args.spacing)
+            forward = bare_template_forward(raw.info, args.spacing)
         return scan_spikes(
             raw,
             forward,
@@ -225,9 +222,9 @@ def run_demo(args: Namespace) -> None:
         "Simulating 2 minutes of EEG: two foci, blinks, a heartbeat and electrode pops"
     )
     truth = simulate_spikes(rate=[12, 6], artefacts=True, seed=DEMO_SEED)
-    forward = make_template_forward(truth.raw.info, spacing=DEMO_SPACING)
+    forward = bare_template_forward(truth.raw.info, DEMO_SPACING)
     scan = scan_spikes(truth.raw, forward, n_jobs=args.n_jobs)
-    _write(scan, args.out, args.helper)
+    _write(scan, args.out)
     for pos, times in zip(truth.pos, truth.times, strict=True):
         errors = [1e3 * np.linalg.norm(focus.pos - pos) for focus in scan.foci]
         i = int(np.argmin(errors))
@@ -246,12 +243,8 @@ def _check_output(folder: Path, overwrite: bool) -> None:
         )
 
 
-def _write(
-    scan: SpikeScan, folder: Path, helper: Helper, subjects_dir: Path | None = None
-) -> None:
-    from .._spikes.report.scan_page import spike_report
-
-    report = spike_report(scan._findings, subjects_dir, helper)  # noqa: SLF001
+def _write(scan: SpikeScan, folder: Path, subjects_dir: Path | None = None) -> None:
+    report = scan.report(subjects_dir=subjects_dir)
     with staged_folder(folder, FILES, overwrite=True) as stage:
         scan.save(stage)
         report.save(stage / REPORT, open_browser=False, verbose="error")

@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from .._linalg.filters import gram
+from .._linalg.threads import spread_out
 from .._linalg.types import Array
 from .sources import VOXEL_REACH
 
@@ -18,6 +19,11 @@ NEIGHBOURS = 60
 _POWERS = np.array(
     sorted((p[::-1] for p in product(range(4), repeat=3) if sum(p) <= 3), key=sum)
 )
+# Each later term is an earlier one times x, y or z.
+_FACTORS = [
+    (_POWERS.tolist().index((p - np.eye(3)[p.argmax()]).tolist()), int(p.argmax()))
+    for p in _POWERS[1:]
+]
 # At the edge of a grid too few planes may be left for the cubic terms; they give way.
 _RIDGE = np.diag(np.where(_POWERS.sum(axis=1) == 3, 1e-6, 1e-11))
 # In grid steps: how far from a source a gain is trusted.
@@ -83,19 +89,20 @@ class InterpolatedField:
         if len(rows) < NEIGHBOURS:
             return None
         tree = KDTree(positions[rows])
-        spacing = float(np.median(tree.query(tree.data, k=2)[0][:, 1]))
+        spacing = float(np.median(tree.query(spread_out(tree.data, 500), k=2)[0][:, 1]))
         return cls(tree, gain, rows, spacing, n_audible) if spacing else None
 
     def _design(self, positions: Array) -> tuple[Array, Array, Array]:
         distance, near = self.tree.query(positions, k=NEIGHBOURS)
-        offsets = (self.tree.data[near] - positions[:, None]) / self.spacing
+        offsets = (self.tree.data.T[:, near] - positions.T[:, :, None]) / self.spacing
         # The farthest point counts for nothing, so that the field does not jump where
         # one neighbour gives way to another, nor depend on which of equals is taken.
         weight = np.exp(-4 * (distance / distance[:, -1:]) ** 2) - np.exp(-4)
-        squares = offsets * offsets
-        powers = np.stack([np.ones_like(offsets), offsets, squares, squares * offsets])
-        x, y, z = (powers[_POWERS[:, axis], :, :, axis] for axis in range(3))
-        return near, weight, np.moveaxis(weight * x * y * z, 0, -1)
+        terms = np.empty((len(positions), len(_POWERS), NEIGHBOURS))
+        terms[:, 0] = weight
+        for term, (lower, axis) in enumerate(_FACTORS, 1):
+            np.multiply(terms[:, lower], offsets[axis], out=terms[:, term])
+        return near, weight, terms.mT
 
     def covers(self, positions: Array) -> Array:
         """Tell where there are sources close by, and enough to pin a quadratic down."""
@@ -107,8 +114,9 @@ class InterpolatedField:
     def __call__(self, positions: Array) -> tuple[Array, Array]:
         """Return the gain and its derivative, as `GainField` does."""
         near, weight, design = self._design(positions)
-        inverse = np.linalg.inv(design.mT @ design + _RIDGE)
-        stencil = inverse[:, :4] @ design.mT * weight[:, None]
+        first = np.eye(len(_POWERS), 4)
+        inverse = np.linalg.solve(design.mT @ design + _RIDGE, first)
+        stencil = inverse.mT @ design.mT * weight[:, None]
         stencil[:, 1:] /= self.spacing
         columns = np.repeat(self.rows[near], 4, axis=0).ravel()
         starts = np.arange(0, stencil.size + 1, NEIGHBOURS)

@@ -4,9 +4,11 @@ Each block has its own noise model, so the search follows sleep and waking.
 """
 
 import math
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import TypeVar
 
@@ -34,6 +36,7 @@ from .wavelets import make_wavelets, transform, wide_filter
 
 CACHED_VALUES = 2**25  # bounds the memory that saves reading again
 EPOCHS_AT_ONCE = 32
+N_PROBES = 2000  # the samples that stand for a block
 INTERPOLATION_REACH = 16  # recorded samples
 
 R = TypeVar("R")
@@ -43,11 +46,18 @@ R = TypeVar("R")
 class Block:
     """Clean pieces of the recording laid end to end, each with a margin on both sides."""
 
-    data: Array  # (rank, n), float32: the whitened sensors
+    parts: list[Array]  # (rank, n_i), float32: the whitened sensors of each piece
     samples: Array  # (n,): each column's sample of the recording
     valid: Array  # (n,): a mask of the columns at which an event may lie
     waves: Array  # (n_scales, n_dims, n), float32: the data through the wavelets
     noise: NoiseModel
+
+    @cached_property
+    def probes(self) -> Array:
+        """Some valid columns of ``waves``, from all over the block."""
+        columns = np.flatnonzero(self.valid)
+        chosen = columns[:: math.ceil(len(columns) / N_PROBES)]
+        return np.stack([rows[:, chosen] for rows in self.waves])
 
 
 class Blocks:
@@ -79,10 +89,14 @@ class Blocks:
         self.margin = max(self.samples_in(HALF_EPOCH), self.wavelets.shape[1] // 2)
         self._plan = self._share_out()
         self.pieces = np.concatenate(self._plan)  # (n, 2): where events may lie
+        self._starts: list[int] = self.pieces[:, 0].tolist()
         self._data: dict[int, Array] = {}  # of a piece with its margins, by its start
         self._noise: dict[int, NoiseModel] = {}  # by the block's index
         size = BLOCK * self.sfreq * (self.rank + len(others))
         self._n_cached = int(CACHED_VALUES / size)
+        self._blocks: dict[int, Block] = {}  # only if all fit
+        n_waves = np.diff(self.pieces).sum() * len(SCALES) * len(self.basis)
+        self._keeps_blocks = n_waves < 1.5 * CACHED_VALUES
 
     def __len__(self) -> int:
         return len(self._plan)
@@ -111,17 +125,18 @@ class Blocks:
         out = np.empty(
             (len(samples), self.rank + len(self.auxiliary), length), np.float32
         )
-        starts = self.pieces[
-            np.searchsorted(self.pieces[:, 0], samples, "right") - 1, 0
-        ]
-        for i, (sample, start) in enumerate(zip(samples, starts, strict=True)):
-            data = self._data.get(start)
-            first = self.margin + sample - start - half
-            if data is not None and 0 <= first <= data.shape[1] - length:
-                out[i] = data[:, first : first + length]
-            else:
-                out[i] = self.read(sample, sample + 1, half)
+        for i, sample in enumerate(samples.tolist()):
+            out[i] = self.recall(sample, sample + 1, half)
         return out
+
+    def recall(self, start: int, stop: int, margin: int) -> Array:
+        """Return what `read` does, up to an offset, from memory if one piece holds it."""
+        piece = self._starts[bisect_right(self._starts, start) - 1]
+        first, length = self.margin + start - piece - margin, stop - start + 2 * margin
+        data = self._data.get(piece)
+        if data is not None and 0 <= first <= data.shape[1] - length:
+            return data[:, first : first + length]
+        return self.read(start, stop, margin)
 
     def stretches_within(self, start: float, stop: float) -> Array:
         """Return the samples (n, 2) of the clean data between two times."""
@@ -215,6 +230,8 @@ class Blocks:
         return out
 
     def _block(self, index: int) -> Block:
+        if index in self._blocks:
+            return self._blocks[index]
         pieces, margin = self._plan[index], self.margin
         parts = [
             self._data[start] if start in self._data else self.read(start, stop, margin)
@@ -222,17 +239,15 @@ class Blocks:
         ]
         if index < self._n_cached:
             self._data.update(zip([start for start, _ in pieces], parts, strict=True))
-        data = np.hstack([part[: self.rank] for part in parts])
+        parts = [part[: self.rank] for part in parts]
         samples = np.concatenate([np.arange(a - margin, b + margin) for a, b in pieces])
         valid = np.concatenate(
             [np.pad(np.ones(b - a, bool), margin) for a, b in pieces]
         )
-        reduced = (
-            data
-            if len(self.basis) == self.rank
-            else self.basis.astype(np.float32) @ data
-        )
-        waves = transform(reduced, self.wavelets)
+        reduced = parts
+        if len(self.basis) < self.rank:
+            reduced = [self.basis.astype(np.float32) @ part for part in parts]
+        waves = transform(np.hstack(reduced), self.wavelets)
         noise = self._noise.get(index)
         if noise is None:
             columns = np.flatnonzero(valid)
@@ -244,7 +259,10 @@ class Blocks:
             )
             if (index + 1) * noise.cov.size < CACHED_VALUES / 16:
                 self._noise[index] = noise
-        return Block(data, samples, valid, waves, noise)
+        block = Block(parts, samples, valid, waves, noise)
+        if self._keeps_blocks:
+            self._blocks[index] = block
+        return block
 
 
 def brain_dimensions(gain: Array, data_cov: Array) -> Array:

@@ -83,7 +83,8 @@ def gather(
     ]
     foci, sources = [one.focus for one in found], head.model.sources
     layout = head.model.channels.head_positions(array.layout)
-    averages, imaging = [one.average for one in found], image_filters(head, noise)
+    averages = [one.average for one in found]
+    imaging = image_filters(head, noise, stream.recording.n_threads)
     images = [
         FocusImage.of(
             imaging,

@@ -26,13 +26,15 @@ class Scanner:
     @classmethod
     def of(cls, gain: Array, whitener: Array) -> "Scanner":
         """Whiten fields (n_sources, n_orient, n_dims), of which silent ones are zero."""
-        fields = stacked_matmul(gain, whitener.T / abs(whitener).max())
+        fields = stacked_matmul(
+            gain, (whitener.T / abs(whitener).max()).astype(gain.dtype)
+        )
         for i in range(fields.shape[1]):  # Gram-Schmidt, for all sources at once
             for j in range(i):
                 overlap = np.vecdot(fields[:, i], fields[:, j])
                 fields[:, i] -= overlap[:, None] * fields[:, j]
             fields[:, i] = unit_rows(fields[:, i])
-        return cls(fields.astype(np.float32))
+        return cls(fields.astype(np.float32, copy=False))
 
     def powers(self, targets: Array) -> Array:
         """Return how much of each whitened target (n, n_dims) each source explains."""
@@ -60,15 +62,14 @@ class Head:
         self.model = model
         self.basis = basis
         self.gain_field = interpolate(model)
-        self.coarse_positions, self.coarse_fields = self._coarse_sources()
+        self.coarse_positions, fields = self._coarse_sources()
+        self.coarse_fields = fields.astype(np.float32)
 
     @classmethod
     def for_fits(cls, gate: Gate, model: SourceModel, basis: Array) -> "Head":
         """Take the maps' model, without the nearly silent direction of MEG."""
-        has_radial = "eeg" not in model.channels.types and model.basis[:, :, 0].any()
-        if has_radial and not model.is_fixed:
-            model = gate.model(model)
-        return cls(model, basis)
+        is_auto = gate.reduce_rank == "auto"
+        return cls(model.without_radial() if is_auto else model, basis)
 
     def fields_of(self, sources: Array) -> Array:
         """Return the sources' unit fields (n, n_orient, n_dims); silent ones are zero."""

@@ -49,7 +49,13 @@ def whitener_of(cov: Array) -> Array:
 
 def robust_std(values: Array) -> Array:
     """Return the standard deviation along the last axis, as the median shows it."""
-    return np.asarray(np.median(abs(values), axis=-1) / NORMAL_MEDIAN + TINY)
+    return median(abs(values)) / NORMAL_MEDIAN + TINY
+
+
+def median(values: Array) -> Array:
+    """Return the medians along the last axis. Sorting is vectorised, and np.median is not."""
+    ranked, n = np.sort(values), values.shape[-1]
+    return np.asarray((ranked[..., (n - 1) // 2] + ranked[..., n // 2]) / 2)
 
 
 def _quiet_covariance(instants: Array) -> Array:
@@ -61,15 +67,16 @@ def _quiet_covariance(instants: Array) -> Array:
     size = float(abs(instants).max()) or 1.0
     instants = instants / size
     power = np.einsum("dt,dt->t", instants, instants)
-    cov = _loaded_covariance(instants[:, power <= np.quantile(power, QUIET_SHARE)])
+    cov = _loaded_covariance(instants, power <= np.quantile(power, QUIET_SHARE))
     for _ in range(2):
         white = whitener_of(cov).astype(np.float32) @ instants
         power = np.einsum("dt,dt->t", white, white)
-        cov = _loaded_covariance(instants[:, power <= LOUD * np.median(power)])
+        cov = _loaded_covariance(instants, power <= LOUD * median(power))
     return cov * size**2
 
 
-def _loaded_covariance(instants: Array) -> Array:
+def _loaded_covariance(instants: Array, chosen: Array) -> Array:
+    instants = instants.compress(chosen, axis=1)
     n_dims, count = instants.shape
     cov = (instants @ instants.T).astype(float) / count
     # Few samples know the weak dimensions poorly.

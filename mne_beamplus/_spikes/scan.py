@@ -42,7 +42,7 @@ from .seizures.in_scan import marks_within, spans_to_skip
 from .seizures.locate import locate_all
 from .seizures.notes import seizure_marks
 from .sensors import SensorArray
-from .sources.dipole import fit_dipole
+from .sources.dipole import fit_each
 
 
 @fill_doc
@@ -192,7 +192,9 @@ def _run_stages(gate: Gate, settings: ScanSettings) -> Findings:
         without_strays(one, clusters, blocks, noise) if grade.name == "likely" else one
         for one, grade in zip(clusters, grades, strict=True)
     ]
-    dipoles = [fit_dipole(head, one.topography, one.noise_cov) for one in clusters]
+    dipoles = fit_each(
+        head, [one.topography for one in clusters], [one.noise_cov for one in clusters]
+    )
     distinct = merge(clusters, dipoles, grades, runs, threshold, blocks.minutes)
 
     atlas = Atlas.for_sources(model.sources, settings.subjects_dir)

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from datasets import one, record, run, write
 from mne.transforms import apply_trans
-from nibabel.affines import from_matvec
+from phantom import TO_SCANNER, write_phantom
 from scenes import CLINICAL, make_scene
 from scipy import ndimage
 from simulated.mris import changed
@@ -18,16 +18,12 @@ import mne_beamplus as bp
 from mne_beamplus._anatomy.coregister import coregister, gaps_from
 from mne_beamplus._anatomy.mri.image import crown_of, read_mri, without_bias
 from mne_beamplus._anatomy.mri.make import keep_subject, kept_folder
-from mne_beamplus._anatomy.mri.register import register, template_brain
+from mne_beamplus._anatomy.mri.register import register
 from mne_beamplus._anatomy.slices import BrainSlices
 from mne_beamplus._anatomy.subject import head_to_mri
 from mne_beamplus._anatomy.template_bem import fsaverage_surface
 from mne_beamplus._cli.main import main
 from mne_beamplus._forward.sources import Sources
-
-TO_SCANNER = from_matvec(
-    0.9 * np.array([[1, 0, 0], [0, 0.96, -0.28], [0, 0.28, 0.96]]), [12, -30, 25]
-)
 
 
 def to_scanner(t1):
@@ -42,14 +38,8 @@ def to_scanner(t1):
 
 @pytest.fixture(scope="module")
 def phantom(tmp_path_factory):
-    """The template's brain in a dark skull and a bright scalp, tilted and of a smaller size."""
-    brain = template_brain()[0]
-    data = np.pad(brain.data, 6)
-    away = ndimage.distance_transform_edt(~ndimage.binary_fill_holes(data > 0.2), 4)
-    data[(away > 8) & (away <= 16)] = 0.9
-    affine = TO_SCANNER @ brain.affine @ from_matvec(np.eye(3), [-6] * 3)
     path = tmp_path_factory.mktemp("mri") / "T1.nii.gz"
-    nibabel.Nifti1Image(data, affine).to_filename(path)
+    write_phantom(path)
     keep_subject(path, folder := kept_folder(path))
     return path, folder
 
@@ -127,7 +117,7 @@ def test_the_command_and_the_bids_app(phantom, patient, tmp_path):
 def test_no_slice_shows_a_face(phantom, patient):
     sources = Sources.from_forward(patient[0].forward)
     brain = BrainSlices(sources, phantom[1].parent)
-    brain.anatomy.get_fdata(dtype=np.float32)[:] = 200
+    np.asarray(brain.anatomy.dataobj)[:] = 200
     nose, eye, temple = sources.to_world(
         np.array([[0, 0.1, -0.02], [0.03, 0.08, 0], [0.06, 0.02, 0.02]])
     )

@@ -5,6 +5,7 @@ from scenes import assert_same
 from scipy.linalg import inv
 
 import mne_beamplus as bp
+from mne_beamplus._beamformer import gram_update
 
 
 def twins(scene, seed, n_times=12):
@@ -97,3 +98,19 @@ def test_nave_scales_the_noise_and_silence_is_zero(meg):
 def test_bad_arguments(meg, keywords, message):
     with pytest.raises(ValueError, match=message):
         bp.agmn_rug(twins(meg, 0)[0], meg.forward, **keywords)
+
+
+@pytest.mark.parametrize("reg", ["auto", 1e-5])
+def test_patches_leave_a_whole_brain_as_it_is(both, reg, monkeypatch):
+    """Many sources and channels take shortcuts, which the literal loop above does not reach."""
+    evoked = twins(both, 0, n_times=2)[0].pick("meg")
+    sphere = mne.make_sphere_model((0, 0.015, 0.05), None)
+    src = mne.setup_volume_source_space(pos=9, sphere=(0, 0.015, 0.05, 0.075))
+    forward = mne.make_forward_solution(evoked.info, None, src, sphere)
+    assert forward["nsource"] > 2 * gram_update.SOURCES_PER_PATCH
+    monkeypatch.setattr(gram_update, "FEW_DIMS", 50)
+    quick = bp.agmn_rug(evoked, forward, both.noise_cov, reg=reg)
+    monkeypatch.setattr(gram_update, "FEW_DIMS", np.inf)
+    exact = bp.agmn_rug(evoked, forward, both.noise_cov, reg=reg)
+    assert_same(quick, exact, 1e-3)
+    assert quick.data.argmax(axis=0).tolist() == exact.data.argmax(axis=0).tolist()

@@ -215,25 +215,6 @@ def test_usage_error_from_a_shell():
     assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
 
 
-def test_two_processes_draw_the_same_pictures_as_one(tmp_path):
-    path = tmp_path / "spikes_raw.fif"
-    bp.simulate_spikes(duration=30, seed=0).raw.save(path)
-    words = ["spikes", str(path), "--spacing", "15", "--n-jobs", "2", "--out"]
-    assert main([*words, str(tmp_path / "one")]) == 0
-    subprocess.run(
-        [sys.executable, "-m", "mne_beamplus", *words, tmp_path / "two"], check=True
-    )
-    one, two = (
-        re.findall(
-            r'<img class="img-fluid"[^>]+>',
-            (tmp_path / name / "report.html").read_text("utf-8"),
-        )
-        for name in ("one", "two")
-    )
-    assert len(one) >= 8
-    assert one == two
-
-
 def test_help_imports_nothing_heavy_and_lists_every_method():
     code = (
         "import sys, mne_beamplus._cli.main as m; m.make_parser(); print(*sys.modules)"

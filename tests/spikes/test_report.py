@@ -44,7 +44,7 @@ def test_slices_show_the_subjects_mri_with_left_on_the_left(template, tmp_path):
     axial = brain.plot(1.0 * (brain.points[:, 0] < -20), "left", np.zeros(3), []).axes[
         2
     ]
-    red, _, blue = np.moveaxis(axial.images[0].get_array(), 2, 0)
+    red, _, blue = np.moveaxis(axial.images[0].get_array() / 255, 2, 0)
     half = red.shape[1] // 2
     assert red[:, :half].mean() > 0.9 > 0.1 > red[:, half:].mean()
     assert (red != blue)[:, :half].sum() > (red != blue)[:, half:].sum() == 0

@@ -9,9 +9,10 @@ import numpy as np
 from ..._inputs.whitening.source_model import SourceModel
 from ..._linalg.filters import audible_basis
 from ..._linalg.types import Array
+from ..gram_update import GramUpdate, array_gain_filters, automatic_loading
 from ..gsc import MEMORY, STEP, rls_settings
 from ..methods import METHODS, FilterDesign, gram_matrix
-from ..recursions import array_gain_filters, automatic_loading, nlms, rls, updated_gram
+from ..recursions import nlms, rls
 
 # (data (rank, n_times), gain (n, rank)) -> time courses (n, n_times)
 Estimator = Callable[[Array, Array], Array]
@@ -36,7 +37,9 @@ class BuiltInMethods:
         model, basis = self.model, audible_basis(gain)
         if name == "agmn-rug":  # pooled over the trial
             loading = automatic_loading(data, None)
-            inverse = updated_gram(model.gain, model.basis, data, loading, 8)
+            inverse = GramUpdate.of(model, slice(None), loading, 1).last_inverse(
+                data, 8
+            )
             return array_gain_filters(gain, basis, inverse)
         n_samples = data.shape[1]
         cov, no_nulls = data @ data.T / n_samples, np.zeros((0, model.rank))

@@ -142,7 +142,7 @@ def _estimate(
     what = f"{n_times:,} samples at {gate.n_sources:,} sources"
     if options.output == "time-series":
         check_work(
-            12.0 * n_times * min(n_times, options.max_centres) * gate.n_sources,
+            6.0 * n_times * min(n_times, options.max_centres) * gate.n_sources,
             what,
             TOO_MUCH,
         )

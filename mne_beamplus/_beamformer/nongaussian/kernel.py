@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from ..._inputs.spectrum import Spectrum
 from ..._linalg.types import Array
@@ -55,15 +55,16 @@ def rewarding_bandwidth(centres: Array) -> float | None:
         centres[:, probes].T, np.linalg.solve(cov, centres[:, probes]).T
     )
     gaussian = -(gaussian + np.linalg.slogdet(cov)[1]) / 2
-    gains = [
-        np.mean(
-            logsumexp(-squares / (2 * h**2), axis=1)
-            - np.log(n)
-            - n_dims * np.log(h)
-            - gaussian
+    nearest = squares.min(axis=1)
+    beyond = (squares - nearest[:, None]).astype(np.float32)
+
+    def log_density(h: float) -> Array:
+        weights = np.exp(-np.minimum(beyond / (2 * h**2), 40))
+        return np.asarray(
+            np.log(weights.mean(axis=1)) - n_dims * np.log(h) - nearest / (2 * h**2)
         )
-        for h in TRIED
-    ]
+
+    gains = [np.mean(log_density(h) - gaussian) for h in TRIED.tolist()]
     if max(gains) < REWARD:
         return None
     around = Neighbourhoods(centres, around_samples=True)

@@ -22,9 +22,10 @@ from ..._linalg.types import Array
 from .mixture import Lines
 
 SMALL = 1.25  # the largest place that the polynomial covers
-TOLERANCE = 2e-7  # on each weight, relative
+TOLERANCE = 2e-5  # on each weight, relative; the sums are in float32
+LOWEST_LOGIT = -40.0  # a lower one adds nothing, and would underflow slowly
 ROWS_PER_TILE = 256
-TABLE_VALUES = 2**24  # bounds the memory
+TABLE_VALUES = 2**25  # bounds the memory
 
 
 def _polynomial(reach: float) -> Array:
@@ -42,7 +43,7 @@ def _polynomial(reach: float) -> Array:
 def count_products(lines: Lines, centres: Array, n_samples: int) -> float:
     """Estimate the work, in multiplications, from some of the sources."""
     places = lines.direction[:: max(len(lines) // 32, 1)] @ centres
-    each = 12 * (1 if lines.shift is None else 2) + 400 * np.mean(abs(places) > SMALL)
+    each = 6 * (1 if lines.shift is None else 2) + 400 * np.mean(abs(places) > SMALL)
     return float(n_samples * centres.shape[1] * len(lines) * each)
 
 
@@ -61,10 +62,12 @@ class _Table:
         places, means = lines.parts(centres, tile)
         large, coefficients = abs(places) > SMALL, _polynomial(min(reach, SMALL) ** 2)
         small, n = np.where(large, 0.0, places), len(coefficients)
-        columns = np.empty((n + (1 if lines.shift is None else n + 1), *places.shape))
+        n_columns = n + (1 if lines.shift is None else n + 1)
+        columns = np.empty((n_columns, *places.shape), np.float32)
         columns[0] = np.exp(small**2 / 2) * ~large
         for power in range(n):
             np.multiply(columns[power], small, out=columns[power + 1])
+            columns[power + 1] *= abs(columns[power + 1]) > np.exp(LOWEST_LOGIT)
         if lines.shift is not None:
             np.multiply(columns[:n], lines.shift @ centres, out=columns[n + 1 :])
         return cls(
@@ -77,7 +80,8 @@ class _Table:
         ``logits`` (n_rows, n_centres) is the log of the shared factor, at most 0.
         """
         n, far = len(self.coefficients), abs(places) > SMALL
-        sums = (self.columns @ np.exp(logits).T).reshape(-1, *places.shape)
+        shared = np.exp(logits.astype(np.float32).clip(LOWEST_LOGIT))
+        sums = (self.columns @ shared.T).reshape(-1, *places.shape)
         near, factor = np.where(far, 0.0, places), np.ones_like(places)
         total, weighted = np.zeros((2, *places.shape))
         for power, coefficient in enumerate(self.coefficients):
@@ -128,7 +132,7 @@ def posterior_means(
     """
     centres, blocks = data[:, index], tiles(data.shape[1], ROWS_PER_TILE)
     inside, closeness = lines.metric @ centres, lines.closeness(centres)
-    n_columns = 12 if lines.shift is None else 23
+    n_columns = 10 if lines.shift is None else 19
     groups = tiles(
         len(lines), int(np.clip(TABLE_VALUES // (n_columns * len(index)), 16, 512))
     )

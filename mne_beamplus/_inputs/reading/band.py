@@ -152,6 +152,11 @@ class BandFilter:
         step = max(int(sfreq / (4 * _stop_frequency(high))), 1) if decimate else 1
         return cls(limits, notches, taps, step)
 
+    def for_covariance(self, sfreq: float) -> "BandFilter":
+        """Lower the rate to twice the stop frequency, which keeps the second moments."""
+        stop = np.inf if self.limits is None else _stop_frequency(self.limits[1])
+        return replace(self, step=max(int(sfreq / (2 * stop)), self.step))
+
     def for_moments(self, sfreq: float) -> "BandFilter":
         """Lower the rate further than a whole ``step`` can. That keeps moments, not times."""
         stop = np.inf if self.limits is None else _stop_frequency(self.limits[1])

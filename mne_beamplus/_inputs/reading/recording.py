@@ -21,6 +21,7 @@ from .reader import Reader
 R = TypeVar("R")
 
 LONGEST_CHUNK = 8192
+LARGE_COVARIANCE = 1e10  # multiplications, above which it is worth a lower rate
 
 
 @dataclass(frozen=True)
@@ -154,8 +155,11 @@ class Recording:
 
     def scatter(self, *, with_edges: bool = False) -> Scatter:
         """Return the mean and covariance of the channels."""
-        chunks = self.chunks(with_edges=with_edges)
-        parts = self.map(
-            lambda *span: Scatter.of(self.read(*span)), chunks, "Covariance"
+        seen = self
+        if self.n_samples * len(self.picks) ** 2 > LARGE_COVARIANCE:
+            seen = self.through(self.band.for_covariance(self.reader.sfreq))
+        chunks = seen.chunks(with_edges=with_edges)
+        parts = seen.map(
+            lambda *span: Scatter.of(seen.read(*span)), chunks, "Covariance"
         )
         return Scatter.pool(parts)

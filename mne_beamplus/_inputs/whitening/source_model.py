@@ -62,12 +62,8 @@ class SourceModel(SensorSpace):
         axes = forward["source_nn"].reshape(len(sources), n_orient, 3)
         drop_weakest = bool(reduce_rank)
         if reduce_rank == "auto":
-            probes = lead[:: max(len(lead) // 64, 1)][:, :, rows]
-            drop_weakest = (
-                not keep_radial
-                and "eeg" not in channels.types
-                and _nearly_silent(probes, space)
-            )
+            probes = np.nan_to_num(_probes(lead)[:, :, rows]) @ whitening.matrix.T
+            drop_weakest = not keep_radial and _nearly_silent(probes, space)
         index = np.flatnonzero(keep)
         gain = np.empty((len(index), n_orient, len(whitening.matrix)))
         basis = np.empty((len(index), n_orient, n_orient))
@@ -85,8 +81,7 @@ class SourceModel(SensorSpace):
                 out[:] = axes[chosen].mT @ out
             basis[tile] = audible_basis(out, drop_weakest)
             if drop_weakest:
-                kept = unit_rows(basis[tile].mT)
-                out[:] = kept.mT @ kept @ out
+                out[:] = _along(basis[tile], out)
 
         list(thread_map(whiten, tiles(len(index), SOURCES_PER_TILE), n_threads))
         _silence_faint(gain, basis)
@@ -106,6 +101,13 @@ class SourceModel(SensorSpace):
         """Whether each source has one given orientation."""
         return bool(self.gain.shape[1] == 1)
 
+    def without_radial(self) -> "SourceModel":
+        """Drop the direction that ``keep_radial`` has kept."""
+        if not _nearly_silent(_probes(self.gain), self):
+            return self
+        basis = self.basis * [0, 1, 1]
+        return replace(self, gain=_along(basis, self.gain), basis=basis)
+
     def grid(self, n_threads: int) -> Grid:
         """Return the sources as places to scan."""
         return Grid(self.sources.positions, self.gain, self.basis, n_threads)
@@ -120,14 +122,25 @@ class SourceModel(SensorSpace):
         return replace(self, sources=self.sources.subset(keep), **parts)
 
 
+def _probes(gain: Array) -> Array:
+    return gain[:: max(len(gain) // 64, 1)]
+
+
+def _along(basis: Array, gain: Array) -> Array:
+    """Return the gain of the moments that the basis spans."""
+    kept = unit_rows(basis.mT)
+    return np.asarray(kept.mT @ kept @ gain)
+
+
 def _nearly_silent(gain: Array, space: SensorSpace) -> bool:
-    """Tell whether sources (n, n_orient, n_channels) have a direction that MEG hardly hears.
+    """Tell whether whitened sources have a direction that MEG alone hardly hears.
 
     In a real head the radial one is not quite silent, and noise along it would pass for a
     huge moment. One that is quite silent needs no dropping.
     """
-    white = np.nan_to_num(gain) @ space.whitening.matrix.T
-    sizes = np.linalg.svd(white, compute_uv=False)
+    if "eeg" in space.channels.types:
+        return False
+    sizes = np.linalg.svd(gain, compute_uv=False)
     shares = divide(sizes[:, -1], sizes[:, 0])
     return bool(
         sizes.shape[1] == 3 and shares.max() > SILENT and np.median(shares) < RADIAL

@@ -1,7 +1,5 @@
 """Find the instants at which templates match, against the background around them."""
 
-import math
-
 import numpy as np
 
 from ..._linalg.filters import unit_rows
@@ -26,8 +24,7 @@ from ..parameters import (
 )
 from ..records import Template
 
-# The samples that stand for a block, and for each side of an event.
-N_PROBES, N_BESIDE = 2000, 100
+N_BESIDE = 100  # the samples that stand for each side of an event
 
 
 def find_events(
@@ -44,12 +41,15 @@ def find_events(
             outputs, least, block.valid, blocks.samples_in(REFRACTORY)
         )
         zscores = _zscores(outputs, levels, rows, columns, blocks.sfreq)
+        rows, columns, zscores = (
+            x[zscores > threshold] for x in (rows, columns, zscores)
+        )
         # The slow wave of a large discharge can stand out too.
         lags = np.arange(
             -blocks.samples_in(HALF_EPOCH), blocks.samples_in(HALF_DISCHARGE)
         )
-        largest = outputs[rows[:, None], columns[:, None] + lags].max(axis=1)
-        kept = (zscores > threshold) & (largest < WAKE * outputs[rows, columns])
+        largest = _take(outputs, rows, columns[:, None] + lags).max(axis=1)
+        kept = largest < WAKE * outputs[rows, columns]
         kept[kept] = _match(block, templates, rows[kept], columns[kept]) > LEAST_MATCH
         return rows[kept], block.samples[columns[kept]], zscores[kept]
 
@@ -75,13 +75,12 @@ def matched_outputs(block: Block, templates: list[Template]) -> tuple[Array, Arr
     strength = np.sqrt(np.vecdot(filters, patterns))
     filters = (filters / strength[:, :, None]).astype(np.float32)
 
-    columns = np.flatnonzero(block.valid)
-    probes = block.waves[:, :, columns[:: math.ceil(len(columns) / N_PROBES)]]
-    outputs = np.moveaxis(filters @ probes, 0, 1)  # (n, n_scales, n_probes)
+    outputs = np.moveaxis(filters @ block.probes, 0, 1)  # (n, n_scales, n_probes)
     spread = robust_std(outputs)
     outputs /= spread[:, :, None]
     outputs *= abs(outputs).max(axis=1, keepdims=True) < OUTLIER_ZSCORE
-    correlation = unit_rows(outputs) @ unit_rows(outputs).mT
+    outputs = unit_rows(outputs)
+    correlation = outputs @ outputs.mT
     correlation += SCALE_LOADING * np.eye(len(SCALES))
 
     expected = profiles * strength.T / spread
@@ -93,8 +92,13 @@ def matched_outputs(block: Block, templates: list[Template]) -> tuple[Array, Arr
     n_rows = joint.shape[1]
     return (
         joint @ block.waves.reshape(n_rows, -1),
-        robust_std(joint @ probes.reshape(n_rows, -1)),
+        robust_std(joint @ block.probes.reshape(n_rows, -1)),
     )
+
+
+def _take(outputs: Array, rows: Array, columns: Array) -> Array:
+    """Return several columns (n, k) of each of n rows. One flat index is the quickest."""
+    return outputs.take(columns + outputs.shape[1] * rows[:, None])
 
 
 def _peaks(
@@ -107,7 +111,7 @@ def _peaks(
     tops = outputs[rows, columns]
     local = (tops > outputs[rows, columns - 1]) & (tops >= outputs[rows, columns + 1])
     rows, columns, tops = rows[local], columns[local], tops[local]
-    around = outputs[rows[:, None], columns[:, None] + np.arange(-reach, reach + 1)]
+    around = _take(outputs, rows, columns[:, None] + np.arange(-reach, reach + 1))
     kept = (around.argmax(axis=1) == reach) & (
         tops > -PEAK_OVER_TROUGH * around.min(axis=1)
     )
@@ -122,7 +126,7 @@ def _zscores(
     around = (columns[:, None] + np.r_[-side, side].astype(int)).clip(
         0, outputs.shape[1] - 1
     )
-    local = robust_std(outputs[rows[:, None], around])
+    local = robust_std(_take(outputs, rows, around))
     # A few seconds can look quiet, or a little loud, by chance.
     level = np.maximum(local / LEVEL_BY_CHANCE, np.sqrt(local * levels[rows]))
     level = np.maximum(level, LOWEST_LEVEL * levels[rows])

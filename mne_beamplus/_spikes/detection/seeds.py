@@ -7,7 +7,7 @@ from ..._linalg.filters import unit_rows
 from ..._linalg.types import Array
 from ..blocks import Block, Blocks
 from ..head import Head
-from ..noise import TINY, NoiseModel, robust_std
+from ..noise import TINY, NoiseModel, median, robust_std
 from ..parameters import (
     HIGHEST_SEEDS,
     LOCAL_SPAN,
@@ -42,11 +42,10 @@ def survey(
 
     def look(block: Block) -> tuple[list[Group], list[Run], Array]:
         found = [] if head is None else _groups_of(block, blocks, head)
-        runs = (
-            []
-            if views is None
-            else find_runs(views @ block.data, block.samples, block.valid, blocks.sfreq)
-        )
+        runs = []
+        if views is not None:
+            data = np.hstack([views @ part for part in block.parts])
+            runs = find_runs(data, block.samples, block.valid, blocks.sfreq)
         return found, runs, block.noise.cov
 
     groups: list[Group] = []
@@ -116,7 +115,7 @@ def _instants(
     whitener = block.noise.whiteners[scale]
     white = whitener.astype(np.float32) @ block.waves[scale, :, ::step]
     power = np.einsum("dt,dt->t", white, white) * valid
-    usual = np.median(power[valid]) + TINY
+    usual = median(power[valid]) + TINY
     reach = max(blocks.samples_in(2 * SCALES[scale]) // step, 1)
     peaks = np.flatnonzero(
         (power == ndimage.maximum_filter1d(power, 2 * reach + 1)) & (power > 0)
@@ -124,7 +123,7 @@ def _instants(
     # Each counts against its surroundings, or a burst of muscle would take all the places.
     lags = np.linspace(-1, 1, N_AROUND) * LOCAL_SPAN * blocks.sfreq / step
     around = (peaks[:, None] + lags.astype(int)).clip(0, len(power) - 1)
-    rise = power[peaks] / np.maximum(np.median(power[around], axis=1), usual)
+    rise = power[peaks] / np.maximum(median(power[around]), usual)
     best = np.argsort(-rise)[
         : round(TRIED_PER_SECOND * block.valid.sum() / blocks.sfreq) + 5
     ]

@@ -10,16 +10,16 @@ import numpy as np
 from ..._compiled import can_compile
 from ..._linalg.filters import unit_rows
 from ..._linalg.moments import Moments
+from ..._linalg.patches import leading_axes, split_space
 from ..._linalg.threads import thread_map
 from ..._linalg.types import Array
 
 if TYPE_CHECKING:
     from ..._compiled.power_sums import Samples
 
-SOURCES_PER_PATCH = 640
 # The most that factoring may change an output, as a share of its RMS. Rounding to 16 bits
-# changes it by a third of that, at 306 dimensions.
-TOLERANCE = 1e-3
+# changes it by a tenth of that, at 306 dimensions.
+TOLERANCE = 3e-3
 # Factoring a patch costs about as much as applying it to this many samples for
 # each dimension.
 BREAK_EVEN = 40
@@ -28,7 +28,7 @@ SMALL_JOB = 2e10
 
 
 def is_large(weights: Array, n_samples: int) -> bool:
-    """Tell whether a job is worth the shortcuts, which change a map by about 1e-4."""
+    """Tell whether a job is worth the shortcuts, which change a map by about 2e-4."""
     return n_samples * weights.size > SMALL_JOB
 
 
@@ -39,21 +39,6 @@ def integers_are_faster() -> bool:
     from ..._compiled.power_sums import INTEGERS_ARE_FASTER
 
     return INTEGERS_ARE_FASTER
-
-
-def split_space(positions: Array, size: int) -> list[Array]:
-    """Group points into compact patches of at most ``size``; return their indices."""
-
-    def split(index: Array, n_patches: int) -> list[Array]:
-        if n_patches == 1:
-            return [index]
-        axis = positions[index].var(axis=0).argmax()
-        index = index[np.argsort(positions[index, axis], kind="stable")]
-        half = n_patches // 2
-        cut = len(index) * half // n_patches
-        return split(index[:cut], half) + split(index[cut:], n_patches - half)
-
-    return split(np.arange(len(positions)), -(-len(positions) // size))
 
 
 @dataclass(frozen=True)
@@ -67,13 +52,11 @@ class Patch:
     @classmethod
     def factor(cls, rows: Array, *, integers: bool) -> "Patch":
         """Keep as few dimensions as leave every unit row within ``TOLERANCE``."""
-        vectors = np.linalg.eigh(rows.T @ rows)[1].astype(np.float32)
-        scores = rows.astype(np.float32) @ vectors
-        lost = np.cumsum(scores**2, axis=1).max(axis=0)
-        n_dropped = min(int((lost <= TOLERANCE**2).sum()), len(lost) - 1)
-        if (len(lost) - n_dropped) * sum(rows.shape) >= rows.size:
-            return cls(rows.astype(np.float32), None, integers)
-        return cls(scores[:, n_dropped:].copy(), vectors.T[n_dropped:].copy(), integers)
+        axes = leading_axes(rows, TOLERANCE).astype(np.float32)
+        rows = rows.astype(np.float32)
+        if len(axes) * sum(rows.shape) >= rows.size:
+            return cls(rows, None, integers)
+        return cls(rows @ axes.T, axes, integers)
 
     def apply(self, rows: Array) -> Array:
         """Return the outputs (n, n_sources) for samples (n, n_dims)."""
@@ -142,7 +125,7 @@ class FilterBank:
                 return Patch.factor(rows, integers=integers)
             return Patch(rows.astype(np.float32), None, integers)
 
-        groups = split_space(positions, SOURCES_PER_PATCH)
+        groups = split_space(positions)
         patches = list(thread_map(prepare, groups, n_threads))
         return cls(np.diag(1 / deviations), patches, np.concatenate(groups))
 

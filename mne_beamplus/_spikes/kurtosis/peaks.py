@@ -28,13 +28,13 @@ def peak_fields(
 
 def local_maxima(values: Array, sources: Sources, n_peaks: int) -> Array:
     """Return the highest positive sources that no neighbour exceeds, best first."""
-    neighbours = list(range(1, min(N_NEIGHBOURS, len(sources)) + 1))
     tried = np.argsort(-values, kind="stable")[: max(len(values) // 4, 1000)]
-    distance, near = sources.tree.query(sources.positions[tried], k=neighbours)
-    around = np.where(
-        distance <= NEIGHBOURHOOD * sources.spacing, values[near], -np.inf
-    )
-    return tried[(values[tried] >= around.max(axis=1)) & (values[tried] > 0)][:n_peaks]
+    for count in (4, N_NEIGHBOURS):  # the nearest few already rule most out
+        ranks = list(range(1, min(count, len(sources)) + 1))
+        distance, near = sources.tree.query(sources.positions[tried], k=ranks)
+        is_near = distance <= NEIGHBOURHOOD * sources.spacing
+        tried = tried[values[tried] >= np.where(is_near, values[near], 0).max(axis=1)]
+    return tried[values[tried] > 0][:n_peaks]
 
 
 def peak_near(pos: Array, values: Array, sources: Sources) -> int:

@@ -1,7 +1,7 @@
 """The report of a spike scan."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from os import PathLike
 
@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 
 from ..._anatomy.slices import BrainSlices
 from ..._anatomy.views import plot_surfaces, slice_scroller
-from ..._utils.helper import Helper
 from ..._utils.html import bullets, details, frame_table, paragraph, picture, table
 from ..._utils.messages import listing, progress
 from ..results.findings import Findings
@@ -49,28 +48,11 @@ MAP_CAPTIONS = {
 
 
 def spike_report(
-    findings: Findings, subjects_dir: str | PathLike[str] | None, helper: Helper
+    findings: Findings, subjects_dir: str | PathLike[str] | None
 ) -> mne.Report:
-    """Build the report; the helper draws the time courses."""
-    foci, windows = findings.foci, (findings.window_times, findings.window_g2)
-
-    def aside(title: str, plot: Callable, *arguments: object) -> Callable[[], str]:
-        return helper.begin(partial(_picture_of, partial(plot, *arguments), title))
-
-    events = [
-        aside(f"Events of focus {i + 1}", plot_events, *events_of(findings, i))
-        for i in range(len(foci))
-    ]
-    if shown := [focus for focus in foci if focus.grade != "unlikely"] or foci:
-        over_time = aside(
-            "g2 over time", plot_g2_over_time, findings.provenance, shown, *windows
-        )
+    """Build the report."""
+    foci, brain = findings.foci, BrainSlices(findings.sources, subjects_dir)
     report = mne.Report(title="Spike scan", image_format="png", verbose="error")
-    brain = BrainSlices(findings.sources, subjects_dir)
-    overviews = [  # drawn first, so as not to wait for the helper
-        (picture(figure, title) + paragraph(caption), title, section)
-        for figure, title, caption, section in _overviews(findings, brain)
-    ]
     report.add_html(first_screen(findings, brain), "Verdict", tags="summary")
     if foci:
         report.add_html(review_page(findings), "Review", tags="review")
@@ -80,7 +62,7 @@ def spike_report(
         if focus.grade == "unlikely":
             marks = count_of(len(focus.times), "event", "events")
             title = f"Focus {i + 1}: {', '.join([marks, *focus.flags])}"
-            folded.append(details(title, bullets(focus.reasons) + events[i]()))
+            folded.append(details(title, bullets(focus.reasons)))
             continue
         add = partial(report.add_html, section=f"Focus {i + 1} ({focus.grade})")
         add(bullets(focus.reasons), "Reasons", tags="summary")
@@ -98,25 +80,30 @@ def spike_report(
             "turned over. Traces are the sensors with the largest peak. EEG is against the "
             "average, and negative up."
         )
-        add(events[i]() + paragraph(caption), "Events", tags="figure")
+        html = picture(plot_events(*events_of(findings, i)), f"Events of focus {i + 1}")
+        add(html + paragraph(caption), "Events", tags="figure")
     if folded:
-        report.add_html("".join(folded), "Unlikely foci", tags="summary")
+        html = paragraph("The review above has their traces and fields.") + "".join(
+            folded
+        )
+        report.add_html(html, "Unlikely foci", tags="summary")
     if foci:
         report.add_html(_numbers(findings), "All foci in numbers", tags="summary")
         caption = (
             f"Windows of {findings.provenance.window:g} s at each focus's peak. Red ticks "
             "are the marks, and grey spans were left out."
         )
-        html = over_time() + paragraph(caption)
+        shown = [focus for focus in foci if focus.grade != "unlikely"] or foci
+        figure = plot_g2_over_time(
+            findings.provenance, shown, findings.window_times, findings.window_g2
+        )
+        html = picture(figure, "g2 over time") + paragraph(caption)
         report.add_html(html, "g2 over time", section="Time", tags="figure")
-    for html, title, section in overviews:
+    for figure, title, caption, section in _overviews(findings, brain):
+        html = picture(figure, title) + paragraph(caption)
         report.add_html(html, title, section=section, tags="figure")
     report.add_html(_methods(findings), "What was used and dropped", tags="methods")
     return report
-
-
-def _picture_of(plot: Callable[[], Figure], title: str) -> str:
-    return picture(plot(), title)
 
 
 def _overviews(

@@ -3,12 +3,14 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage, signal
 
 from ..._inputs.stretches import cut, runs_of
 from ..._linalg.filters import divide
+from ..._linalg.threads import thread_map
 from ..._linalg.types import Array
 from ..blocks import Blocks
 from .focus import Focus
@@ -71,8 +73,11 @@ class Snippets:
         times = np.array([foci[i].times[mark] for i, mark in events])
         codes, steps, starts = [], [], []
         fields = np.zeros((len(events), len(blocks.colorer)), np.float32)
-        for start, stop in cut(runs_of(seconds), SECONDS_AT_ONCE):
-            data = _read(blocks, start, stop)
+        spans = cut(runs_of(seconds), SECONDS_AT_ONCE)
+        colorer = blocks.colorer[channels].astype(np.float32)
+        n_threads = blocks.recording.n_threads
+        parts = thread_map(lambda span: _read(blocks, *span), spans, n_threads)
+        for (start, stop), data in zip(spans, parts, strict=True):
             inside = (times >= start) & (times < stop)
             at = (
                 ((times[inside] - start) * RATE)
@@ -81,12 +86,10 @@ class Snippets:
                 .clip(max=data.shape[1] - 1)
             )
             fields[inside] = (blocks.colorer @ data[: blocks.rank, at]).T
-            data = np.vstack(
-                [blocks.colorer[channels] @ data[: blocks.rank], data[blocks.rank :]]
-            )
-            data = data.reshape(n_rows, -1, RATE).swapaxes(0, 1)
-            steps.append((abs(data).max(axis=2) / 127).astype(np.float32))
-            codes.append(np.round(divide(data, steps[-1][..., None])).astype(np.int8))
+            shown = np.vstack([colorer @ data[: blocks.rank], data[blocks.rank :]])
+            shown = shown.reshape(n_rows, -1, RATE).swapaxes(0, 1)
+            steps.append(abs(shown).max(axis=2) / 127)
+            codes.append(np.round(divide(shown, steps[-1][..., None])).astype(np.int8))
             starts.append(np.arange(start, stop, dtype=float))
         names = blocks.recording.reader.info["ch_names"]
         auxiliary = [names[i] for i in blocks.recording.picks[len(blocks.colorer) :]]
@@ -132,10 +135,16 @@ def _read(blocks: Blocks, start: int, stop: int) -> Array:
     margin = blocks.samples_in(DRIFT / 2)
     ratio = Fraction(RATE / blocks.sfreq).limit_denominator(200)
     for first, last in blocks.stretches_within(start, stop):
-        data = blocks.read(first, last, margin)
-        data = (data - ndimage.uniform_filter1d(data, 2 * margin + 1))[
-            :, margin:-margin
-        ]
+        edges = np.unique(np.r_[first, blocks.pieces.ravel().clip(first, last), last])
+        parts = (blocks.recall(a, b, margin) for a, b in pairwise(edges.tolist()))
+        data = np.hstack(
+            [
+                (part - ndimage.uniform_filter1d(part, 2 * margin + 1))[
+                    :, margin:-margin
+                ]
+                for part in parts
+            ]
+        )
         if ratio != 1:
             data = signal.resample_poly(
                 data, *ratio.as_integer_ratio(), axis=1, padtype="edge"

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import mne
 
 from ..._forward.sources import Estimate
+from ..._linalg.threads import serial_blas
 from ..._utils.folders import staged_folder
-from ..._utils.helper import Helper
 from ..files.store import FILES, read_findings, write_findings
 from ..report.browser import review
 from .findings import Findings
@@ -169,7 +169,8 @@ class SpikeScan:
         """
         from ..report.scan_page import spike_report
 
-        return spike_report(self._findings, subjects_dir, Helper())
+        with serial_blas:
+            return spike_report(self._findings, subjects_dir)
 
     def review(self, raw: mne.io.BaseRaw, *, n_foci: int = 3, **options: Any) -> Any:
         """Open MNE's browser on the virtual sensors, the sensors and the marks together.

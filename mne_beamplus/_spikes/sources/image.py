@@ -5,32 +5,42 @@ import math
 import numpy as np
 
 from ..._linalg.covariance import loaded_inverse
-from ..._linalg.filters import minimum_variance, stacked_matmul
+from ..._linalg.filters import by_tiles, minimum_variance, stacked_matmul
 from ..._linalg.types import Array
 from ..blocks import Blocks
 from ..head import Head
 from ..noise import NoiseModel, whitener_of
 from ..parameters import IMAGE_LOADINGS, MOST_SCATTERED, SCATTER_ZSCORE
 from ..records import Cluster
-from .dipole import fit_dipole
+from .dipole import fit_each
 
 
-def image_filters(head: Head, noise: NoiseModel) -> Array:
+def image_filters(head: Head, noise: NoiseModel, n_threads: int) -> Array:
     """Return sLORETA's filters (n_sources, n_orient, n_dims), for this background.
 
     Their outputs are scaled so that the background gives a typical source an RMS of 1.
     """
     cov, (of_noise, of_gram) = noise.broadband, IMAGE_LOADINGS
     white = whitener_of(cov + of_noise * cov.trace() / len(cov) * np.eye(len(cov)))
-    gain = stacked_matmul(head.model.gain, (white @ head.basis).T)
+    model, whiten = head.model, (white @ head.basis).T
+    gain = by_tiles(
+        lambda tile: stacked_matmul(model.gain[tile], whiten),
+        len(model.gain),
+        n_threads,
+    )
     rows = gain.reshape(-1, len(cov))
     inverse = loaded_inverse(rows.T @ rows, of_gram, len(cov))
-    filters = minimum_variance(gain, head.model.basis, inverse, standardise=True)
-    filters = stacked_matmul(filters, white)
+
+    def solve(tile: slice) -> Array:
+        filters = minimum_variance(
+            gain[tile], model.basis[tile], inverse, standardise=True
+        )
+        return stacked_matmul(filters, white)
+
+    filters = by_tiles(solve, len(gain), n_threads)
     probes = filters[:: math.ceil(len(filters) / 200)]
-    return np.asarray(
-        filters / np.sqrt(np.vecdot(probes @ cov, probes).sum(axis=1).mean())
-    )
+    filters /= np.sqrt(np.vecdot(probes @ cov, probes).sum(axis=1).mean())
+    return filters
 
 
 def scatter_of(cluster: Cluster, blocks: Blocks, head: Head) -> Array:
@@ -42,5 +52,5 @@ def scatter_of(cluster: Cluster, blocks: Blocks, head: Head) -> Array:
         return np.zeros((0, 3))
     waves = blocks.waves_at(events.thinned(n_groups * size).samples)[:, cluster.scale]
     cov = cluster.noise_cov / (cluster.weights @ cluster.weights) / size
-    groups = np.array_split(waves, n_groups)
-    return np.array([fit_dipole(head, group.mean(axis=0), cov).pos for group in groups])
+    means = [group.mean(axis=0) for group in np.array_split(waves, n_groups)]
+    return np.array([fit.pos for fit in fit_each(head, means, [cov] * n_groups)])

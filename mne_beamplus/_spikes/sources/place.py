@@ -32,14 +32,12 @@ def place_of(pos: Array, radius: float, atlas: Atlas | None, *, movable: bool) -
     """
     if atlas is None:
         return Place(pos)
-    points, index, names = atlas.around(pos, 2 * radius)
-    if not names:
+    offsets, distances, index, names = atlas.around(pos, 2 * radius)
+    if not len(index):
         return Place(pos)
-    distances = np.linalg.norm(points - pos, axis=1)
-    density = (1 + (distances / (SCALE * radius)) ** 2 / DEGREES) ** (
-        -(DEGREES + 3) / 2
-    )
-    chances = np.bincount(index, density) * np.where(
+    scaled = (distances / (SCALE * radius)).astype(np.float32)
+    density = np.exp(-(DEGREES + 3) / 2 * np.log(1 + scaled**2 / DEGREES))
+    chances = np.bincount(index, density, len(names)) * np.where(
         [is_cortex(n) for n in names], 1, NOT_CORTEX
     )
     lobes: dict[str, float] = {}
@@ -54,9 +52,10 @@ def place_of(pos: Array, radius: float, atlas: Atlas | None, *, movable: bool) -
         and is_cortex(region)
         and not is_cortex(names[index[distances.argmin()]])
     ):
-        pos = points[inside][distances[inside].argmin()]
-    order = np.argsort(distances)
-    reached = dict.fromkeys(index[order[distances[order] <= radius]].tolist())
+        pos = pos + offsets[:, inside][:, distances[inside].argmin()]
+    nearest = np.full(len(names), np.inf)
+    np.minimum.at(nearest, index, distances)
+    reached = [i for i in np.argsort(nearest) if nearest[i] <= radius]
     return Place(
         pos,
         region,
