@@ -3,7 +3,7 @@
 Usage: python spike_radius.py DATA [meg] [eeg] [both]
 
 Simulated patches in that head are scanned with the template, with a subject that is made from
-its coarse T1 and fitted automatically, and with its own model. For that last one the transform
+its coarse T1, fitted automatically or not, and with its own model. For that last one the transform
 is 3 mm and 2° off. The skull that made the EEG conducts otherwise than any of them.
 """
 
@@ -13,6 +13,7 @@ import tempfile
 from pathlib import Path
 
 import mne
+import nibabel
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
@@ -28,7 +29,7 @@ from mne_beamplus._anatomy.coregister import gaps_from
 from mne_beamplus._anatomy.subject import head_to_mri
 from mne_beamplus._forward.conductor import Conductor
 from mne_beamplus._inputs.channels import sensors_header
-from mne_beamplus._linalg.filters import field_along
+from mne_beamplus._linalg.filters import field_along, unit_rows
 from mne_beamplus._linalg.types import Array
 from mne_beamplus._simulation import signals
 from mne_beamplus._simulation.background import MOMENT, SENSOR_NOISE
@@ -85,6 +86,32 @@ def trial(
     return rows
 
 
+def to_scanner(subject: Path) -> Array:
+    """Return the map from a subject's surface frame to its scanner's, in metres."""
+    header = nibabel.load(subject / "mri/T1.mgz").header
+    matrix = header.get_vox2ras() @ np.linalg.inv(header.get_vox2ras_tkr())
+    matrix[:3, 3] /= 1e3
+    return matrix
+
+
+def on_scalp(info: mne.Info, trans: Transform, scalp: dict) -> mne.Info:
+    """Move the head shape onto the true scalp, give or take 1.5 mm along each axis.
+
+    Under the subject's own transform, the real points at the crown lie 5 to 7 mm inside it.
+    """
+    info, rng = info.copy(), np.random.default_rng(1)
+    for point in info["dig"]:
+        if (
+            point["kind"] == FIFF.FIFFV_POINT_EXTRA and point["r"][2] > 0
+        ):  # not the face
+            pos = apply_trans(trans, point["r"][None])
+            for _ in range(3):
+                pos -= gaps_from(scalp, pos) * unit_rows(pos - scalp["rr"].mean(axis=0))
+            pos = apply_trans(np.linalg.inv(trans["trans"]), pos[0])
+            point["r"][:] = pos + rng.normal(0, 0.0015, 3)
+    return info
+
+
 def measure(kind: str, sample: Path, subjects_dir: Path) -> pd.DataFrame:
     """Return the median error and radius in mm, and the share inside, for these sensors."""
     rng, real = np.random.default_rng(0), mne.io.read_info(sample / "test-ave.fif.gz")
@@ -139,15 +166,27 @@ def measure(kind: str, sample: Path, subjects_dir: Path) -> pd.DataFrame:
         0.003 * signals.on_sphere(1, rng)[0],
     )
     off = Transform("head", "mri", trans["trans"] @ wrong)
+    ours, theirs = (to_scanner(subjects_dir / name) for name in ("bare", "sample"))
+    exact = Transform("head", "mri", np.linalg.solve(ours, theirs @ trans["trans"]))
     forwards = {
         "template": bp.make_template_forward(info, spacing=10),
         "bare T1": bp.make_subject_forward(
             info, "bare", subjects_dir=subjects_dir, spacing=10
         ),
+        "bare T1, true trans": bp.make_subject_forward(
+            info, "bare", trans=exact, subjects_dir=subjects_dir, spacing=10
+        ),
         "own": bp.make_subject_forward(
             info, "sample", trans=off, subjects_dir=subjects_dir, spacing=10
         ),
     }
+    if kind == "meg":
+        forwards["bare T1, shape on the scalp"] = bp.make_subject_forward(
+            on_scalp(info, trans, surfaces[0]),
+            "bare",
+            subjects_dir=subjects_dir,
+            spacing=10,
+        )
     sums = fields[: len(patches)].reshape(N_TRIALS, N_PATCH, -1).sum(axis=1)
     in_scanner = mne.head_to_mri(centres, "sample", trans, subjects_dir, kind="ras")
     work = (

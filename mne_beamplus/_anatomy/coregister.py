@@ -32,7 +32,7 @@ from .template_bem import standard_to_template
 OWN_SCALP = 0.005
 INDEPENDENT = 40  # points; the errors of more are much alike
 # Metres by which a fit to a smooth scalp may have slid, without a gap to show it.
-SLIDE = 0.004
+SLIDE = 0.006
 N_ROUNDS = 12  # of choosing each point's nearest vertex
 # Metres: how far the 10-20 rule leaves an electrode from its place, and how far the
 # template's ears may leave MEG sensors (24 mm in MNE's sample subject).

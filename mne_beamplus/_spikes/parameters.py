@@ -209,7 +209,7 @@ MODEL_ERRORS = np.geomspace(1e-6, 0.3, 40)
 USUAL_MODEL_ERROR = 0.01
 # Metres, for a template and for an own head: the part of the radius that no data can lessen.
 # It holds the patch's extent, the skull, the sensors' places and the head's shape (tuned).
-RADIUS_FLOORS = {"eeg": (0.0145, 0.0095), "meg": (0.012, 0.0105)}
+RADIUS_FLOORS = {"eeg": (0.0135, 0.0095), "meg": (0.012, 0.0105)}
 # The error of a model's fields as a share of their RMS, likewise. It moves a deep source, or
 # one that few sensors see, the farthest (tuned).
 FIELD_ERRORS = (0.14, 0.1)
