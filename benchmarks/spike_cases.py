@@ -35,7 +35,7 @@ class Case:
 def controls() -> list[Path]:
     """List the recordings in the data folder that is named on the command line."""
     if len(sys.argv) < 2:
-        sys.exit(f"Usage: {sys.argv[0]} DATA (see docs/development.md)")
+        sys.exit(f"Usage: {sys.argv[0]} DATA (see benchmarks/README.md)")
     return sorted(Path(sys.argv[1], "controls").glob("*.edf"))
 
 

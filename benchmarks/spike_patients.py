@@ -2,7 +2,7 @@
 
 Usage: python spike_patients.py DATA FOLDER
 
-FOLDER is from train_grades.py. docs/development.md names the recordings' sources. The classes
+FOLDER is from train_grades.py. benchmarks/README.md names the recordings' sources. The classes
 are their publishers' or their experts'. The sides, and the kind of the spike-and-wave, are
 model-labelled.
 """

@@ -155,7 +155,7 @@ def provenance(examples: list[Example]) -> dict:
     return {
         "script": "benchmarks/train_grades.py",
         "seed": SEED,
-        "note": "The labels of single clusters are model-labelled. docs/development.md "
+        "note": "The labels of single clusters are model-labelled. benchmarks/README.md "
         "credits the recordings and those who gave their classes.",
         "examples": dict(sorted(Counter(one.cause for one in examples).items())),
         "recordings": [name for name in people if not name.startswith("simulation")],

@@ -40,7 +40,7 @@ def data():
     folder = os.environ.get("MNE_BEAMPLUS_DATA")
     if not folder:
         pytest.skip(
-            "needs real recordings: set MNE_BEAMPLUS_DATA (see docs/development.md)"
+            "needs real recordings: set MNE_BEAMPLUS_DATA (see benchmarks/README.md)"
         )
     assert Path(folder, "epilepsy").is_dir(), (
         f"MNE_BEAMPLUS_DATA={folder} has no recordings"

@@ -1,7 +1,8 @@
 """Vector loops that llvmlite compiles. All code that emits LLVM is in this folder.
 
 Each loop has a NumPy twin beside its caller, which says what the loop computes and stands in
-for it. The modules here need llvmlite, so import them only if `can_compile` is true.
+for it. Their results must agree to 1e-5, or to 1e-4 where a loop rounds to 16 bits.
+The modules here need llvmlite, so import them only if `can_compile` is true.
 """
 
 from functools import cache
