@@ -8,6 +8,7 @@ import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
+from subprocess import DEVNULL
 
 import mne
 import psutil
@@ -20,7 +21,8 @@ def run(*words: object) -> tuple[float, float]:
     """Return a command's seconds, and the peak MB of all its processes."""
     start, peak = time.perf_counter(), 0
     process = psutil.Popen(
-        [sys.executable, "-m", "mne_beamplus", "bids", *map(str, words)]
+        [sys.executable, "-m", "mne_beamplus", "bids", *map(str, words)],
+        stdout=DEVNULL,
     )
     while process.poll() is None:
         with suppress(psutil.NoSuchProcess):

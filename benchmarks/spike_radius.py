@@ -3,8 +3,8 @@
 Usage: python spike_radius.py DATA [meg] [eeg] [both]
 
 Simulated patches in that head are scanned with the template, with a subject that is made from
-its coarse T1, fitted automatically or not, and with its own model. For that last one the transform
-is 3 mm and 2° off. The skull that made the EEG conducts otherwise than any of them.
+its coarse T1, fitted automatically or not, and with its own model. For that last one the
+transform is 3 mm and 2° off. The skull that made the EEG conducts otherwise than any of them.
 """
 
 import shutil

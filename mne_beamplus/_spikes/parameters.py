@@ -89,8 +89,9 @@ ON_TIME = (0.6, 1.5)
 LONGEST_PERIOD = 3.0
 # A few intervals prove little, so they count beside so many idle ones (statistics).
 PRIOR_INTERVALS = 4
-# The `regularity` that forty random times seldom reach (statistics).
-LEAST_REGULARITY = 0.2
+# The least `regularity`, and how often random times may have as many intervals on time.
+# Real periodic discharges can be so uneven that a lower chance would miss them (tuned).
+LEAST_REGULARITY, REGULAR_BY_CHANCE = 0.2, 0.01
 # The mean correlation with which an unmarked complex must come back. Sporadic discharges in
 # resting EEG reach 0.25 (tuned).
 RECURRING = 0.28

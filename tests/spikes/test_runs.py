@@ -8,6 +8,9 @@ from scenes import CLINICAL, marked
 from simulated.discharges import SphereHead, Waveform, add_discharges
 
 import mne_beamplus as bp
+from mne_beamplus._simulation import signals
+from mne_beamplus._spikes.events import Events
+from mne_beamplus._spikes.grading.rhythm import find_pattern
 
 
 def with_runs(hertz, generalised, seconds=4):
@@ -72,3 +75,18 @@ def test_focal_spike_and_wave_keeps_its_place():
     assert next(iter(focus.lobes)).startswith("right")
     assert focus.electrode in ("T8", "C4")
     assert f"{abs(1e6 * focus.voltage):.0f} µV at {focus.electrode}" in scan.verdict
+
+
+@pytest.mark.parametrize(
+    ("n", "seconds", "most"), [(12, 60, 0.02), (20, 60, 0.1), (40, 120, 0.2)]
+)
+def test_frequent_spikes_at_random_times_are_seldom_periodic(n, seconds, most):
+    def name(times):
+        samples = (250 * times).astype(int)
+        events = Events.of_peaks(samples, np.full(len(times), 9.0), 250.0)
+        return find_pattern(events, 6.0, []).name
+
+    rng = np.random.default_rng(0)
+    names = [name(signals.random_times(n, seconds, rng)) for _ in range(300)]
+    assert names.count("periodic") < most * len(names)
+    assert name(np.cumsum(rng.uniform(0.9, 1.3, 6))) == "periodic"

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import ndimage
+from scipy.stats import binom
 from scipy.stats import t as student
 
 from ..._inputs.stretches import merged
@@ -23,11 +24,15 @@ from ..parameters import (
     PERIODIC_RATE,
     PRIOR_INTERVALS,
     RECURRING,
+    REGULAR_BY_CHANCE,
     RUN_RATES,
     SLOW,
     SLOW_WAVE,
 )
 from ..records import Pattern, Run, rhythmicity_at
+
+# The share of the intervals between random times that are on time.
+AT_RANDOM = 2.0 ** -ON_TIME[0] - 2.0 ** -ON_TIME[1]
 
 
 def regularity(times: Array) -> float:
@@ -35,8 +40,7 @@ def regularity(times: Array) -> float:
     intervals = np.diff(times)
     if not len(intervals) or (period := np.median(intervals)) > LONGEST_PERIOD:
         return 0.0
-    by_chance = 2.0 ** -ON_TIME[0] - 2.0 ** -ON_TIME[1]
-    excess = (_on_time(intervals, period) - by_chance).sum() / (1 - by_chance)
+    excess = (_on_time(intervals, period) - AT_RANDOM).sum() / (1 - AT_RANDOM)
     return float(max(excess, 0) / (len(intervals) + PRIOR_INTERVALS))
 
 
@@ -72,11 +76,15 @@ def find_pattern(
     intervals = np.diff(events.times)
     period = float(np.median(intervals))
     trains = [t for t in _trains(events.times, period) if len(t) >= FEWEST_PERIODIC]
+    on_time = _on_time(intervals, period)
+    chance = binom.sf(on_time.sum() - 1, len(intervals), AT_RANDOM)
     is_regular = (
-        period >= 1 / RUN_RATES[1] and regularity(events.times) > LEAST_REGULARITY
+        period >= 1 / RUN_RATES[1]
+        and regularity(events.times) > LEAST_REGULARITY
+        and chance < REGULAR_BY_CHANCE
     )
     if is_regular and sum(map(len, trains)) >= len(events) / 2:
-        frequency = 1 / float(np.mean(intervals[_on_time(intervals, period)]))
+        frequency = 1 / float(np.mean(intervals[on_time]))
     elif period < 2 * LONGEST_PERIOD and (hidden := complex_period()):
         frequency, trains = (
             1 / hidden,
