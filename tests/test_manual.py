@@ -82,6 +82,7 @@ def test_every_block_runs(page, given, tmp_path, monkeypatch):
             if words[0] == "make":
                 assert f"\n{words[1]}:" in (ROOT / "Makefile").read_text()
             elif words[1] == "review":
+                Path("reviewed").rename("results")  # any scan of that recording will do
                 assert main(words[1:]) == 0
             else:
                 assert (

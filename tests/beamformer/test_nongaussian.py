@@ -236,7 +236,7 @@ def test_clear_messages(eeg):
     ]:
         with pytest.raises(ValueError, match=message):
             bp.pd_beamformer(eeg.raw, eeg.forward, **keywords)
-    long = mne.concatenate_raws([eeg.raw.copy() for _ in range(30)])
+    long = mne.concatenate_raws([eeg.raw.copy() for _ in range(45)])
     with pytest.raises(ValueError, match=r"hours.*max_centres"):
         bp.pd_beamformer(long, eeg.forward, output="time-series", max_centres=10**6)
 
