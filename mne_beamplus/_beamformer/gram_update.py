@@ -137,14 +137,13 @@ class GramUpdate:
         """Return (n, n_orient, n_samples) for the sources where the mask ``keep`` is set."""
         out = np.zeros((keep.sum(), self.power.shape[1], data.shape[1]))
         rows, size = np.cumsum(keep) - 1, abs(data).max() or 1.0
+        data = data / size
         for patch in self.patches:
             if (kept := keep[patch.index]).any():
                 part = replace(
                     patch, fields=patch.fields[kept], moments=patch.moments[kept]
                 )
-                out[rows[patch.index[kept]]] = part.outputs(
-                    inverse, data / size, pooled=False
-                )
+                out[rows[patch.index[kept]]] = part.outputs(inverse, data, pooled=False)
         out *= size
         return out
 

@@ -4,7 +4,6 @@ Each block has its own noise model, so the search follows sleep and waking.
 """
 
 import math
-from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -89,7 +88,6 @@ class Blocks:
         self.margin = max(self.samples_in(HALF_EPOCH), self.wavelets.shape[1] // 2)
         self._plan = self._share_out()
         self.pieces = np.concatenate(self._plan)  # (n, 2): where events may lie
-        self._starts: list[int] = self.pieces[:, 0].tolist()
         self._data: dict[int, Array] = {}  # of a piece with its margins, by its start
         self._noise: dict[int, NoiseModel] = {}  # by the block's index
         size = BLOCK * self.sfreq * (self.rank + len(others))
@@ -131,7 +129,7 @@ class Blocks:
 
     def recall(self, start: int, stop: int, margin: int) -> Array:
         """Return what `read` does, up to an offset, from memory if one piece holds it."""
-        piece = self._starts[bisect_right(self._starts, start) - 1]
+        piece = self.pieces[np.searchsorted(self.pieces[:, 0], start, "right") - 1, 0]
         first, length = self.margin + start - piece - margin, stop - start + 2 * margin
         data = self._data.get(piece)
         if data is not None and 0 <= first <= data.shape[1] - length:

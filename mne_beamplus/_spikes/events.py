@@ -104,9 +104,9 @@ def steadiness(times: Array) -> float:
     )
 
 
-def is_chance(hits: int, trials: int, chance: float) -> bool:
-    """Tell whether so many of some events may meet those of another source by chance."""
-    return bool(binom.sf(hits - 1, trials, chance) > BY_CHANCE)
+def is_chance(hits: int, trials: int, chance: float, level: float = BY_CHANCE) -> bool:
+    """Tell whether so many hits, such as meetings with other events, may be chance."""
+    return bool(binom.sf(hits - 1, trials, chance) > level)
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,10 @@ def _polynomial(reach: float) -> Array:
     return fit.convert(kind=Polynomial).coef
 
 
+def _count_columns(lines: Lines, n_coefficients: int) -> int:
+    return n_coefficients + (1 if lines.shift is None else n_coefficients + 1)
+
+
 def count_products(lines: Lines, centres: Array, n_samples: int) -> float:
     """Estimate the work, in multiplications, from some of the sources."""
     places = lines.direction[:: max(len(lines) // 32, 1)] @ centres
@@ -62,8 +66,7 @@ class _Table:
         places, means = lines.parts(centres, tile)
         large, coefficients = abs(places) > SMALL, _polynomial(min(reach, SMALL) ** 2)
         small, n = np.where(large, 0.0, places), len(coefficients)
-        n_columns = n + (1 if lines.shift is None else n + 1)
-        columns = np.empty((n_columns, *places.shape), np.float32)
+        columns = np.empty((_count_columns(lines, n), *places.shape), np.float32)
         columns[0] = np.exp(small**2 / 2) * ~large
         for power in range(n):
             np.multiply(columns[power], small, out=columns[power + 1])
@@ -132,7 +135,7 @@ def posterior_means(
     """
     centres, blocks = data[:, index], tiles(data.shape[1], ROWS_PER_TILE)
     inside, closeness = lines.metric @ centres, lines.closeness(centres)
-    n_columns = 10 if lines.shift is None else 19
+    n_columns = _count_columns(lines, len(_polynomial(SMALL**2)))
     groups = tiles(
         len(lines), int(np.clip(TABLE_VALUES // (n_columns * len(index)), 16, 512))
     )

@@ -4,14 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import ndimage
-from scipy.stats import binom
 from scipy.stats import t as student
 
 from ..._inputs.stretches import merged
 from ..._linalg.filters import divide, unit_rows
 from ..._linalg.threads import spread_out
 from ..._linalg.types import Array
-from ..events import Events
+from ..events import Events, is_chance
 from ..parameters import (
     FEWEST_CYCLES,
     FEWEST_PERIODIC,
@@ -77,11 +76,10 @@ def find_pattern(
     period = float(np.median(intervals))
     trains = [t for t in _trains(events.times, period) if len(t) >= FEWEST_PERIODIC]
     on_time = _on_time(intervals, period)
-    chance = binom.sf(on_time.sum() - 1, len(intervals), AT_RANDOM)
     is_regular = (
         period >= 1 / RUN_RATES[1]
         and regularity(events.times) > LEAST_REGULARITY
-        and chance < REGULAR_BY_CHANCE
+        and not is_chance(on_time.sum(), len(intervals), AT_RANDOM, REGULAR_BY_CHANCE)
     )
     if is_regular and sum(map(len, trains)) >= len(events) / 2:
         frequency = 1 / float(np.mean(intervals[on_time]))
