@@ -224,3 +224,12 @@ def test_help_imports_nothing_heavy_and_lists_every_method():
     )
     assert not {"mne", "numpy"} & set(loaded.stdout.split())
     assert tuple(ESTIMATORS) == METHODS
+
+
+def test_the_commands_report_has_its_pictures(tmp_path):
+    path = tmp_path / "spikes_raw.fif"
+    bp.simulate_spikes(duration=30, seed=0).raw.save(path)
+    words = ["spikes", str(path), "--spacing", "15", "--n-jobs", "2", "--out"]
+    assert main([*words, str(tmp_path / "one")]) == 0
+    report = (tmp_path / "one/report.html").read_text("utf-8")
+    assert report.count('<img class="img-fluid"') >= 8
