@@ -141,9 +141,14 @@ BY_CHANCE = 0.002
 FREQUENT = 0.1
 # The `steadiness` of a heart or a pacemaker, which periodic discharges seldom have (tuned).
 PULSE = 0.75
-# An event is a stray if it differs from a typical one, from 0 to 1, by this much plus so
-# many times what the clearest quarter does (tuned).
-STRAY, STRAY_SPREAD = 0.35, 2.5
+# The lags from its peak at which a wavelet sees a discharge anew, in its σ (statistics).
+COURSE = np.arange(-4, 7, 2)
+# A stray has less than this share of the likeness of a cluster's tightest events, and differs
+# from them so many times as much as they do from each other (tuned).
+STRAY, STRAY_SPREAD = 0.6, 1.75
+# The fewest marks that are graded as a part of a cluster (tuned), and the most events among
+# which discharges are sought in a cluster of something else (budget).
+FEWEST_PARTED, MOST_PARTED = 3, 1000
 # Metres and a cosine: dipoles this close, with fields this alike, are one focus (tuned).
 SAME_PLACE, SAME_FIELD = 0.02, 0.7
 # A cluster with less than this share of a focus's marks, within these metres of it, is a

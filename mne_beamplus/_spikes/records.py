@@ -52,7 +52,7 @@ class Pattern:
     runs: Array  # (n, 2), in seconds
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Cluster:
     """Like events, with their mean and the noise of that mean."""
 

@@ -1,7 +1,7 @@
 """Find spike foci in a recording. `_run_stages` is the whole pipeline."""
 
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from numbers import Integral
 from os import PathLike
 
@@ -23,7 +23,7 @@ from .clustering.detected import cluster_detected
 from .clustering.given import cluster_given
 from .clustering.merging import merge
 from .clustering.runs import cluster_runs
-from .clustering.strays import without_strays
+from .clustering.strays import parted
 from .clustering.templates import TemplateLearner
 from .clustering.usable import on_discharges, usable_marks
 from .detection.matching import find_events
@@ -180,18 +180,17 @@ def _run_stages(gate: Gate, settings: ScanSettings) -> Findings:
         marks = on_discharges(marks, blocks, noise)
         clusters = cluster_given(marks, labels, blocks, learner, settings.n_foci)
 
-    measure = FeatureExtractor(blocks, noise, head, array, runs)
-    features = [measure(cluster, threshold) for cluster in clusters]
-    grades = [judge(seen) for seen in features]
+    extractor = FeatureExtractor(blocks, noise, head, array, runs)
+    measure = cache(partial(extractor, threshold=threshold))
+    grade_of = cache(lambda cluster: judge(measure(cluster)))
+    clusters = parted(clusters, grade_of, blocks, learner, threshold)
+    features = [measure(cluster) for cluster in clusters]
+    grades = [grade_of(cluster) for cluster in clusters]
     if given:
         grades = [
             as_reviewed(grade, given.states_at(one.events.times))
             for one, grade in zip(clusters, grades, strict=True)
         ]
-    clusters = [
-        without_strays(one, clusters, blocks, noise) if grade.name == "likely" else one
-        for one, grade in zip(clusters, grades, strict=True)
-    ]
     dipoles = fit_each(
         head, [one.topography for one in clusters], [one.noise_cov for one in clusters]
     )

@@ -21,7 +21,7 @@ from mne_beamplus._spikes.blocks import Blocks
 from mne_beamplus._spikes.clustering.detected import share_events
 from mne_beamplus._spikes.clustering.given import cluster_given
 from mne_beamplus._spikes.clustering.merging import merge
-from mne_beamplus._spikes.clustering.strays import without_strays
+from mne_beamplus._spikes.clustering.strays import parted
 from mne_beamplus._spikes.clustering.templates import TemplateLearner
 from mne_beamplus._spikes.detection.matching import find_events
 from mne_beamplus._spikes.detection.seeds import survey
@@ -135,13 +135,26 @@ def test_a_heartbeat_takes_only_the_events_that_follow_it(bench, locked, kept):
     assert [len(owned[0]), len(owned[1])] == [len(beats), kept]
 
 
-def test_strays_leave_a_focus(bench):
-    own, other = bench.times
+@pytest.mark.parametrize("n_background", [4, 24])
+def test_discharges_are_parted_from_other_events(bench, n_background):
+    """They may be most of a cluster's events, or few among many."""
+    own = bench.times[0]
+    quiet = np.arange(1, 59, 0.5)
+    quiet = quiet[abs(quiet[:, None] - np.concatenate(bench.times)).min(axis=1) > 0.6]
     mixed = replace(
-        bench.clusters[0], events=events_at(np.r_[own, other[:3], own[0] + 0.5])
+        bench.clusters[0], events=events_at(np.r_[own, quiet[:n_background]])
     )
-    kept = without_strays(mixed, [], bench.blocks, bench.noise).events
-    np.testing.assert_allclose(kept.times, own, atol=0.01)
+    measure = FeatureExtractor(bench.blocks, bench.noise, bench.head, bench.array, [])
+
+    def parts(cluster, grade_of=lambda one: classifier.judge(measure(one, 6))):
+        return parted([cluster], grade_of, bench.blocks, bench.learner, 6)
+
+    discharges, others = parts(mixed)
+    np.testing.assert_allclose(discharges.events.times, own, atol=0.01)
+    assert len(others.events) == n_background
+    assert parts(bench.clusters[0]) == [bench.clusters[0]]
+    # Two kinds of discharges stay together.
+    assert parts(mixed, lambda _: Grade("likely", (), 1.0, 0.0)) == [mixed]
 
 
 def test_a_perfect_fit_does_not_widen_the_radius(bench):
@@ -252,6 +265,29 @@ def test_merging_joins_twins_and_generalised_parts_and_drops_echoes(bench):
     assert counts([own_waves], dipoles[:1], (0.0,)) == [12]
     slow_waves = replace(second, events=events_at(bench.times[0] + 0.25, 7))
     assert counts([first, slow_waves], dipoles) == [12]
+
+
+@pytest.mark.parametrize(
+    ("flag", "grade", "is_kept"),
+    [
+        ("ocular", "likely", True),
+        ("muscle", "likely", True),
+        ("cardiac", "likely", False),
+        ("ocular", "uncertain", False),
+    ],
+)
+def test_discharges_that_follow_an_artefact_are_kept(bench, flag, grade, is_kept):
+    """Closing the eyes can provoke spikes. What follows every heartbeat is its T wave."""
+    artefact, spikes = (
+        replace(one, events=events_at(bench.times[0] + lag), averaged=events_at([1], z))
+        for one, lag, z in zip(bench.clusters, (0, 0.3), (50, 10), strict=True)
+    )
+    dipoles = [
+        fit_dipole(bench.head, c.topography, c.noise_cov) for c in bench.clusters
+    ]
+    grades = [Grade("unlikely", (flag,), -8.0, 0.0), Grade(grade, (), 0.0, 0.0)]
+    found = merge([artefact, spikes], dipoles, grades, [], 6, 1)
+    assert [one.leader for one in found] == [0, 1][: 1 + is_kept]
 
 
 def test_periodic_needs_six_in_a_row():

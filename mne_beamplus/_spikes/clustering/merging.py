@@ -83,8 +83,12 @@ def merge(
             and counts[new] < MINOR * len(marks)
         )
 
-    def echoes(events: Events, old: Merged) -> bool:
-        return _echoes(events, old.events, minutes, "cardiac" in old.grade.flags)
+    def echoes(events: Events, grade: Grade, old: Merged) -> bool:
+        """Spikes may follow a blink or bring a jerk, so only the heart has likely echoes."""
+        is_heartbeat = "cardiac" in old.grade.flags
+        if grade.name == "likely" and old.grade.flags and not is_heartbeat:
+            return False
+        return _echoes(events, old.events, minutes, is_heartbeat)
 
     found: list[Merged] = []
     for new in sorted(range(len(clusters)), key=strength, reverse=True):
@@ -112,10 +116,12 @@ def merge(
             )
             found[twin] = replace(
                 old,
-                events=_joined(old.events, signed, threshold, echoes(events, old)),
+                events=_joined(
+                    old.events, signed, threshold, echoes(events, grade, old)
+                ),
             )
         elif events.origin != "detected" or not any(
-            echoes(events, old) for old in found
+            echoes(events, grade, old) for old in found
         ):
             found.append(Merged(new, events, grade, bool(generalised[new])))
     return [replace(one, events=_without_slow_waves(one.events)) for one in found]

@@ -1,56 +1,126 @@
-"""Take the marks that are something else out of a cluster of discharges.
+"""Part a cluster's discharges from the events that are something else.
 
-A matched filter also answers to a K-complex or a twitch with a like field. Beside discharges
-that are much alike, such an event stands out by its waveform or by the rest of its field.
+A matched filter also answers to a K-complex, a twitch or a heartbeat with a like field. Their
+whole course, at all sensors and scales, tells them from discharges.
 """
 
-from dataclasses import replace
+from collections.abc import Callable
 
 import numpy as np
 
 from ..._linalg.filters import unit_rows
-from ..._linalg.threads import tiles
+from ..._linalg.threads import spread_out, tiles
 from ..._linalg.types import Array
 from ..blocks import EPOCHS_AT_ONCE, Blocks
-from ..noise import NoiseModel
-from ..parameters import FREQUENT, HALF_DISCHARGE, LEAK, REFRACTORY, STRAY, STRAY_SPREAD
-from ..records import Cluster
+from ..events import Events
+from ..noise import TINY, NoiseModel
+from ..parameters import (
+    COURSE,
+    FEWEST_PARTED,
+    FREQUENT,
+    HALF_DISCHARGE,
+    LEAK,
+    MOST_AVERAGED,
+    MOST_PARTED,
+    REFRACTORY,
+    SCALES,
+    STRAY,
+    STRAY_SPREAD,
+)
+from ..records import Cluster, Grade
+from .templates import N_REWEIGHTINGS, TemplateLearner, without_slight
+
+# This power of their likeness lets a few like events outweigh many vague ones.
+TIGHT = 4
 
 
-def without_strays(
-    cluster: Cluster, all_clusters: list[Cluster], blocks: Blocks, noise: NoiseModel
-) -> Cluster:
-    """Drop the detected events that resemble the others far less than the clearest ones do.
+def parted(
+    clusters: list[Cluster],
+    grade_of: Callable[[Cluster], Grade],
+    blocks: Blocks,
+    learner: TemplateLearner,
+    threshold: float,
+) -> list[Cluster]:
+    """Cut a cluster in two where one part is likely and the other unlikely.
 
-    So a focus whose discharges vary loses none. Among frequent ones, strays do not matter.
+    So a focus whose discharges vary stays whole. Among frequent ones, strays do not matter.
+    """
+
+    def is_worth_trying(cluster: Cluster) -> bool:
+        events = cluster.events
+        if events.origin != "detected":
+            return False
+        if grade_of(cluster).name == "likely":
+            return events.cover(REFRACTORY / 2, blocks.minutes) < FREQUENT
+        return 2 * FEWEST_PARTED <= len(events) <= MOST_PARTED
+
+    def parts_of(cluster: Cluster) -> list[Cluster]:
+        stray = _strays(cluster.events, clusters, blocks, learner.noise)
+        halves = cluster.events[~stray], cluster.events[stray]
+        if min(len(half.above(threshold)) for half in halves) < FEWEST_PARTED:
+            return [cluster]
+        parts = [
+            learner.cluster(cluster.template, without_slight(half), blocks)
+            for half in halves
+        ]
+        names = {grade_of(part).name for part in parts}
+        return parts if names == {"likely", "unlikely"} else [cluster]
+
+    return [
+        part
+        for cluster in clusters
+        for part in (parts_of(cluster) if is_worth_trying(cluster) else [cluster])
+    ]
+
+
+def _strays(
+    events: Events, all_clusters: list[Cluster], blocks: Blocks, noise: NoiseModel
+) -> Array:
+    """Mark the events that resemble the tightest group far less than its members do.
+
     An event that meets a far larger one, such as a heartbeat, has a reason to differ.
     """
-    events = cluster.events
-    if (
-        events.origin != "detected"
-        or events.cover(REFRACTORY / 2, blocks.minutes) > FREQUENT
-    ):
-        return cluster
-    weights = noise.unit_gain_filter(cluster.template.pattern) @ blocks.basis
-    reach = blocks.samples_in(HALF_DISCHARGE)
+    compared = spread_out(np.arange(len(events)), MOST_AVERAGED)
+    courses = _courses(events.samples[compared], blocks, noise)
+    pairs = courses @ courses.T
+    np.fill_diagonal(pairs, 0)
+    ties, weights = pairs.clip(TINY).astype(float) ** TIGHT, np.ones(len(pairs))
+    for _ in range(N_REWEIGHTINGS):
+        weights = ties @ weights
+        weights /= weights.sum()
 
-    def views(samples: Array) -> list[Array]:
-        """Return each event's whitened field at all scales, and its waveform."""
-        fields = noise.whiteners @ blocks.waves_at(samples)[..., None]
-        traces = weights @ blocks.epochs(samples)[:, : blocks.rank]
-        core = traces[:, traces.shape[1] // 2 + np.arange(-reach, reach + 1)]
-        core -= core.mean(axis=1, keepdims=True)
-        return [unit_rows(fields.reshape(len(samples), -1)), unit_rows(core)]
-
-    typical = [
-        unit_rows(np.median(rows, axis=0)) for rows in views(cluster.averaged.samples)
-    ]
-    likeness = np.ones(len(events))
-    for tile in tiles(len(events), EPOCHS_AT_ONCE):
-        for rows, usual in zip(views(events.samples[tile]), typical, strict=True):
-            likeness[tile] *= (rows @ usual).clip(0)
-    kept = 1 - likeness < STRAY + STRAY_SPREAD * (1 - np.quantile(likeness, 0.75))
+    likeness = np.zeros(len(events))
+    others = np.setdiff1d(np.arange(len(events)), compared)
+    typical = weights @ courses
+    for tile in tiles(len(others), MOST_AVERAGED):
+        likeness[others[tile]] = (
+            _courses(events.samples[others[tile]], blocks, noise) @ typical
+        )
+    likeness[compared] = pairs @ weights / (1 - weights + TINY)  # without its own share
+    usual = weights @ likeness[compared]
+    stray = likeness < min(STRAY * usual, 1 - STRAY_SPREAD * (1 - usual))
     for other in all_clusters:
-        beside = other.events.zscores_at(events.samples, HALF_DISCHARGE)
-        kept |= beside > LEAK * events.zscores
-    return replace(cluster, events=events[kept])
+        stray &= (
+            other.events.zscores_at(events.samples, HALF_DISCHARGE)
+            < LEAK * events.zscores
+        )
+    return stray
+
+
+def _courses(samples: Array, blocks: Blocks, noise: NoiseModel) -> Array:
+    """Return each event's whitened fields at all scales and `COURSE`, as one unit row."""
+    lags = np.round(np.outer(SCALES, COURSE) * blocks.sfreq).astype(int)
+    reach, n_taps = abs(lags).max(), blocks.wavelets.shape[1]
+    kernels = np.zeros((*lags.shape, n_taps + 2 * reach), np.float32)
+    np.put_along_axis(
+        kernels,
+        reach + lags[..., None] + np.arange(n_taps),
+        blocks.wavelets[:, None],
+        2,
+    )
+    whiteners = (noise.whiteners @ blocks.basis).astype(np.float32)
+    rows = []
+    for tile in tiles(len(samples), EPOCHS_AT_ONCE):
+        data = blocks.cut(samples[tile], kernels.shape[2] // 2)[:, None, : blocks.rank]
+        rows.append((whiteners @ (data @ kernels.mT)).reshape(len(data), -1))
+    return unit_rows(np.concatenate(rows))
