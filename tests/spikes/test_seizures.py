@@ -1,5 +1,6 @@
 """Marked seizures: their notes, their onset and place, and what the scan does with them."""
 
+import warnings
 from dataclasses import asdict, replace
 
 import mne
@@ -173,6 +174,31 @@ def test_nothing_gets_no_side(patient, forward):
             seizure.lobes,
             seizure.duration,
         ) == (None, None, None, None, 0)
+
+
+def test_a_baseline_without_its_eyes_does_not_draw_the_image(forward):
+    """Cleaning leaves directions without any background, in which all activity is a rise."""
+    raw = resting()
+    front = TemplateHead.fit(raw.info).gain_at(np.array([[0.02, 0.07, 0.035]]))[1][0]
+    axes = np.linalg.qr((front - front.mean(axis=1, keepdims=True)).T)[0]
+    data = raw.get_data()
+    raw[:, :] = data - 0.9 * axes @ axes.T @ data
+    add_seizure(raw, fields_at(raw.info)[:1], ONSET, DURATION, HERTZ, height=4)
+    first, n = round(ONSET * 200), round(DURATION * 200)
+    span = slice(first, first + n)  # all of the brain grows restless with it
+    raw[:, span] = raw.get_data()[:, span] + data[:, :n]
+    (seizure,) = bp.locate_seizures(raw, forward, seizures=[ONSET])
+    assert seizure.side == "left"
+    assert distance(seizure.pos, PLACES[0]) < 20
+
+
+@pytest.mark.parametrize(("name", "mark"), [("child-v149", 69), ("motor-S042", 86)])
+def test_blinking_is_no_spike_and_wave(data, name, mark):
+    raw = mne.io.read_raw(data / "controls" / f"{name}.edf", preload=True)
+    with warnings.catch_warnings(action="ignore"):
+        raw = bp.prepare_raw(raw)
+        forward = bp.make_template_forward(raw.info, spacing=14)
+        assert bp.locate_seizures(raw, forward, seizures=[mark])[0].side is None
 
 
 def test_a_bilateral_onset_is_on_both_sides(forward):

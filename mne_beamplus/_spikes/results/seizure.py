@@ -36,7 +36,7 @@ class Seizure:
         From names such as ``"right temporal"`` to the chance that the source lies there, the
         likeliest first. It is empty without an atlas and for a generalised onset.
     image : SourceEstimate | None
-        The rhythm's power over that of the time before, for each of the first seconds. It is
+        The rhythm's power over the baseline's, for each of the first seconds. It is
         None where the mark has no usable data.
     reasons : tuple of str
         Short sentences on how the answer came about, with the notes that were taken.

@@ -26,7 +26,7 @@ from .parameters import (
     RATE,
     SEARCH_LOADING,
 )
-from .rhythm import Baseline, Course, loaded, power_ratios, searched_fields
+from .rhythm import Baseline, Course, even_brain, loaded, power_ratios, searched_fields
 
 PEAK, PEAK_REACH = (
     0.8,
@@ -39,7 +39,7 @@ SAMPLES_PER_SECOND = 4  # that are independent in a narrow band
 class OnsetImage:
     """What the first seconds show."""
 
-    ratios: Array  # (n_sources, n_seconds): the power over the baseline's
+    ratios: Array  # (n_sources, n_seconds): the power over the usual one
     filter: Array  # (n_dims,): that of the peak
     frequency: float  # Hz
     pos: Array  # (3,), head frame
@@ -66,9 +66,18 @@ def image_onset(
     before, during = (
         np.tensordot(weights, covs, 1) for covs in (baseline.covs, covariances(bands))
     )
+    # Where the baseline is very quiet, as after removing blinks, any leak would be the peak.
+    usual = before
+    if baseline.steps is not None:
+        brain = even_brain(head)
+        usual = (before + brain * before.trace() / brain.trace()) / 2
     filters = by_tiles(
         lambda tile: power_ratios(
-            head.fields_of(np.arange(len(sources))[tile]), before, during, IMAGE_LOADING
+            head.fields_of(np.arange(len(sources))[tile]),
+            before,
+            during,
+            IMAGE_LOADING,
+            usual,
         )[1],
         len(sources),
         1,

@@ -19,6 +19,7 @@ from ..._utils.docs import fill_doc
 from ..._utils.messages import Verbose, logger, warn
 from ..detection.runs import find_runs
 from ..files.marks import EventsLike
+from ..parameters import PERIODIC_RATE
 from ..records import Run
 from ..results.seizure import Seizure, SeizureTraces
 from ..results.verdict import describe_seizure
@@ -177,6 +178,8 @@ def _locate(
         and course.has_rhythm
     ):
         first = None  # another rhythm came before it
+    if first is not None and first.frequency < PERIODIC_RATE and not course.has_rhythm:
+        first = None  # so slow and weak a run may be a train of blinks
     is_found = first is not None or course.has_rhythm
     if first is not None:
         end = max(

@@ -17,7 +17,7 @@ EARLIEST, SHORTEST_BASELINE = 5.0, 5.0
 SEARCHED = ((-2.0, 6.0), (4.0, 14.0), (12.0, 22.0))
 # A rhythm must have this many times the baseline's power for most of so many seconds, or
 # this many times as much again for a few on end. Plain EEG seldom does (tuned).
-LEAST_RISE, LASTING, BRIEF_RISE, BRIEF = 9.0, 12.0, 7.0, 3.0
+LEAST_RISE, LASTING, BRIEF_RISE, BRIEF = 10.0, 12.0, 7.0, 3.0
 # The same against the model that stands in for a baseline (tuned).
 LEAST_RISE_OVER_MODEL = 8.0
 # The onset is where the power stays above this many times the baseline's (tuned).

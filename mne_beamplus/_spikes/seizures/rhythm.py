@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from ..._linalg.filters import gram, stacked_matmul, unit_rows
 from ..._linalg.types import Array
+from ..head import Head
 from ..noise import TINY, whitener_of
 from ..sensors import EYES
 from .excerpt import Excerpt, covariances
@@ -45,8 +46,7 @@ class Baseline:
             return cls(covariances(excerpt.levelled(steps)), steps)
         # All of the brain is alike active, as much as in the seizure's weaker dimensions.
         head = excerpt.head
-        fields = head.coarse_fields.reshape(-1, len(head.basis))
-        brain = loaded(fields.T @ fields / len(fields), 0.1)
+        brain = even_brain(head)
         white = whitener_of(brain)
         during = covariances(
             excerpt.levelled(excerpt.steps(mark, mark + SEARCHED[1][1]))
@@ -76,14 +76,24 @@ def loaded(cov: Array, share: float) -> Array:
     return np.asarray(cov + (share * cov.trace() / len(cov) + TINY) * np.eye(len(cov)))
 
 
+def even_brain(head: Head) -> Array:
+    """Return the covariance of a brain that is alike active everywhere, with some noise."""
+    fields = head.coarse_fields.reshape(-1, len(head.basis))
+    return loaded(fields.T @ fields / len(fields), 0.1)
+
+
 def power_ratios(
-    fields: Array, before: Array, during: Array, loading: float
+    fields: Array,
+    before: Array,
+    during: Array,
+    loading: float,
+    usual: Array | None = None,
 ) -> tuple[Array, Array]:
     """Return each source's largest ratio of power, and its filter (n, n_dims).
 
     One minimum-variance filter serves both times, so it also suppresses the artefacts that
     come with a seizure. ``fields`` (n, n_orient, n_dims) are orthonormal. The filters have
-    unit power before.
+    unit power in ``usual``, which is ``before`` unless it is given.
     """
     share = min(
         1, 4 * before.trace() / (during.trace() + TINY)
@@ -93,7 +103,7 @@ def power_ratios(
     )
     top, bottom = (
         gram(stacked_matmul(filters, cov), filters)
-        for cov in (during, loaded(before, 0.02))
+        for cov in (during, loaded(before if usual is None else usual, 0.02))
     )
     size = bottom.trace(axis1=1, axis2=2)[:, None, None]
     white = whitener_of(
