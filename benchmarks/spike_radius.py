@@ -20,6 +20,7 @@ from joblib import Parallel, delayed
 from mne.io.constants import FIFF
 from mne.transforms import Transform, apply_trans
 from nibabel.affines import from_matvec
+from scipy.ndimage import map_coordinates
 from scipy.spatial.transform import Rotation
 from simulated.discharges import Waveform, add_discharges
 
@@ -94,21 +95,29 @@ def to_scanner(subject: Path) -> Array:
     return matrix
 
 
-def on_scalp(info: mne.Info, trans: Transform, scalp: dict) -> mne.Info:
-    """Move the head shape onto the true scalp, give or take 1.5 mm along each axis.
+def on_scalp(info: mne.Info, trans: Transform, scalp: dict, t1: Path) -> mne.Info:
+    """Move the head shape onto the true head, give or take 1.5 mm along each axis.
 
-    Under the subject's own transform, the real points at the crown lie 5 to 7 mm inside it.
+    Under the subject's own transform, the real points at the crown lie 5 to 7 mm inside the
+    scalp, and those of the nose up to 12 mm in the air. FreeSurfer's ``scalp`` has no face,
+    so there the skin is where the T1 falls to half its brightness.
     """
-    info, rng = info.copy(), np.random.default_rng(1)
+    info, rng, image = info.copy(), np.random.default_rng(1), nibabel.load(t1)
+    to_voxels = np.linalg.inv(image.header.get_vox2ras_tkr())
     for point in info["dig"]:
-        if (
-            point["kind"] == FIFF.FIFFV_POINT_EXTRA and point["r"][2] > 0
-        ):  # not the face
-            pos = apply_trans(trans, point["r"][None])
+        if point["kind"] != FIFF.FIFFV_POINT_EXTRA:
+            continue
+        pos = apply_trans(trans, point["r"][None])
+        if point["r"][2] > 0:
             for _ in range(3):
                 pos -= gaps_from(scalp, pos) * unit_rows(pos - scalp["rr"].mean(axis=0))
-            pos = apply_trans(np.linalg.inv(trans["trans"]), pos[0])
-            point["r"][:] = pos + rng.normal(0, 0.0015, 3)
+        else:
+            ray = pos + np.arange(0.02, -0.02, -0.0002)[:, None] * unit_rows(pos)
+            voxels = apply_trans(to_voxels, 1e3 * ray).T
+            brightness = map_coordinates(image.get_fdata(), voxels, order=1)
+            pos = ray[[np.argmax(brightness > brightness.max() / 2)]]
+        pos = apply_trans(np.linalg.inv(trans["trans"]), pos[0])
+        point["r"][:] = pos + rng.normal(0, 0.0015, 3)
     return info
 
 
@@ -182,7 +191,7 @@ def measure(kind: str, sample: Path, subjects_dir: Path) -> pd.DataFrame:
     }
     if kind == "meg":
         forwards["bare T1, shape on the scalp"] = bp.make_subject_forward(
-            on_scalp(info, trans, surfaces[0]),
+            on_scalp(info, trans, surfaces[0], sample / "T1.mgz"),
             "bare",
             subjects_dir=subjects_dir,
             spacing=10,

@@ -173,7 +173,8 @@ def _fitted(
     """Fit the digitised points, near where the template has the head frame.
 
     MNE's iterative closest points stop long before a cap has slid to its place on a smooth
-    scalp, so the gaps are minimised directly. It is None for a cap without such points.
+    scalp, so the gaps are minimised directly. Hair or a cap lifts all points, and must not
+    move the head, so that gap is fitted too. It is None for a cap without such points.
     """
     points = digitised(info)
     has_points = len(points) >= FEWEST_SHAPE_POINTS // 2
@@ -193,12 +194,13 @@ def _fitted(
     def matrix(x: Array) -> Array:
         turn = Rotation.from_rotvec(USUAL_TURN * x[:3]).as_matrix()
         return np.asarray(
-            from_matvec(turn, middle + USUAL_SHIFT * x[3:] - turn @ middle) @ start
+            from_matvec(turn, middle + USUAL_SHIFT * x[3:6] - turn @ middle) @ start
         )
 
     def misfit(x: Array, nearest: Array) -> Array:
         away = apply_trans(matrix(x), points) - scalp["rr"][nearest]
-        gaps = [weight * np.vecdot(away, normals[nearest]) / USUAL_GAP, x / 3]
+        above = np.vecdot(away, normals[nearest]) / USUAL_GAP
+        gaps = [weight * (above - x[6]), x / 3]
         if ours:  # people differ in the place of their ears, but both lie at one height
             off = {key: apply_trans(matrix(x), ours[key]) - theirs[key] for key in ours}
             uneven = np.cross(
@@ -207,7 +209,7 @@ def _fitted(
             gaps += [off["nasion"] / USUAL_GAP, uneven / (2 * USUAL_GAP)]
         return np.concatenate(gaps)
 
-    x = np.zeros(6)
+    x = np.zeros(7)  # the turn, the shift and the common gap, over their usual sizes
     for _ in range(N_ROUNDS):
         nearest = tree.query(apply_trans(matrix(x), points))[1]
         x = least_squares(misfit, x, loss="soft_l1", args=(nearest,)).x

@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 import pytest
 from datasets import one, record, run, write
-from mne.transforms import apply_trans
+from mne.transforms import apply_trans, get_ras_to_neuromag_trans
 from phantom import TO_SCANNER, write_phantom
 from scenes import CLINICAL, make_scene
 from scipy import ndimage
 from simulated.mris import changed
 
 import mne_beamplus as bp
-from mne_beamplus._anatomy.coregister import coregister, gaps_from
+from mne_beamplus._anatomy.align import fiducials_of
+from mne_beamplus._anatomy.coregister import coregister, gaps_from, scalp_of
 from mne_beamplus._anatomy.mri.image import crown_of, read_mri, without_bias
 from mne_beamplus._anatomy.mri.make import keep_subject, kept_folder
 from mne_beamplus._anatomy.mri.register import register
@@ -24,6 +25,7 @@ from mne_beamplus._anatomy.subject import head_to_mri
 from mne_beamplus._anatomy.template_bem import fsaverage_surface
 from mne_beamplus._cli.main import main
 from mne_beamplus._forward.sources import Sources
+from mne_beamplus._linalg.filters import unit_rows
 
 
 def to_scanner(t1):
@@ -188,6 +190,29 @@ def test_the_inner_skull_of_real_heads(data, name, how, tmp_path):
             )
             < 3
         )
+
+
+@pytest.mark.parametrize("hair", [0, 0.004])
+def test_hair_does_not_move_the_head(phantom, hair):
+    folder, rng = phantom[1], np.random.default_rng(0)
+    scalp = scalp_of(folder)["rr"]
+    marks = fiducials_of(
+        {"dig": mne.io.read_fiducials(next(folder.glob("bem/*-fiducials.fif")))[0]}
+    )
+    to_head = get_ras_to_neuromag_trans(marks["nasion"], marks["lpa"], marks["rpa"])
+    points = rng.choice(scalp[apply_trans(to_head, scalp)[:, 2] > 0], 150)
+    points += hair * unit_rows(points - scalp.mean(axis=0)) + rng.normal(
+        0, 0.001, points.shape
+    )
+    shape = mne.channels.make_dig_montage(
+        **{key: apply_trans(to_head, pos) for key, pos in marks.items()},
+        hsp=apply_trans(to_head, points),
+        coord_frame="head",
+    )
+    info = bp.make_sensors("neuromag").set_montage(shape)
+    found = coregister(info, folder)[1]["trans"]
+    middle = [0, 0.015, 0.05]
+    assert np.linalg.norm(apply_trans(to_head @ found, middle) - middle) < 0.0015
 
 
 def test_a_real_head_shape_is_fitted_and_an_estimate_morphs(data, phantom, tmp_path):
