@@ -77,7 +77,9 @@ class Samples:
         require((edges[1:] > edges[:-1]).all(), "rising edges")
         require(not (edges % SAMPLES_AT_ONCE).any(), "edges between groups of samples")
         out = np.empty((len(edges) - 1, 3, len(filters) * LANES), np.float32)
-        arrays = [filters, self.words, self.steps, edges, out]
+        # The zeros at the end of a group of filters are skipped.
+        lengths = filters.shape[1] - np.argmax(filters[:, ::-1].any(axis=2), axis=1)
+        arrays = [filters, lengths.astype(np.int64), self.words, self.steps, edges, out]
         run(_write_sums, (integers,), arrays, [len(out), *sizes])
         return out
 
@@ -100,10 +102,11 @@ def _outputs(
     arrays: tuple,
     group: Any,
     first: Any,
+    length: Any,
     k: Any,
     width: Any,
 ) -> list:
-    """Write the products of one group of filters and `SAMPLES_AT_ONCE` samples."""
+    """Write the products of `SAMPLES_AT_ONCE` samples and a group's first ``length`` words."""
     filters, samples = arrays
     word, vector = (_WORD, _WORDS) if integers else (_FLOAT, _FLOATS)
     rows = [
@@ -119,7 +122,7 @@ def _outputs(
             for x, y in zip(values, outputs, strict=True)
         ]
 
-    return code.loop(0, k, 1, dimension, *[vector(None)] * SAMPLES_AT_ONCE)
+    return code.loop(0, length, 1, dimension, *[vector(None)] * SAMPLES_AT_ONCE)
 
 
 def _add_pairs(code: Code, a: Any, b: Any, total: Any) -> Any:
@@ -142,7 +145,7 @@ def _write_outputs(code: Code, integers: bool, *arguments: Any) -> None:
     def group(g: Any) -> None:
         def some_samples(t: Any) -> None:
             for j, y in enumerate(
-                _outputs(code, integers, (filters, samples), g, t, k, width)
+                _outputs(code, integers, (filters, samples), g, t, k, k, width)
             ):
                 if integers:
                     rounded = code.add(y, _WORDS([ONE // 2] * LANES))
@@ -156,15 +159,19 @@ def _write_outputs(code: Code, integers: bool, *arguments: Any) -> None:
 
 
 def _write_sums(code: Code, integers: bool, *arguments: Any) -> None:
-    filters, samples, steps, edges, out, n_blocks, n_groups, k, width = arguments
+    filters, lengths, samples, steps, edges, out, n_blocks, n_groups, k, width = (
+        arguments
+    )
 
     def block(b: Any) -> None:
         start, stop = (code.get(edges, INDEX, code.add(b, INDEX(i))) for i in (0, 1))
 
         def group(g: Any) -> None:
+            length = code.get(lengths, INDEX, g)
+
             def some_samples(t: Any, *sums: Any) -> tuple:
                 for j, y in enumerate(
-                    _outputs(code, integers, (filters, samples), g, t, k, width)
+                    _outputs(code, integers, (filters, samples), g, t, length, k, width)
                 ):
                     if integers:
                         step = code.get(steps, _FLOAT, code.add(t, INDEX(j)))

@@ -121,7 +121,9 @@ class FocusMaker:
         """Look for unmarked complexes between events."""
         blocks, few = self.blocks, events[events.zscores > 0].thinned(MOST_COMPLEXES)
         epochs = blocks.cut(few.samples, blocks.samples_in(LONGEST_PERIOD))
-        return period_of_complexes(epochs[:, : blocks.rank], blocks.sfreq)
+        return period_of_complexes(
+            blocks.basis @ epochs[:, : blocks.rank], blocks.sfreq
+        )
 
     def _average(self, cluster: Cluster, peak: int) -> mne.Evoked:
         """Return the mean event at the sensors, with projectors and reference applied."""

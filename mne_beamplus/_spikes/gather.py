@@ -12,6 +12,7 @@ from .._inputs.clinical.notes import is_trusted
 from .._inputs.reading.band import BandLike
 from .._inputs.reading.recording import Recording
 from .._inputs.stream import Stream
+from .._linalg.threads import thread_map
 from .._linalg.types import Array
 from .._utils.messages import heard_warnings
 from .blocks import Blocks
@@ -85,16 +86,16 @@ def gather(
     layout = head.model.channels.head_positions(array.layout)
     averages = [one.average for one in found]
     imaging = image_filters(head, noise, stream.recording.n_threads)
-    images = [
-        FocusImage.of(
-            imaging,
-            blocks.basis @ blocks.whitener @ one.average.data,
-            scatter_of(one.cluster, blocks, head)
-            if has_place(one.focus)
-            else np.zeros((0, 3)),
+
+    def image_of(one: Found) -> FocusImage:
+        is_placed = has_place(one.focus)
+        scatter = (
+            scatter_of(one.cluster, blocks, head) if is_placed else np.zeros((0, 3))
         )
-        for one in found
-    ]
+        field = blocks.basis @ blocks.whitener @ one.average.data
+        return FocusImage.of(imaging, field, scatter)
+
+    images = list(thread_map(image_of, found, stream.recording.n_threads))
     for i, one in enumerate(found):
         one.average.comment = focus_name(i)
     filters = (

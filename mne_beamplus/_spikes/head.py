@@ -9,7 +9,7 @@ from .._forward.sources import VOXEL_REACH
 from .._inputs.gain_field import interpolate
 from .._inputs.gate import Gate
 from .._inputs.whitening.source_model import SourceModel
-from .._linalg.filters import audible_basis, stacked_matmul, unit_rows
+from .._linalg.filters import audible_basis, by_tiles, stacked_matmul, unit_rows
 from .._linalg.types import Array
 from .noise import TINY
 from .parameters import COARSE_SPACING
@@ -58,18 +58,19 @@ class Scanner:
 class Head:
     """A source model, seen in the dimensions ``basis`` (n_dims, rank)."""
 
-    def __init__(self, model: SourceModel, basis: Array) -> None:
+    def __init__(self, model: SourceModel, basis: Array, n_threads: int = 1) -> None:
         self.model = model
         self.basis = basis
         self.gain_field = interpolate(model)
-        self.coarse_positions, fields = self._coarse_sources()
+        self.coarse_positions, fields = self._coarse_sources(n_threads)
         self.coarse_fields = fields.astype(np.float32)
 
     @classmethod
     def for_fits(cls, gate: Gate, model: SourceModel, basis: Array) -> "Head":
         """Take the maps' model, without the nearly silent direction of MEG."""
-        is_auto = gate.reduce_rank == "auto"
-        return cls(model.without_radial() if is_auto else model, basis)
+        if gate.reduce_rank == "auto":
+            model = model.without_radial(gate.n_threads)
+        return cls(model, basis, gate.n_threads)
 
     def fields_of(self, sources: Array) -> Array:
         """Return the sources' unit fields (n, n_orient, n_dims); silent ones are zero."""
@@ -93,7 +94,7 @@ class Head:
     def _plain(self) -> Scanner:
         return self.scanner(np.eye(len(self.basis)))
 
-    def _coarse_sources(self) -> tuple[Array, Array]:
+    def _coarse_sources(self, n_threads: int) -> tuple[Array, Array]:
         """Return the positions and unit fields of sources about `COARSE_SPACING` apart.
 
         In a fine volume they lie on a lattice of their own, so that what is found does not
@@ -110,5 +111,9 @@ class Head:
             return sources.positions[index], self.fields_of(index)
         points = COARSE_SPACING * cells
         points = points[field.tree.query(points)[0] <= VOXEL_REACH * field.spacing]
-        gain = stacked_matmul(field(points)[0], self.basis.T)
+        gain = by_tiles(
+            lambda tile: stacked_matmul(field(points[tile])[0], self.basis.T),
+            len(points),
+            n_threads,
+        )
         return points, audible_basis(gain).mT @ gain

@@ -14,7 +14,7 @@ from .._inputs.gate import Gate
 from .._inputs.reading.band import BandLike
 from .._inputs.reading.reader import check_raw
 from .._inputs.whitening.sensors import Rank
-from .._linalg.threads import serial_blas
+from .._linalg.threads import serial_blas, thread_map
 from .._utils.checks import check_positive, check_type
 from .._utils.docs import fill_doc
 from .._utils.messages import Verbose, logger, noting_warnings
@@ -183,6 +183,7 @@ def _run_stages(gate: Gate, settings: ScanSettings) -> Findings:
     extractor = FeatureExtractor(blocks, noise, head, array, runs)
     measure = cache(partial(extractor, threshold=threshold))
     grade_of = cache(lambda cluster: judge(measure(cluster)))
+    list(thread_map(grade_of, clusters, gate.n_threads))
     clusters = parted(clusters, grade_of, blocks, learner, threshold)
     features = [measure(cluster) for cluster in clusters]
     grades = [grade_of(cluster) for cluster in clusters]

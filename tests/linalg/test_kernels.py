@@ -48,9 +48,9 @@ def test_factored_and_rounded_filters(integers, n_dims, span):
     )
     data = rng.standard_t(5, (n_dims, 800))
     data[:, 500], data[:, 600] = 800**0.5 * weights[0], 0
-    patch = Patch.factor(weights, integers=integers)
+    patch, order = Patch.factor(weights, integers=integers)
     assert (patch.basis is None) == (span == n_dims)
-    bank = FilterBank(np.eye(n_dims), [patch], np.arange(333))
+    bank = FilterBank(np.eye(n_dims), [patch], order)
     assert_matches_scipy(bank, weights, data, atol=5e-3, rtol=5e-3)
 
 

@@ -1,12 +1,23 @@
+import warnings
 from itertools import pairwise
 
+import mne
 import numpy as np
 import pytest
 from scenes import ball_grid, sphere_forward
 from scipy.stats import kurtosis
 
+import mne_beamplus as bp
+from mne_beamplus._inputs.gate import Gate
 from mne_beamplus._simulation.background import meg_helmet
+from mne_beamplus._spikes.kurtosis import filter_bank
 from mne_beamplus._spikes.kurtosis.filter_bank import TOLERANCE, FilterBank
+from mne_beamplus._spikes.kurtosis.maps import (
+    MAPS,
+    compute_maps,
+    open_stream,
+    sam_weights,
+)
 
 
 @pytest.mark.parametrize("n_samples", [10, 10**9], ids=["dense", "factored"])
@@ -34,3 +45,20 @@ def test_block_kurtosis_equals_scipy(n_samples):
         (moments.total().kurtosis(), [kurtosis(outputs, axis=1)]),
     ]:
         np.testing.assert_allclose(ours, theirs, atol=tolerance * np.max(theirs))
+
+
+@pytest.mark.parametrize("name", ["motor-S007", "sleep-06"])
+def test_the_shortcuts_keep_the_maps_of_real_eeg(data, name, monkeypatch):
+    """Real artefacts lie in the dimensions that a patch drops, and simulated ones do not."""
+    path = data / "controls" / f"{name}.edf"
+    with warnings.catch_warnings(action="ignore"):
+        raw = bp.prepare_raw(mne.io.read_raw(path, preload=True))
+        gate = Gate.open(raw, bp.make_template_forward(raw.info, spacing=8))
+        stream, model = open_stream(gate, band="auto")
+    weights, maps = sam_weights(stream, model, 0.05), []
+    for small_job in (np.inf, 0):
+        monkeypatch.setattr(filter_bank, "SMALL_JOB", small_job)
+        maps.append(compute_maps(stream, model.sources, weights, MAPS, 2.0))
+    for metric in MAPS:
+        exact, quick = (one[metric].data for one in maps)
+        np.testing.assert_allclose(quick, exact, rtol=0, atol=1e-3 * exact.max())

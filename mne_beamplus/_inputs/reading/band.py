@@ -182,11 +182,10 @@ class BandFilter:
         unit, delay = 8 * self.step, len(self.taps) - 1
         n_fft = unit * fft.next_fast_len(-(-data.shape[1] // unit), real=True)
         taps = np.pad(self.taps, (0, n_fft - len(self.taps)))
-        n_inverse, step = n_fft, self.step
-        if self.eighths < 8:
-            n_inverse, step = n_fft // unit * self.eighths, 1
+        n_inverse = n_fft // unit * self.eighths
         response = fft.rfft(np.roll(taps, -delay)) * (n_inverse / n_fft)
-        response = response[: n_inverse // 2 + 1]
+        if self.eighths < 8:
+            response = response[: n_inverse // 2 + 1]
         n_out = -(-len(range(delay, data.shape[1], self.step)) * self.eighths // 8)
         out = np.empty((len(data), n_out), dtype)
         padded = np.zeros((min(len(data), ROWS_AT_ONCE), n_fft))
@@ -195,9 +194,8 @@ class BandFilter:
             part[:, : data.shape[1]] = data[rows]
             spectrum = fft.rfft(part)[:, : len(response)]
             spectrum *= response
-            out[rows] = fft.irfft(spectrum, n_inverse, overwrite_x=True)[
-                :, : n_out * step : step
-            ]
+            spectrum = _folded(spectrum, n_inverse)
+            out[rows] = fft.irfft(spectrum, n_inverse, overwrite_x=True)[:, :n_out]
         return out
 
     def log(self, sfreq: float) -> None:
@@ -206,6 +204,21 @@ class BandFilter:
             low, high = self.limits
             hum = "".join(f", without hum at {line:g} Hz" for line in self.notches)
             logger.info(f"Band {low:g}-{high:g} Hz{hum}, at {sfreq / self.step:g} Hz")
+
+
+def _folded(spectrum: Array, length: int) -> Array:
+    """Turn real spectra into those of every so many samples, ``length`` in all.
+
+    Each frequency is added to its alias, which spares most of the inverse transform.
+    """
+    half, last = length // 2, spectrum.shape[1] - 1
+    if last == half:
+        return spectrum
+    out = spectrum[:, : half + 1].copy()
+    for turn, start in enumerate(range(half, last, half)):
+        part = spectrum[:, start : start + half + 1]
+        out += part if turn % 2 else part[:, ::-1].conj()
+    return out
 
 
 def _trim(taps: Array, length: int) -> Array:

@@ -101,12 +101,17 @@ class SourceModel(SensorSpace):
         """Whether each source has one given orientation."""
         return bool(self.gain.shape[1] == 1)
 
-    def without_radial(self) -> "SourceModel":
+    def without_radial(self, n_threads: int) -> "SourceModel":
         """Drop the direction that ``keep_radial`` has kept."""
         if not _nearly_silent(_probes(self.gain), self):
             return self
-        basis = self.basis * [0, 1, 1]
-        return replace(self, gain=_along(basis, self.gain), basis=basis)
+        basis, gain = self.basis * [0, 1, 1], np.empty_like(self.gain)
+
+        def drop(tile: slice) -> None:
+            gain[tile] = _along(basis[tile], self.gain[tile])
+
+        list(thread_map(drop, tiles(len(gain), SOURCES_PER_TILE), n_threads))
+        return replace(self, gain=gain, basis=basis)
 
     def grid(self, n_threads: int) -> Grid:
         """Return the sources as places to scan."""

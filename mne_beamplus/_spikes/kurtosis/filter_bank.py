@@ -11,24 +11,28 @@ from ..._compiled import can_compile
 from ..._linalg.filters import unit_rows
 from ..._linalg.moments import Moments
 from ..._linalg.patches import leading_axes, split_space
-from ..._linalg.threads import thread_map
+from ..._linalg.threads import thread_map, tiles
 from ..._linalg.types import Array
 
 if TYPE_CHECKING:
     from ..._compiled.power_sums import Samples
 
-# The most that factoring may change an output, as a share of its RMS. Rounding to 16 bits
-# changes it by a tenth of that, at 306 dimensions.
-TOLERANCE = 3e-3
+# The most that factoring may change an output, as a share of its RMS. A map of real data then
+# changes by up to the same share of its maximum, and one of simulated data by far less.
+TOLERANCE = 1e-3
+# Factoring must save this share of the work, which it does not for a clinical cap.
+LEAST_SAVED = 0.25
 # Factoring a patch costs about as much as applying it to this many samples for
 # each dimension.
 BREAK_EVEN = 40
 # Multiplications. Below this the dense product is quick, and stays in float32.
 SMALL_JOB = 2e10
+# The most filters that the compiled loop takes at once, on any processor.
+CUT_TOGETHER = 32
 
 
 def is_large(weights: Array, n_samples: int) -> bool:
-    """Tell whether a job is worth the shortcuts, which change a map by about 2e-4."""
+    """Tell whether a job is worth the shortcuts, which change a map by under 1e-3."""
     return n_samples * weights.size > SMALL_JOB
 
 
@@ -50,13 +54,25 @@ class Patch:
     integers: bool  # whether the compiled loop rounds to 16 bits
 
     @classmethod
-    def factor(cls, rows: Array, *, integers: bool) -> "Patch":
-        """Keep as few dimensions as leave every unit row within ``TOLERANCE``."""
+    def factor(cls, rows: Array, *, integers: bool) -> tuple["Patch", Array]:
+        """Keep as few dimensions as leave every unit row within ``TOLERANCE``.
+
+        Most rows need fewer than the patch, so they are sorted by that number, and each group
+        ends in zeros. The second result is the row behind each output.
+        """
         axes = leading_axes(rows, TOLERANCE).astype(np.float32)
         rows = rows.astype(np.float32)
-        if len(axes) * sum(rows.shape) >= rows.size:
-            return cls(rows, None, integers)
-        return cls(rows @ axes.T, axes, integers)
+        if len(axes) * sum(rows.shape) > (1 - LEAST_SAVED) * rows.size:
+            return cls(rows, None, integers), np.arange(len(rows))
+        mixing = rows @ axes.T
+        beyond = np.sum((rows - mixing @ axes) ** 2, axis=1, keepdims=True)
+        lost = beyond + np.cumsum(mixing[:, ::-1] ** 2, axis=1)
+        needed = (lost > TOLERANCE**2).sum(axis=1)
+        order = np.argsort(needed, kind="stable")
+        mixing = mixing[order]
+        for group in tiles(len(rows), CUT_TOGETHER):
+            mixing[group, needed[order[group]].max() :] = 0
+        return cls(mixing, axes, integers), order
 
     def apply(self, rows: Array) -> Array:
         """Return the outputs (n, n_sources) for samples (n, n_dims)."""
@@ -119,15 +135,17 @@ class FilterBank:
             )
         integers = is_large(weights, n_samples) and integers_are_faster()
 
-        def prepare(index: Array) -> Patch:
+        def prepare(index: Array) -> tuple[Patch, Array]:
             rows = unit_rows(weights[index] * deviations)
             if is_large(weights, n_samples) and n_samples > BREAK_EVEN * rank:
-                return Patch.factor(rows, integers=integers)
-            return Patch(rows.astype(np.float32), None, integers)
+                patch, order = Patch.factor(rows, integers=integers)
+                return patch, index[order]
+            return Patch(rows.astype(np.float32), None, integers), index
 
-        groups = split_space(positions)
-        patches = list(thread_map(prepare, groups, n_threads))
-        return cls(np.diag(1 / deviations), patches, np.concatenate(groups))
+        patches, groups = zip(
+            *thread_map(prepare, split_space(positions), n_threads), strict=True
+        )
+        return cls(np.diag(1 / deviations), list(patches), np.concatenate(groups))
 
     def moments(self, data: Array, edges: Array) -> Moments:
         """Return the outputs' moments in the blocks between ``edges``.
