@@ -146,8 +146,8 @@ COURSE = np.arange(-4, 7, 2)
 # A stray has less than this share of the likeness of a cluster's tightest events, and differs
 # from them so many times as much as they do from each other (tuned).
 STRAY, STRAY_SPREAD = 0.6, 1.75
-# The fewest marks that are graded as a part of a cluster (tuned), and the most events among
-# which discharges are sought in a cluster of something else (budget).
+# The fewest events that are parted from a cluster or from an artefact (tuned), and the most
+# among which discharges are sought in a cluster of something else (budget).
 FEWEST_PARTED, MOST_PARTED = 3, 1000
 # Metres and a cosine: dipoles this close, with fields this alike, are one focus (tuned).
 SAME_PLACE, SAME_FIELD = 0.02, 0.7

@@ -9,6 +9,7 @@ from ..events import Events, is_chance
 from ..parameters import (
     ECHO,
     ECHO_JITTER,
+    FEWEST_PARTED,
     IN_COMPANY,
     LEAK,
     LOPSIDED,
@@ -84,9 +85,13 @@ def merge(
         )
 
     def echoes(events: Events, grade: Grade, old: Merged) -> bool:
-        """Spikes may follow a blink or bring a jerk, so only the heart has likely echoes."""
+        """Spikes may follow a blink or bring a jerk, so a clear focus echoes no artefact.
+
+        Only the heart has waves that pass for one.
+        """
         is_heartbeat = "cardiac" in old.grade.flags
-        if grade.name == "likely" and old.grade.flags and not is_heartbeat:
+        is_clear = grade.name == "likely" and len(events) >= FEWEST_PARTED
+        if is_clear and old.grade.flags and not is_heartbeat:
             return False
         return _echoes(events, old.events, minutes, is_heartbeat)
 

@@ -14,6 +14,7 @@ from ..sources.uncertainty import radius
 from .excerpt import Excerpt, covariances
 from .parameters import (
     BAND,
+    BETWEEN,
     BILATERAL,
     BRIEF,
     CENTRES,
@@ -107,7 +108,7 @@ def image_onset(
     )
     pos = (top + dipole.pos) / 2 if dipole.refined else dipole.pos
     reach = np.hypot(
-        radius(dipole, topography, noise_cov, head.model),
+        BETWEEN * radius(dipole, topography, noise_cov, head.model),
         np.linalg.norm(top - dipole.pos) / 2,
     )
 

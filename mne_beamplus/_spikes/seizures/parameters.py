@@ -29,6 +29,8 @@ MARK_ERROR = 5.0
 FIRST_SECONDS, CLEAR_RISE = (5.0, 8.0, 12.0), 15.0
 # Of the mean variance: the loading of the filters that search, and of the image's (tuned).
 SEARCH_LOADING, IMAGE_LOADING = 0.2, 1.0
+# The radius of a place between a peak and a dipole, as a share of the dipole's own (tuned).
+BETWEEN = 0.8
 # Metres from the midline within which a source has no side of its own (tuned).
 MIDLINE = 0.01
 # The other hemisphere must stay below this share of the image's peak, with a baseline and
