@@ -183,7 +183,7 @@ def _run_stages(gate: Gate, settings: ScanSettings) -> Findings:
     extractor = FeatureExtractor(blocks, noise, head, array, runs)
     measure = cache(partial(extractor, threshold=threshold))
     grade_of = cache(lambda cluster: judge(measure(cluster)))
-    list(thread_map(grade_of, clusters, gate.n_threads))
+    list(thread_map(grade_of, clusters, gate.n_threads))  # fills the caches
     clusters = parted(clusters, grade_of, blocks, learner, threshold)
     features = [measure(cluster) for cluster in clusters]
     grades = [grade_of(cluster) for cluster in clusters]

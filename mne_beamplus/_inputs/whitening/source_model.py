@@ -11,6 +11,7 @@ from ..._linalg.filters import (
     SILENT,
     SOURCES_PER_TILE,
     audible_basis,
+    by_tiles,
     divide,
     unit_rows,
 )
@@ -105,12 +106,10 @@ class SourceModel(SensorSpace):
         """Drop the direction that ``keep_radial`` has kept."""
         if not _nearly_silent(_probes(self.gain), self):
             return self
-        basis, gain = self.basis * [0, 1, 1], np.empty_like(self.gain)
-
-        def drop(tile: slice) -> None:
-            gain[tile] = _along(basis[tile], self.gain[tile])
-
-        list(thread_map(drop, tiles(len(gain), SOURCES_PER_TILE), n_threads))
+        basis = self.basis * [0, 1, 1]
+        gain = by_tiles(
+            lambda tile: _along(basis[tile], self.gain[tile]), len(basis), n_threads
+        )
         return replace(self, gain=gain, basis=basis)
 
     def grid(self, n_threads: int) -> Grid:
