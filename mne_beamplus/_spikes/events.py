@@ -8,7 +8,7 @@ from scipy.stats import binom
 
 from .._linalg.threads import spread_out
 from .._linalg.types import Array
-from .parameters import BY_CHANCE, PRIOR_INTERVALS
+from .parameters import BY_CHANCE, ON_TIME, PRIOR_INTERVALS
 
 Origin = Literal["detected", "run", "given"]  # by a template, in a run, or by the user
 
@@ -96,12 +96,16 @@ def steadiness(times: Array) -> float:
     if not len(intervals):
         return 0.0
     beats = intervals / np.median(
-        intervals[intervals <= 1.5 * np.quantile(intervals, 0.15)]
+        intervals[intervals <= ON_TIME[1] * np.quantile(intervals, 0.15)]
     )
     agreement = np.cos(2 * np.pi * beats).clip(0) ** 2 * (beats < 3.5)
-    return float(
-        max((agreement - 1 / 4).sum(), 0) * 4 / 3 / (len(beats) + PRIOR_INTERVALS)
-    )
+    return above_chance(agreement, 1 / 4)  # the mean of such half waves
+
+
+def above_chance(scores: Array, chance: float) -> float:
+    """Return how far intervals score above chance, from 0 to 1. A few cannot reach 1."""
+    excess = (scores - chance).sum() / (1 - chance)
+    return float(max(excess, 0) / (len(scores) + PRIOR_INTERVALS))
 
 
 def is_chance(hits: int, trials: int, chance: float, level: float = BY_CHANCE) -> bool:

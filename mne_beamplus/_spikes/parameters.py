@@ -27,6 +27,20 @@ REFRACTORY = 0.15
 # that also hold its slow wave and some baseline (physiology).
 HALF_DISCHARGE, HALF_EPOCH = 0.25, 0.6
 
+# ---- Every stage
+
+# How often an estimate is learned again from its own result (budget).
+ROUNDS = 3
+# The most events that are averaged or learned from, and that are compared one by one (budget).
+MOST_AVERAGED, MOST_COMPARED = 200, 50
+# Fewer events than this are neither a run (Kane et al. 2017) nor a group of their own.
+FEWEST_EVENTS = 3
+# What chance gives more often than this proves nothing (statistics).
+BY_CHANCE = 0.002
+# Of the mean variance: the package's default for ``reg``, and a loading so heavy that the
+# data are seen much as the sensors show them (tuned).
+LIGHT_LOADING, HEAVY_LOADING = 0.05, 0.5
+
 # ---- Blocks and their noise
 
 # Seconds in a block: enough for a covariance, and short against a stage of sleep (physiology).
@@ -58,8 +72,8 @@ TRIED_PER_SECOND = 1.5
 SEED_ZSCORE = 3.5
 # The cosine above which two whitened fields start as one seed (tuned).
 SEED_COSINE = 0.8
-# Seeds of a block, of a recording, and more for their highest instant alone (budget).
-SEEDS_PER_BLOCK, MOST_SEEDS, HIGHEST_SEEDS = 18, 22, 6
+# Seeds of a block or a recording, and more for their highest instant alone (budget).
+MOST_SEEDS, HIGHEST_SEEDS = 22, 6
 # The highest peaks of each kurtosis map that are seeds too (budget).
 MAP_SEEDS = {"g2": 4, "sum": 2}
 
@@ -76,8 +90,6 @@ RUN_RISE = 2.5
 # Seconds in which the rhythm is judged, and the least correlation of one cycle with the
 # next (tuned).
 RUN_WINDOW, LEAST_RHYTHMICITY = 2.0, 0.45
-# Fewer complexes than this are no run (Kane et al. 2017).
-FEWEST_CYCLES = 3
 
 # ---- Periodic discharges
 
@@ -98,9 +110,7 @@ RECURRING = 0.28
 
 # ---- Matching
 
-# The loading of the correlation matrix of the scales, whose outputs overlap (tuned).
-SCALE_LOADING = 0.05
-# The z-score above which a sample counts as an outlier of that matrix (statistics).
+# The z-score above which a sample is left out of the correlation of the scales (statistics).
 OUTLIER_ZSCORE = 3.0
 # The share of an event's excess power that must lie along the template. Anything large
 # leaks into every filter, but mostly lies elsewhere (tuned).
@@ -116,10 +126,6 @@ PEAK_OVER_TROUGH = 0.7
 
 # Events are sought from this share of the threshold on, to learn from (tuned).
 TENTATIVE = 0.7
-# How often the templates are learned from their events (budget).
-LEARNING_ROUNDS = 3
-# The most events that are averaged (budget).
-MOST_AVERAGED = 200
 # Scales whose z-scores differ by less than about this share are averaged (tuned).
 SCALE_TIE = 0.1
 # The z-score that real background reaches every minute or so (statistics).
@@ -133,9 +139,6 @@ CLAIM_RATIO, CLAIM_MARGIN = 1.2, 1.5
 LEAST_OWN = 0.3
 # An event that another cluster sees this many times as high has leaked from there (tuned).
 LEAK = 1.6
-# Events that meet another source's no more often than this chance allows are independent
-# of it (statistics).
-BY_CHANCE = 0.002
 # The share of the time within half of `REFRACTORY` of a frequent source's events. The
 # slowest heart reaches it (physiology).
 FREQUENT = 0.1
@@ -146,9 +149,8 @@ COURSE = np.arange(-4, 7, 2)
 # A stray has less than this share of the likeness of a cluster's tightest events, and differs
 # from them so many times as much as they do from each other (tuned).
 STRAY, STRAY_SPREAD = 0.6, 1.75
-# The fewest events that are parted from a cluster or from an artefact (tuned), and the most
-# among which discharges are sought in a cluster of something else (budget).
-FEWEST_PARTED, MOST_PARTED = 3, 1000
+# The most events among which discharges are sought in a cluster of something else (budget).
+MOST_PARTED = 1000
 # Metres and a cosine: dipoles this close, with fields this alike, are one focus (tuned).
 SAME_PLACE, SAME_FIELD = 0.02, 0.7
 # A cluster with less than this share of a focus's marks, within these metres of it, is a
@@ -169,13 +171,8 @@ IN_COMPANY = 1.0
 USUAL_OFFSET, LARGEST_OFFSET = 0.02, 0.06
 # Seconds from a mark that was rounded or cut to a whole second to its peak (statistics).
 WHOLE_SECOND = (-0.5, 1.0)
-# The marks that the foci are learned from, and how often those are sorted (budget).
-MOST_LEARNED, SORTING_ROUNDS = 200, 4
-# A further focus must add this much squared z-score, and this much for each of its marks.
-# Less is what the choice of a field and of a lag gains from noise alone (statistics).
-GAIN_PER_FOCUS, GAIN_PER_MARK = 60.0, 5.0
-# The foci so far must also leave this share of its marks' power unexplained. Real
-# discharges of one focus differ by less (tuned).
+# The foci so far must leave this share of the power of a further one's marks unexplained.
+# Real discharges of one focus differ by less (tuned).
 UNEXPLAINED = 0.3
 
 # ---- Features and grades
@@ -185,17 +182,17 @@ UNEXPLAINED = 0.3
 PEAK_REACH, SLOW_WAVE, SLOW = 0.03, 0.35, 0.025
 # Seconds around a discharge in which other waves of its kind make it part of a rhythm (tuned).
 COMPANY = 0.4
-# Of the mean variance. So heavy a loading shows a waveform much as the sensors do (tuned).
-SHAPE_LOADING = 0.5
+# The mean cosine between a cluster's events, where too few show their own (tuned).
+USUAL_LIKENESS = 0.6
 # A field with less than this share of all sources' power is one that they hardly make (tuned).
 FAINT_FIELD = 0.001
 # Minutes. In a longer recording, the events of this many are counted (tuned).
 LONG = 10.0
 # The share of the ECG that is locked to the marks of a heartbeat (tuned).
 ECG_LOCKED = 0.4
-# Seconds from a flash, or its note, within which the brain answers it, how exactly it does,
-# and the share of a focus's events that must do so (physiology).
-FLASH_LATENCY, FLASH_JITTER, FLASH_LOCKED = 1.0, 0.025, 0.6
+# Seconds from a flash, or its note, within which the brain answers it, and how exactly it
+# does (physiology).
+FLASH_LATENCY, FLASH_JITTER = 1.0, 0.025
 # The eyes show in the EOG with this many times the EEG's peak, and with so many volts
 # (physiology).
 EOG_OVER_EEG, LARGE_EOG = 1.5, 50e-6
@@ -226,11 +223,8 @@ NOT_CORTEX = 0.02
 FAINTEST_ONSET = 8.0
 # Seconds before a discharge that are the baseline of that field (physiology).
 ONSET_BASELINE = 0.03
-# The loading of a virtual sensor, which is the package's default for ``reg``.
-SENSOR_LOADING = 0.05
-# Of the mean variance: the loading of the background that whitens a focus's image, and
-# that of sLORETA's Gram matrix (tuned).
-IMAGE_LOADINGS = (0.5, 3.0)
+# Of the mean variance: the loading of sLORETA's Gram matrix in a focus's image (tuned).
+IMAGE_LOADING = 3.0
 # The z-score that an average needs for a dipole of its own (tuned), and the most such
 # dipoles of a focus (budget).
 SCATTER_ZSCORE, MOST_SCATTERED = 12.0, 10

@@ -23,8 +23,10 @@ def likely(scan):
     return [focus for focus in scan.foci if focus.grade == "likely"]
 
 
-def read(data, name):
-    return next(patient for patient in PATIENTS if name in patient.file).read(data)
+def read(data, name, **keywords):
+    return next(patient for patient in PATIENTS if name in patient.file).read(
+        data, **keywords
+    )
 
 
 @pytest.mark.parametrize("patient", PATIENTS, ids=lambda patient: patient.file)
@@ -79,3 +81,10 @@ def test_agreeing_with_the_scan_keeps_its_answer(data, name, tmp_path):
         assert theirs.status == ("accepted",) * len(ours.times)
         assert (ours.generalised, ours.pattern) == (theirs.generalised, theirs.pattern)
         assert ours.generalised or distance(ours.pos, theirs.pos) < 5
+
+
+@pytest.mark.parametrize("spacing", [8, 10])
+def test_the_data_after_a_seizure_do_not_change_the_first_focus(data, spacing):
+    first = scan_of(read(data, "michigan", whole=True), spacing).foci[0]
+    assert first.grade == "likely"
+    assert first.region.startswith("right temporal")

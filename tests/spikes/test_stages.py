@@ -313,3 +313,22 @@ def test_random_times_are_seldom_periodic(rate):
     )
     assert np.mean([regularity(t) for t in trains]) < 0.1
     assert np.mean([steadiness(t) for t in trains]) < 0.1
+
+
+@pytest.mark.parametrize("lag", [-0.022, 0.022])
+def test_a_discharge_is_marked_at_its_main_phase(lag):
+    """Its brief opposite phase stands out more from slow background, but is half as high."""
+    info = mne.create_info(CLINICAL, SFREQ, "eeg").set_montage("colin27_1005")
+    raw = bp.simulate_spikes(info, rate=0, duration=60, seed=1).raw
+    times = signals.random_times(15, 60, np.random.default_rng(1))
+    names, gain = TemplateHead.fit(raw.info).gain_at(PLACES[:1])
+
+    def biphasic(t):
+        return np.exp(-((t / 0.03) ** 2)) - 1.2 * np.exp(-(((t - lag) / 0.007) ** 2))
+
+    course = signals.train(biphasic, times, raw.n_times, SFREQ)
+    add_fields(raw, names, 1e-6 * MOMENTS[:1] @ gain[0], course[None])
+    focus = bp.scan_spikes(raw, bp.make_template_forward(raw.info, spacing=12)).foci[0]
+    assert len(focus.times) == len(times)
+    assert abs(np.median(focus.times - times)) < 0.008
+    assert focus.ori @ MOMENTS[0] > 0

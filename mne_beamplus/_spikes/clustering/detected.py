@@ -16,16 +16,16 @@ from ..parameters import (
     CLAIM_RATIO,
     FREQUENT,
     LEAK,
-    LEARNING_ROUNDS,
     LEAST_OWN,
     PULSE,
     REFRACTORY,
+    ROUNDS,
     SAME_FIELD,
     SAME_PLACE,
     TENTATIVE,
 )
 from ..records import Cluster, Template
-from .templates import TemplateLearner, clear_events, without_slight
+from .templates import TemplateLearner, at_main_phase, clear_events, without_slight
 
 # It returns each template's events above a z-score.
 Detector = Callable[[list[Template], float], list[Events]]
@@ -41,19 +41,21 @@ def cluster_detected(
     """Return the clusters with an event above the threshold. Each event belongs to one."""
     lowest = TENTATIVE * threshold
 
+    def learn(template: Template, samples: Array) -> Template:
+        template, samples = at_main_phase(template, samples, blocks)
+        return learner.learn(template, blocks.waves_at(samples))
+
     templates = seeds
-    for round_ in range(LEARNING_ROUNDS + 1):
+    for round_ in range(ROUNDS + 1):
         found = detect(templates, lowest)
         # A seed's field is too rough to tell neighbouring foci apart.
         twins = _twins(templates, learner.head) & (round_ > 0)
         owned = share_events(
             found, templates, twins, lowest, learner.noise, blocks.minutes
         )
-        if round_ < LEARNING_ROUNDS:
+        if round_ < ROUNDS:
             templates = [
-                learner.learn(
-                    templates[i], blocks.waves_at(clear_events(events).samples)
-                )
+                learn(templates[i], clear_events(events).samples)
                 for i, events in owned.items()
             ]
     return [

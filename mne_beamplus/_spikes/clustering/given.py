@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 
 import numpy as np
+from scipy.stats import chi2
 
 from ..._linalg.correlate import correlate
 from ..._linalg.filters import unit_rows
@@ -12,24 +13,20 @@ from ..._linalg.types import Array
 from ..blocks import Blocks
 from ..events import Events
 from ..parameters import (
+    BY_CHANCE,
     CHANCE_ZSCORE,
-    GAIN_PER_FOCUS,
-    GAIN_PER_MARK,
+    FEWEST_EVENTS,
     HALF_EPOCH,
     LARGEST_OFFSET,
-    MOST_LEARNED,
+    MOST_AVERAGED,
+    ROUNDS,
     SCALES,
     SLIGHT,
-    SORTING_ROUNDS,
     UNEXPLAINED,
     USUAL_OFFSET,
 )
 from ..records import Cluster, Template
 from .templates import TemplateLearner
-
-# Further clusters are tried from so many labels, from these shares of the marks that are
-# explained worst, and from so many single marks.
-TRIED_LABELS, TRIED_SHARES, TRIED_MARKS = 10, (0.15, 0.5), 3
 
 # Templates, and for each mark its z-score and the index of its template.
 Sorting = tuple[list[Template], Array, Array]
@@ -82,7 +79,7 @@ class _Sorter:
         self.usual_offsets = np.hypot(USUAL_OFFSET, durations / 4)
         reach = blocks.samples_in(LARGEST_OFFSET + durations.max() / 2)
         self.lags = np.arange(-reach, reach + 1)
-        self.learned = spread_out(np.arange(len(marks)), MOST_LEARNED)
+        self.learned = spread_out(np.arange(len(marks)), MOST_AVERAGED)
         self.waves = self._waves(self.learned)
 
     def learn(self, labels: Array, most: int) -> list[Template]:
@@ -92,7 +89,7 @@ class _Sorter:
         while len(templates) < most:
             trials = [
                 self._settle([*templates, seed])
-                for seed in self._proposals(labels[self.learned], zscores)
+                for seed in self._proposals(labels[self.learned], zscores, most)
             ]
             trials = [trial for trial in trials if len(trial[0]) > len(templates)]
             gains = [_gain(zscores, trial) for trial in trials]
@@ -106,7 +103,7 @@ class _Sorter:
         everyone = np.arange(len(self.centres))
         parts = [
             self._match(templates, self._waves(everyone[tile]), everyone[tile])
-            for tile in tiles(len(everyone), MOST_LEARNED)
+            for tile in tiles(len(everyone), MOST_AVERAGED)
         ]
         owners, lags, zscores = map(np.concatenate, zip(*parts, strict=True))
         pieces = self.blocks.pieces
@@ -139,9 +136,7 @@ class _Sorter:
                 for scanner, rows in zip(self.learner.scanners, white, strict=True)
             ]
         )
-        near = np.exp(
-            -((self.lags / self.blocks.sfreq / (4 * self.usual_offsets.max())) ** 2)
-        )
+        near = np.exp(-((self.lags / self.lags[-1]) ** 2) / 2)
         sizes = np.linalg.norm(fields, axis=2) * near
         scale, lag = np.unravel_index(sizes.argmax(), sizes.shape)
         pattern = np.linalg.solve(self.whiteners[scale], fields[scale, lag])
@@ -167,7 +162,7 @@ class _Sorter:
 
     def _settle(self, templates: list[Template]) -> Sorting:
         """Sort, align and learn in turn."""
-        for _ in range(SORTING_ROUNDS):
+        for _ in range(1 + ROUNDS):
             owners, lags, _ = self._match(templates, self.waves, self.learned)
             aligned = self.waves[np.arange(len(lags)), :, :, lags]
             templates = [
@@ -178,16 +173,16 @@ class _Sorter:
         owners, _, zscores = self._match(templates, self.waves, self.learned)
         return templates, zscores.clip(0), owners
 
-    def _proposals(self, labels: Array, zscores: Array) -> list[Template]:
-        """Start a further cluster from each label, and from the marks explained worst."""
+    def _proposals(self, labels: Array, zscores: Array, most: int) -> list[Template]:
+        """Start a further cluster from so many labels, and from the marks explained worst."""
         groups = []
         if len(names := np.unique(labels)) > 1:
-            groups += [labels == name for name in names[:TRIED_LABELS]]
-        groups += [zscores <= np.quantile(zscores, share) for share in TRIED_SHARES]
+            groups += [labels == name for name in names[:most]]
+        groups.append(zscores <= np.median(zscores))
         power = (
             ((self.whiteners @ self.waves[..., ::2]) ** 2).sum(axis=2).max(axis=(1, 2))
         )
-        worst = np.argsort(zscores**2 - power)[:TRIED_MARKS]
+        worst = np.argsort(zscores**2 - power)[:FEWEST_EVENTS]
         groups += [np.arange(len(zscores)) == i for i in worst]
         return [self._seed(members) for members in groups]
 
@@ -204,6 +199,9 @@ def _gain(before: Array, trial: Sorting) -> float:
         return 0.0
     # A blink or a pop beside a discharge does not make a focus of its mark.
     explained = before[moved].min() > max(CHANCE_ZSCORE, SLIGHT * np.median(before))
-    if explained and moved.sum() < TRIED_MARKS:
+    if explained and moved.sum() < FEWEST_EVENTS:
         return 0.0
-    return float(gained.sum() - GAIN_PER_FOCUS - GAIN_PER_MARK * moved.sum())
+    # Noise alone gains this much from the choice of a field, and of a lag for each mark.
+    of_field = chi2.isf(BY_CHANCE, len(templates[0].pattern))
+    of_lags = 2 * np.log(2 * LARGEST_OFFSET / SCALES[0]) * moved.sum()
+    return float(gained.sum() - of_field - of_lags)

@@ -9,11 +9,12 @@ from ..events import Events, is_chance
 from ..parameters import (
     ECHO,
     ECHO_JITTER,
-    FEWEST_PARTED,
+    FEWEST_EVENTS,
     IN_COMPANY,
     LEAK,
     LOPSIDED,
     MINOR,
+    MOST_COMPARED,
     REFRACTORY,
     SAME_FIELD,
     SAME_PLACE,
@@ -90,7 +91,7 @@ def merge(
         Only the heart has waves that pass for one.
         """
         is_heartbeat = "cardiac" in old.grade.flags
-        is_clear = grade.name == "likely" and len(events) >= FEWEST_PARTED
+        is_clear = grade.name == "likely" and len(events) >= FEWEST_EVENTS
         if is_clear and old.grade.flags and not is_heartbeat:
             return False
         return _echoes(events, old.events, minutes, is_heartbeat)
@@ -181,7 +182,8 @@ def _echoes(new: Events, old: Events, minutes: float, is_heartbeat: bool) -> boo
     lags, weights = _lags(new, old), new.zscores**2
     near = (lags > ECHO[0]) & (lags < ECHO[1])
     together = (
-        abs(lags[near, None] - lags[near][:: max(near.sum() // 50, 1)]) < ECHO_JITTER
+        abs(lags[near, None] - lags[near][:: max(near.sum() // MOST_COMPARED, 1)])
+        < ECHO_JITTER
     )
     if (weights[near] @ together).max(initial=0) <= weights.sum() / 2:
         return False

@@ -16,19 +16,20 @@ from ..events import Events
 from ..noise import TINY, NoiseModel
 from ..parameters import (
     COURSE,
-    FEWEST_PARTED,
+    FEWEST_EVENTS,
     FREQUENT,
     HALF_DISCHARGE,
     LEAK,
     MOST_AVERAGED,
     MOST_PARTED,
     REFRACTORY,
+    ROUNDS,
     SCALES,
     STRAY,
     STRAY_SPREAD,
 )
 from ..records import Cluster, Grade
-from .templates import N_REWEIGHTINGS, TemplateLearner, without_slight
+from .templates import TemplateLearner, without_slight
 
 # This power of their likeness lets a few like events outweigh many vague ones.
 TIGHT = 4
@@ -52,12 +53,12 @@ def parted(
             return False
         if grade_of(cluster).name == "likely":
             return events.cover(REFRACTORY / 2, blocks.minutes) < FREQUENT
-        return 2 * FEWEST_PARTED <= len(events) <= MOST_PARTED
+        return 2 * FEWEST_EVENTS <= len(events) <= MOST_PARTED
 
     def parts_of(cluster: Cluster) -> list[Cluster]:
         stray = _strays(cluster.events, clusters, blocks, learner.noise)
         halves = cluster.events[~stray], cluster.events[stray]
-        if min(len(half.above(threshold)) for half in halves) < FEWEST_PARTED:
+        if min(len(half.above(threshold)) for half in halves) < FEWEST_EVENTS:
             return [cluster]
         parts = [
             learner.cluster(cluster.template, without_slight(half), blocks)
@@ -85,7 +86,7 @@ def _strays(
     pairs = courses @ courses.T
     np.fill_diagonal(pairs, 0)
     ties, weights = pairs.clip(TINY).astype(float) ** TIGHT, np.ones(len(pairs))
-    for _ in range(N_REWEIGHTINGS):
+    for _ in range(1 + ROUNDS):
         weights = ties @ weights
         weights /= weights.sum()
 

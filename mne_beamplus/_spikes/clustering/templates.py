@@ -1,18 +1,30 @@
 """Learn a template from events, and average them."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import softmax
 
 from ..._linalg.filters import unit_rows
+from ..._linalg.threads import spread_out
 from ..._linalg.types import Array
 from ..blocks import Blocks
 from ..events import Events
 from ..head import Head
-from ..noise import TINY, NoiseModel
-from ..parameters import CHANCE_ZSCORE, MOST_AVERAGED, NOISE_MARGIN, SCALE_TIE, SLIGHT
+from ..noise import TINY, NoiseModel, median
+from ..parameters import (
+    CHANCE_ZSCORE,
+    MOST_AVERAGED,
+    MOST_COMPARED,
+    NOISE_MARGIN,
+    PEAK_REACH,
+    REFRACTORY,
+    ROUNDS,
+    SCALE_TIE,
+    SLIGHT,
+)
 from ..records import Cluster, Template
 
-N_REWEIGHTINGS = 4
 NEGLIGIBLE = 0.02  # a scale's share of a mean
 
 
@@ -116,6 +128,24 @@ def clear_events(events: Events) -> Events:
     return without_slight(events).thinned(MOST_AVERAGED)
 
 
+def at_main_phase(
+    template: Template, samples: Array, blocks: Blocks
+) -> tuple[Template, Array]:
+    """Turn a template over, and move its events, if a larger opposite peak is next to theirs.
+
+    The brief first phase of a spike can stand out from the background as well as its main one.
+    """
+    half, reach = blocks.samples_in(REFRACTORY), blocks.samples_in(PEAK_REACH)
+    epochs = blocks.cut(spread_out(samples, MOST_COMPARED), half)[:, : blocks.rank]
+    traces = template.pattern @ blocks.basis @ epochs
+    near = np.median(traces - median(traces)[:, None], axis=0)[
+        half - reach : half + reach + 1
+    ]
+    if near.max() >= -near.min():
+        return template, samples
+    return replace(template, pattern=-template.pattern), samples + near.argmin() - reach
+
+
 def _common_pattern(events: Array, start: Array) -> tuple[Array, Array]:
     """Return the unit field that whitened events share, and weights that add up to 1.
 
@@ -124,7 +154,7 @@ def _common_pattern(events: Array, start: Array) -> tuple[Array, Array]:
     """
     pattern = unit_rows(start)
     power = np.vecdot(events, events)
-    for _ in range(N_REWEIGHTINGS):
+    for _ in range(1 + ROUNDS):
         size = events @ pattern
         weights = size.clip(1e-9) / np.maximum(power - size**2, len(pattern))
         pattern = unit_rows(weights @ events)

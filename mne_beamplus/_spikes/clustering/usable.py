@@ -10,7 +10,7 @@ from ..._utils.messages import listing, warn
 from ..blocks import EPOCHS_AT_ONCE, Blocks
 from ..events import Events, GivenMarks
 from ..noise import NoiseModel
-from ..parameters import LARGEST_OFFSET, MOST_LEARNED, SLIGHT, WHOLE_SECOND
+from ..parameters import LARGEST_OFFSET, MOST_COMPARED, SLIGHT, WHOLE_SECOND
 from ..wavelets import transform
 
 
@@ -90,7 +90,7 @@ def on_discharges(marks: Events, blocks: Blocks, noise: NoiseModel) -> Events:
         power -= np.median(power, axis=2, keepdims=True)
         return np.asarray(power.max(axis=1) * (lags >= WHOLE_SECOND[0]))
 
-    power = power_around(marks.thinned(MOST_LEARNED // 4).samples)
+    power = power_around(marks.thinned(MOST_COMPARED).samples)
     is_near = abs(lags) <= 2 * LARGEST_OFFSET
     at_marks = power[:, is_near].max(axis=1)
     share = np.median(at_marks / power.max(axis=1))

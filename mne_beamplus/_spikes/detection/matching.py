@@ -12,13 +12,13 @@ from ..parameters import (
     HALF_EPOCH,
     LEAST_MATCH,
     LEVEL_BY_CHANCE,
+    LIGHT_LOADING,
     LOCAL_SPAN,
     LOWEST_LEVEL,
     NOISE_MARGIN,
     OUTLIER_ZSCORE,
     PEAK_OVER_TROUGH,
     REFRACTORY,
-    SCALE_LOADING,
     SCALES,
     WAKE,
 )
@@ -81,7 +81,7 @@ def matched_outputs(block: Block, templates: list[Template]) -> tuple[Array, Arr
     outputs *= abs(outputs).max(axis=1, keepdims=True) < OUTLIER_ZSCORE
     outputs = unit_rows(outputs)
     correlation = outputs @ outputs.mT
-    correlation += SCALE_LOADING * np.eye(len(SCALES))
+    correlation += LIGHT_LOADING * np.eye(len(SCALES))
 
     expected = profiles * strength.T / spread
     weights = np.linalg.solve(correlation, expected[:, :, None])[:, :, 0]

@@ -14,8 +14,9 @@ from ..._linalg.types import Array
 from ..events import Events
 from ..noise import TINY
 from ..parameters import (
-    FEWEST_CYCLES,
+    FEWEST_EVENTS,
     LEAST_RHYTHMICITY,
+    ON_TIME,
     RUN_RATES,
     RUN_RISE,
     RUN_WINDOW,
@@ -53,7 +54,7 @@ def find_runs(data: Array, samples: Array, valid: Array, sfreq: float) -> list[R
                 waves[:, start:stop], envelope[start:stop], sfreq
             )
             peaks = start + _spikes(envelope[start:stop], period)
-            if len(peaks) >= FEWEST_CYCLES and rhythmicity > LEAST_RHYTHMICITY:
+            if len(peaks) >= FEWEST_EVENTS and rhythmicity > LEAST_RHYTHMICITY:
                 spikes = Events.of_peaks(
                     samples[span][peaks], envelope[peaks], sfreq, "run"
                 )
@@ -89,19 +90,15 @@ def _rhythmic_spans(waves: Array, envelope: Array, sfreq: float, step: int) -> A
 def _rhythm(waves: Array, envelope: Array, sfreq: float) -> tuple[int, float]:
     """Return the period, in samples, at which slow waves and spikes both correlate best."""
     shortest = round(sfreq / RUN_RATES[1])
-    longest = min(round(sfreq / RUN_RATES[0]), len(envelope) // FEWEST_CYCLES)
+    longest = min(round(sfreq / RUN_RATES[0]), len(envelope) // FEWEST_EVENTS)
     if longest <= shortest:
         return shortest, 0.0
     pulses = envelope - ndimage.uniform_filter1d(envelope, round(sfreq / RUN_RATES[0]))
     both = np.minimum(_autocorrelation(waves), _autocorrelation(pulses[None]))
     both = both[: longest + 1] * (np.arange(longest + 1) >= shortest)
-    period = max(int(both.argmax()), shortest)
-    # A multiple of the period correlates about as well as the period itself.
-    for parts in (3, 2):
-        around = slice(round(0.9 * period / parts), round(1.1 * period / parts) + 1)
-        if both[around].max() > max(both[period] / 2, 0):
-            period = around.start + int(both[around].argmax())
-            break
+    # A multiple of the period correlates about as well as the period, which comes first.
+    tops = signal.find_peaks(np.r_[both, 0], height=both.max() / 2)[0]
+    period = int(min(tops, default=shortest))
     return period, float(both[period] / (1 - period / len(envelope)))
 
 
@@ -114,7 +111,7 @@ def _autocorrelation(rows: Array) -> Array:
 
 def _spikes(envelope: Array, period: int) -> Array:
     """Index the highest spike of each cycle."""
-    peaks = signal.find_peaks(envelope, distance=max(2 * period // 3, 1))[0]
+    peaks = signal.find_peaks(envelope, distance=max(ON_TIME[0] * period, 1))[0]
     if not len(peaks):
         return np.asarray(peaks)
     return np.asarray(

@@ -1,5 +1,7 @@
 """Where the search starts: groups of instants at which one source stands out."""
 
+import math
+
 import numpy as np
 from scipy import ndimage
 
@@ -11,12 +13,12 @@ from ..noise import TINY, NoiseModel, median, robust_std
 from ..parameters import (
     HIGHEST_SEEDS,
     LOCAL_SPAN,
+    LOWEST_LEVEL,
     MOST_SEEDS,
     REFRACTORY,
     SCALES,
     SEED_COSINE,
     SEED_ZSCORE,
-    SEEDS_PER_BLOCK,
     TRIED_PER_SECOND,
 )
 from ..records import Run, Template
@@ -98,7 +100,7 @@ def _groups_of(block: Block, blocks: Blocks, head: Head) -> list[Group]:
     weights = np.log(zscores / SEED_ZSCORE) ** 2
     whitened = fields @ block.noise.whiteners[COMPARED].T
     groups = []
-    for members in _heaviest_groups(whitened, weights, SEEDS_PER_BLOCK):
+    for members in _heaviest_groups(whitened, weights, MOST_SEEDS):
         scale = np.bincount(scales[members], weights[members], len(SCALES)).argmax()
         pattern = unit_rows(weights[members] @ fields[members])
         template = Template(pattern, np.eye(len(SCALES))[scale])
@@ -125,14 +127,14 @@ def _instants(
     around = (peaks[:, None] + lags.astype(int)).clip(0, len(power) - 1)
     rise = power[peaks] / np.maximum(median(power[around]), usual)
     best = np.argsort(-rise)[
-        : round(TRIED_PER_SECOND * block.valid.sum() / blocks.sfreq) + 5
+        : math.ceil(TRIED_PER_SECOND * block.valid.sum() / blocks.sfreq)
     ]
     peaks, around = peaks[best], around[best]
 
     explained = head.scanner(whitener).explained(white[:, peaks].T)
     outputs = (white.T[around] @ unit_rows(explained)[:, :, None])[:, :, 0]
     size = np.linalg.norm(explained, axis=1)
-    zscores = size / np.maximum(robust_std(outputs), 0.8)
+    zscores = size / np.maximum(robust_std(outputs), LOWEST_LEVEL)
     # What the dipole leaves unexplained lowers an instant's rank.
     zscores /= np.maximum((power[peaks] - size**2) / usual, 1) ** 0.25
     return peaks * step, zscores, np.linalg.solve(whitener, explained.T).T

@@ -22,10 +22,11 @@ from ..parameters import (
     COMPANY,
     FAINT_FIELD,
     HALF_DISCHARGE,
+    HEAVY_LOADING,
+    MOST_COMPARED,
     PEAK_REACH,
     REFRACTORY,
     SCALES,
-    SHAPE_LOADING,
     USUAL_MODEL_ERROR,
 )
 from ..records import Cluster, Run, rhythmicity_at
@@ -36,7 +37,6 @@ from .waveform import Shape, mean_likeness
 
 CLINICAL_DIMS = 18  # of 19 electrodes
 NOT_CONNECTED = 1e-9  # volts
-MOST_COMPARED = 50  # events whose own two sides are compared
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ class FeatureExtractor:
         epochs = blocks.epochs(used.samples)
 
         broad = self.noise.broadband
-        weights = loaded_inverse(broad, SHAPE_LOADING, len(broad)) @ pattern
+        weights = loaded_inverse(broad, HEAVY_LOADING, len(broad)) @ pattern
         weights /= weights @ pattern
         traces = weights @ blocks.basis @ epochs[:, : blocks.rank]
         shape = Shape.of(cluster.weights @ traces, blocks.sfreq, 4 * SCALES[scale])

@@ -2,12 +2,20 @@
 
 import numpy as np
 
-from ..parameters import SPIKE_WIDTH, WIDTHS
+from ..parameters import (
+    ALL_EYES,
+    FEWEST_EVENTS,
+    LONG,
+    SPIKE_WIDTH,
+    USUAL_LIKENESS,
+    WIDTHS,
+)
 from ..records import Grade, Pattern
 from .classifier import is_vertex_wave
 from .features import Features
 
 BELL_TIP = 0.57  # see Shape.tip; anything more pointed than a bell counts as pointed
+IN_RHYTHM = 0.6  # the `Features.company` of waves that are like their neighbours
 FLAG_REASONS = {
     "cardiac": "it follows the ECG, or keeps a steady pulse with a field from afar",
     "ocular": "it has the field of the eyes, or is largest in the EOG",
@@ -22,11 +30,12 @@ def ifcn_criteria(seen: Features) -> dict[str, bool]:
     shape = seen.shape
     return {
         "a pointed peak": shape.tip < BELL_TIP and shape.width < WIDTHS[1],
-        "a duration unlike the background's waves": seen.company < 0.5,
+        "a duration unlike the background's waves": seen.company <= IN_RHYTHM,
         "unequal rise and fall": abs(np.log(shape.fall / shape.rise)) > np.log(1.2),
         "a slow wave after it": shape.after > max(1.5 * shape.before, 0.1),
         "a disturbed background": seen.prominence > 2,
-        "a field that the brain could make": seen.one_sensor < 0.8 and seen.eyes < 0.8,
+        "a field that the brain could make": seen.one_sensor < 0.8
+        and seen.eyes < ALL_EYES,
     }
 
 
@@ -58,7 +67,7 @@ def reasons(seen: Features, grade: Grade, pattern: Pattern) -> tuple[str, ...]:
         )
     elif pattern.name == "periodic" and not grade.flags:
         points.append((True, "its events recur at nearly regular intervals"))
-    elif seen.company > 2 / 3:
+    elif seen.company > IN_RHYTHM:
         points.append((False, "like waves lie beside it, as in a rhythm"))
     points += [
         (len(met) >= 4, criteria),
@@ -69,11 +78,11 @@ def reasons(seen: Features, grade: Grade, pattern: Pattern) -> tuple[str, ...]:
         if seen.height >= 9
         else (False, f"it is only {height}"),
         (True, f"it has {events}")
-        if n >= 3 + seen.minutes / 10
+        if n >= FEWEST_EVENTS + seen.minutes / LONG
         else (False, f"it has only {events}"),
     ]
     if seen.n_averaged > 1:
-        alike = min(seen.waves_alike, seen.fields_alike) > 0.6
+        alike = min(seen.waves_alike, seen.fields_alike) > USUAL_LIKENESS
         points.append(
             (
                 alike,

@@ -10,19 +10,20 @@ from ..._inputs.stretches import merged
 from ..._linalg.filters import divide, unit_rows
 from ..._linalg.threads import spread_out
 from ..._linalg.types import Array
-from ..events import Events, is_chance
+from ..events import Events, above_chance, is_chance
 from ..parameters import (
-    FEWEST_CYCLES,
+    BY_CHANCE,
+    FEWEST_EVENTS,
     FEWEST_PERIODIC,
     FLASH_JITTER,
     FLASH_LATENCY,
-    FLASH_LOCKED,
     LEAST_REGULARITY,
     LONGEST_PERIOD,
+    MOST_COMPARED,
     ON_TIME,
     PERIODIC_RATE,
-    PRIOR_INTERVALS,
     RECURRING,
+    REFRACTORY,
     REGULAR_BY_CHANCE,
     RUN_RATES,
     SLOW,
@@ -39,8 +40,7 @@ def regularity(times: Array) -> float:
     intervals = np.diff(times)
     if not len(intervals) or (period := np.median(intervals)) > LONGEST_PERIOD:
         return 0.0
-    excess = (_on_time(intervals, period) - AT_RANDOM).sum() / (1 - AT_RANDOM)
-    return float(max(excess, 0) / (len(intervals) + PRIOR_INTERVALS))
+    return above_chance(_on_time(intervals, period), AT_RANDOM)
 
 
 def find_pattern(
@@ -65,7 +65,7 @@ def find_pattern(
         trains = [
             t[[0, -1]]
             for t in _trains(marks.times, 1 / frequency)
-            if len(t) >= FEWEST_CYCLES
+            if len(t) >= FEWEST_EVENTS
         ]
         return Pattern("spike-and-wave", frequency, merged(np.vstack([spans, *trains])))
 
@@ -118,7 +118,7 @@ def period_of_complexes(epochs: Array, sfreq: float) -> float | None:
     later = (lags > 2 * SLOW_WAVE) & (lags < LONGEST_PERIOD - SLOW_WAVE)
     both = np.vstack([size[:, later], size[:, ::-1][:, later]])
     typical, error = both.mean(axis=0), both.std(axis=0) / np.sqrt(len(both) - 1)
-    typical *= typical > student.isf(0.003, len(both) - 1) * error
+    typical *= typical > student.isf(BY_CHANCE, len(both) - 1) * error
     return float(lags[later][typical.argmax()]) if typical.max() > RECURRING else None
 
 
@@ -141,13 +141,11 @@ def follows_flashes(times: Array, trains: list[Array]) -> bool:
         periods = np.diff(flashes, append=np.inf)[last]
         delays = times - flashes[last]
         # After fast flashes, every instant has about the same delay.
-        inside = (last >= 0) & (periods > 6 * FLASH_JITTER)
+        inside = (last >= 0) & (periods > REFRACTORY)
         inside &= delays < np.minimum(periods, FLASH_LATENCY)
         if inside.any():
-            tried = spread_out(delays[inside], 50)
+            tried = spread_out(delays[inside], MOST_COMPARED)
             near = inside & (abs(delays - tried[:, None]) < FLASH_JITTER)
             locked |= near[near.sum(axis=1).argmax()]
             n_delays += 1
-    return bool(
-        locked.sum() - n_delays >= max(FLASH_LOCKED * len(times), FEWEST_CYCLES)
-    )
+    return bool(locked.sum() - n_delays >= max(len(times) / 2, FEWEST_EVENTS))

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from ..._linalg.filters import divide
 from ..._linalg.types import Array
-from ..parameters import PEAK_REACH, SLOW, SLOW_WAVE
+from ..parameters import PEAK_REACH, SLOW, SLOW_WAVE, USUAL_LIKENESS
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Shape:
 
 
 def mean_likeness(rows: Array, noise: float = 0.0) -> float:
-    """Return the mean cosine between pairs of rows, drawn toward 0.6 if they are few.
+    """Return the mean cosine between pairs of rows, drawn toward the usual if they are few.
 
     ``noise`` is power of each row that is not to count against it.
     """
@@ -65,5 +65,8 @@ def mean_likeness(rows: Array, noise: float = 0.0) -> float:
     unit = divide(rows, np.sqrt(np.maximum(power - noise, power / 3))[:, None])
     total = unit.sum(axis=0)
     return min(
-        float((total @ total - np.sum(unit**2) + 2 * 0.6) / (n * (n - 1) + 2)), 1.0
+        float(
+            (total @ total - np.sum(unit**2) + 2 * USUAL_LIKENESS) / (n * (n - 1) + 2)
+        ),
+        1.0,
     )

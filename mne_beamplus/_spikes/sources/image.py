@@ -10,7 +10,7 @@ from ..._linalg.types import Array
 from ..blocks import Blocks
 from ..head import Head
 from ..noise import NoiseModel, whitener_of
-from ..parameters import IMAGE_LOADINGS, MOST_SCATTERED, SCATTER_ZSCORE
+from ..parameters import HEAVY_LOADING, IMAGE_LOADING, MOST_SCATTERED, SCATTER_ZSCORE
 from ..records import Cluster
 from .dipole import fit_each
 
@@ -20,8 +20,8 @@ def image_filters(head: Head, noise: NoiseModel, n_threads: int) -> Array:
 
     Their outputs are scaled so that the background gives a typical source an RMS of 1.
     """
-    cov, (of_noise, of_gram) = noise.broadband, IMAGE_LOADINGS
-    white = whitener_of(cov + of_noise * cov.trace() / len(cov) * np.eye(len(cov)))
+    cov = noise.broadband
+    white = whitener_of(cov + HEAVY_LOADING * cov.trace() / len(cov) * np.eye(len(cov)))
     model, whiten = head.model, (white @ head.basis).T
     gain = by_tiles(
         lambda tile: stacked_matmul(model.gain[tile], whiten),
@@ -29,7 +29,7 @@ def image_filters(head: Head, noise: NoiseModel, n_threads: int) -> Array:
         n_threads,
     )
     rows = gain.reshape(-1, len(cov))
-    inverse = loaded_inverse(rows.T @ rows, of_gram, len(cov))
+    inverse = loaded_inverse(rows.T @ rows, IMAGE_LOADING, len(cov))
 
     def solve(tile: slice) -> Array:
         filters = minimum_variance(
