@@ -1,10 +1,11 @@
 """The compiled twin of `Patch.power_sums` in `_spikes/kurtosis/filter_bank.py`.
 
-It multiplies filters and samples and sums the outputs' powers, without storing an output.
+It multiplies filters and samples and sums the outputs' powers, without leaving the cache.
 Both come as float32, or as int16, of which x86 processors multiply twice as many at once.
 An int16 filter is at most `ONE` long, and a sample at most `FULL`, so nothing overflows.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,7 +37,10 @@ def packed(filters: Array, *, integers: bool) -> Array:
     else:
         words = filters.astype(np.float32)
     padded = np.pad(words, ((0, -len(words) % LANES), (0, 0)))
-    return np.ascontiguousarray(padded.reshape(-1, LANES, words.shape[1]).mT)
+    groups = padded.reshape(-1, LANES, words.shape[1]).mT
+    out = _aligned(groups.size).view(words.dtype).reshape(groups.shape)
+    out[:] = groups
+    return out
 
 
 @dataclass(frozen=True)
@@ -66,10 +70,15 @@ class Samples:
         run(_write_outputs, (integers,), [basis, self.words, out], [len(out), *sizes])
         return Samples(out, self.steps)
 
-    def power_sums(self, filters: Array, edges: Array) -> Array:
+    def power_sums(
+        self, filters: Array, edges: Array, halved: tuple[Array, Array] | None = None
+    ) -> Array:
         """Return Σy², Σy³ and Σy⁴ of `packed` filters' outputs, (n_blocks, 3, n_padded).
 
-        The blocks' ``edges`` rise in multiples of `SAMPLES_AT_ONCE`.
+        The blocks' ``edges`` rise in multiples of `SAMPLES_AT_ONCE`. If a block holds only
+        every other sample, ``halved`` gives the symmetric taps that interpolate the outputs
+        between, and each block's length with those. Its first ``len(taps) // 2 - 1`` samples
+        then serve only as neighbours.
         """
         integers, sizes = self._check(filters)
         edges = np.ascontiguousarray(edges, np.int64)
@@ -80,7 +89,15 @@ class Samples:
         # The zeros at the end of a group of filters are skipped.
         lengths = filters.shape[1] - np.argmax(filters[:, ::-1].any(axis=2), axis=1)
         arrays = [filters, lengths.astype(np.int64), self.words, self.steps, edges, out]
-        run(_write_sums, (integers,), arrays, [len(out), *sizes])
+        taps: tuple[float, ...] = ()
+        if halved is not None:
+            taps, counts = tuple(halved[0].tolist()), halved[1].astype(np.int64)
+            held = np.diff(edges)
+            require_array(counts, held.shape, np.int64, "counts")
+            needed = (counts + 1) // 2 + len(taps) - 1
+            require(((counts > 0) & (needed <= held)).all(), "neighbours in each block")
+            arrays += [counts, _aligned(held.max() * LANES)]
+        run(_write_sums, (integers, taps), arrays, [len(out), *sizes])
         return out
 
     def _check(self, filters: Array) -> tuple[bool, list[int]]:
@@ -94,6 +111,12 @@ class Samples:
         require(min(n, n_groups, k) > 0, "arrays that are not empty")
         require(k <= width, "filters that are no longer than the samples")
         return filters.dtype == np.int32, [n_groups, k, width]
+
+
+def _aligned(size: int) -> Array:
+    """Return room for float32 in which no register's worth straddles two cache lines."""
+    room = np.empty(size + LANES, np.float32)
+    return room[-room.ctypes.data // 4 % LANES :][:size]
 
 
 def _outputs(
@@ -158,10 +181,54 @@ def _write_outputs(code: Code, integers: bool, *arguments: Any) -> None:
     code.loop(0, n_groups, 1, group)
 
 
-def _write_sums(code: Code, integers: bool, *arguments: Any) -> None:
-    filters, lengths, samples, steps, edges, out, n_blocks, n_groups, k, width = (
-        arguments
+def _add_powers(code: Code, y: Any, sums: Sequence) -> tuple:
+    square = code.fmul(y, y)
+    return (
+        code.fadd(square, sums[0]),
+        code.fma(square, y, sums[1]),
+        code.fma(square, square, sums[2]),
     )
+
+
+def _sums_with_between(
+    code: Code, kept: Any, taps: tuple[float, ...], count: Any
+) -> list:
+    """Write the sums of ``count`` outputs, of which every other one is ``kept``."""
+    reach = len(taps) // 2
+
+    def pair(t: Any, *sums: Any) -> tuple:
+        first = code.ashr(t, INDEX(1))
+        ys = [
+            code.get(kept, _FLOATS, code.add(first, INDEX(j))) for j in range(len(taps))
+        ]
+        between = code.fmul(code.fadd(ys[0], ys[-1]), _FLOATS([taps[0]] * LANES))
+        for j in range(1, reach):
+            between = code.fma(
+                code.fadd(ys[j], ys[-1 - j]), _FLOATS([taps[j]] * LANES), between
+            )
+        is_inside = code.icmp_signed("<", code.add(t, INDEX(1)), count)
+        between = code.select(is_inside, between, _FLOATS(None))
+        return _add_powers(code, between, _add_powers(code, ys[reach - 1], sums))
+
+    return code.loop(0, count, 2, pair, *[_FLOATS(None)] * 3)
+
+
+def _write_sums(
+    code: Code, integers: bool, taps: tuple[float, ...], *arguments: Any
+) -> None:
+    (
+        filters,
+        lengths,
+        samples,
+        steps,
+        edges,
+        out,
+        *halved,
+        n_blocks,
+        n_groups,
+        k,
+        width,
+    ) = arguments
 
     def block(b: Any) -> None:
         start, stop = (code.get(edges, INDEX, code.add(b, INDEX(i))) for i in (0, 1))
@@ -169,24 +236,34 @@ def _write_sums(code: Code, integers: bool, *arguments: Any) -> None:
         def group(g: Any) -> None:
             length = code.get(lengths, INDEX, g)
 
-            def some_samples(t: Any, *sums: Any) -> tuple:
+            def outputs(t: Any) -> Iterator:
                 for j, y in enumerate(
                     _outputs(code, integers, (filters, samples), g, t, length, k, width)
                 ):
                     if integers:
                         step = code.get(steps, _FLOAT, code.add(t, INDEX(j)))
                         y = code.fmul(code.sitofp(y, _FLOATS), code.splat(step, LANES))
-                    square = code.fmul(y, y)
-                    sums = (
-                        code.fadd(square, sums[0]),
-                        code.fma(square, y, sums[1]),
-                        code.fma(square, square, sums[2]),
-                    )
+                    yield y
+
+            def add(t: Any, *sums: Any) -> tuple:
+                for y in outputs(t):
+                    sums = _add_powers(code, y, sums)
                 return sums
 
-            totals = code.loop(
-                start, stop, SAMPLES_AT_ONCE, some_samples, *[_FLOATS(None)] * 3
-            )
+            def keep(t: Any) -> None:
+                for j, y in enumerate(outputs(t)):
+                    code.put(kept, code.add(code.sub(t, start), INDEX(j)), y)
+
+            if halved:
+                counts, kept = halved
+                code.loop(start, stop, SAMPLES_AT_ONCE, keep)
+                totals = _sums_with_between(
+                    code, kept, taps, code.get(counts, INDEX, b)
+                )
+            else:
+                totals = code.loop(
+                    start, stop, SAMPLES_AT_ONCE, add, *[_FLOATS(None)] * 3
+                )
             for power, total in enumerate(totals):
                 code.put(out, code.flat(code.flat(b, 3, power), n_groups, g), total)
 

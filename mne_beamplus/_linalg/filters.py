@@ -81,9 +81,15 @@ def by_tiles(
 ) -> Array:
     """Join the results of ``function`` on cache-sized slices of the sources."""
     parts = tiles(n_sources, SOURCES_PER_TILE)
-    if len(parts) == 1 or n_threads == 1:
-        return np.concatenate([function(part) for part in parts])
-    return np.concatenate(list(thread_map(function, parts, n_threads)))
+    is_serial = len(parts) == 1 or n_threads == 1
+    results = (
+        map(function, parts) if is_serial else thread_map(function, parts, n_threads)
+    )
+    for part, result in zip(parts, results, strict=True):
+        if part.start == 0:
+            out = np.empty((n_sources, *result.shape[1:]), result.dtype)
+        out[part] = result
+    return out
 
 
 def max_power(

@@ -208,9 +208,8 @@ class Blocks:
         length = stop - start + 2 * margin
         out = np.empty((self.rank + len(self.auxiliary), length), np.float32)
         # Each read must reach into the stretch, so none is shorter than the margins.
-        n_reads = min(
-            length * n_sensors // VALUES_PER_READ // 2, length // (4 * margin + 1)
-        )
+        n_values = length * n_sensors * self.recording.band.step
+        n_reads = min(n_values // VALUES_PER_READ, length // (4 * margin + 1))
         offset = None
         for first, last in pairwise(
             np.linspace(0, length, max(n_reads, 1) + 1).astype(int)

@@ -12,6 +12,7 @@ from mne_beamplus._inputs.gate import Gate
 from mne_beamplus._simulation.background import meg_helmet
 from mne_beamplus._spikes.kurtosis import filter_bank
 from mne_beamplus._spikes.kurtosis.filter_bank import TOLERANCE, FilterBank
+from mne_beamplus._spikes.kurtosis.half_rate import can_halve
 from mne_beamplus._spikes.kurtosis.maps import (
     MAPS,
     compute_maps,
@@ -47,12 +48,39 @@ def test_block_kurtosis_equals_scipy(n_samples):
         np.testing.assert_allclose(ours, theirs, atol=tolerance * np.max(theirs))
 
 
-@pytest.mark.parametrize("name", ["motor-S007", "sleep-06"])
+@pytest.mark.parametrize("hum", [0, 0.05], ids=["in band", "with head coils"])
+def test_half_the_rate_gives_the_kurtosis_of_all_samples(hum):
+    forward = sphere_forward(meg_helmet("ctf275", 100.0), ball_grid(0.009))
+    weights = forward["sol"]["data"].T[::3]
+    spiky = np.random.default_rng(0).standard_t(3, (weights.shape[1], 3000))
+    data = mne.filter.filter_data(spiky, 600, None, 70, verbose="error")
+    data[7] += hum * np.sin(2 * np.pi * 293 / 600 * np.arange(3000))
+    data += np.linspace(2, 3, 3000)
+    bank = FilterBank.build(weights, forward["source_rr"], data.std(axis=1), 10**9, 2)
+    assert all((patch.mixing[0, -3:] == 0).all() for patch in bank.patches)
+
+    edges = 300 + np.array([0, 1, 38, 639, 1240, 1840, 1842])
+    sphered, outputs = bank.sphere @ data, (weights @ data)[bank.order]
+    assert can_halve(sphered, edges, filter_bank.BETWEEN_TOLERANCE) == (not hum)
+    moments = bank.moments(sphered, edges)
+    spans = [*pairwise(edges[1:-1]), edges[[0, -1]]]
+    exact = np.array([kurtosis(outputs[:, a:b], axis=1) for a, b in spans])
+    ours = np.vstack([moments.kurtosis()[1:-1], moments.total().kurtosis()])
+    np.testing.assert_allclose(ours, exact, atol=2 * TOLERANCE * exact.max())
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "controls/motor-S007.edf",
+        "controls/sleep-06.edf",
+        "epilepsy/mayo_temporal_raw.fif",
+    ],
+)
 def test_the_shortcuts_keep_the_maps_of_real_eeg(data, name, monkeypatch):
     """Real artefacts lie in the dimensions that a patch drops, and simulated ones do not."""
-    path = data / "controls" / f"{name}.edf"
     with warnings.catch_warnings(action="ignore"):
-        raw = bp.prepare_raw(mne.io.read_raw(path, preload=True))
+        raw = bp.prepare_raw(mne.io.read_raw(data / name, preload=True))
         gate = Gate.open(raw, bp.make_template_forward(raw.info, spacing=8))
         stream, model = open_stream(gate, band="auto")
     weights, maps = sam_weights(stream, model, 0.05), []

@@ -5,6 +5,8 @@ and both recur at one rate. The usual level is that of the block's quieter secon
 does not raise its own background.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import fft, ndimage, signal
 
@@ -40,8 +42,9 @@ def find_runs(data: Array, samples: Array, valid: Array, sfreq: float) -> list[R
     )
     if sfreq <= 2 * SPIKE_RATES[1] or not valid.any():
         return []
-    slow, slow_rise = _band_over_usual(data, RUN_RATES, sfreq, step, valid)
-    fast, fast_rise = _band_over_usual(data, SPIKE_RATES, sfreq, step, valid)
+    (slow, slow_rise), (fast, fast_rise) = (
+        _over_usual(band, step, valid) for band in _bands(data, sfreq)
+    )
     rise = np.sqrt(abs(slow_rise * fast_rise))
     runs = []
     for first, last in runs_of(valid & (np.median(rise, axis=0) > RUN_RISE)):
@@ -63,13 +66,22 @@ def find_runs(data: Array, samples: Array, valid: Array, sfreq: float) -> list[R
     return runs
 
 
-def _band_over_usual(
-    data: Array, band: tuple[float, float], sfreq: float, step: int, valid: Array
-) -> tuple[Array, Array]:
+def _bands(data: Array, sfreq: float) -> Iterator[Array]:
+    """Yield the slow waves, then the spikes, as Butterworth filters run both ways do.
+
+    Cosine transforms take a fraction of their time.
+    """
+    n_times = data.shape[1]
+    size = fft.next_fast_len(n_times, real=True)
+    spectrum = fft.dct(np.pad(data, ((0, 0), (0, size - n_times)), "edge"))
+    for band in (RUN_RATES, SPIKE_RATES):
+        response = signal.freqz(*signal.butter(2, band, "bandpass", fs=sfreq), size)[1]
+        yield fft.idct(spectrum * (abs(response) ** 2).astype(data.dtype))[:, :n_times]
+
+
+def _over_usual(filtered: Array, step: int, valid: Array) -> tuple[Array, Array]:
     """Return a band over its usual size, and its power in the second around each step."""
-    sections = signal.butter(2, band, "bandpass", fs=sfreq, output="sos")
-    filtered = signal.sosfiltfilt(sections, data)
-    steps = filtered[:, : len(valid) * step].reshape(len(data), len(valid), step)
+    steps = filtered[:, : len(valid) * step].reshape(-1, len(valid), step)
     power = ndimage.uniform_filter1d(
         np.vecdot(steps, steps) * valid / step, STEPS_PER_SECOND
     )

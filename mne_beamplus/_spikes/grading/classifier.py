@@ -118,8 +118,11 @@ def as_reviewed(grade: Grade, states: Array) -> Grade:
 
 
 def rank_of(grade: Grade, seen: Features) -> float:
-    """Return a score from 0 to 1. Within a grade, frequent and clear events come first."""
-    evidence = min(grade.log_odds, 3) + np.log(
+    """Return a score from 0 to 1. Within a grade, frequent and clear events come first.
+
+    Odds beyond the bar of "likely" do not count, since they vary too much to order foci.
+    """
+    evidence = min(grade.log_odds, 0) + np.log(
         seen.count**2 * seen.height * seen.prominence + TINY
     )
     return float(GRADES.index(grade.name) + expit(evidence / 10)) / len(GRADES)

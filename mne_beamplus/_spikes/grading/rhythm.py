@@ -105,7 +105,9 @@ def period_of_complexes(epochs: Array, sfreq: float) -> float | None:
     slow = ndimage.uniform_filter1d(epochs, step)[
         ..., epochs.shape[2] // 2 % step :: step
     ]
-    slow = ndimage.median_filter(slow, 5, axes=2)  # takes the spike away
+    # This takes the spike away. SciPy filters one long row far faster than many.
+    slow = np.pad(slow, ((0, 0), (0, 0), (2, 2)), "symmetric")
+    slow = ndimage.median_filter(slow.ravel(), 5).reshape(slow.shape)[..., 2:-2]
     slow = slow - ndimage.uniform_filter1d(
         slow, round(LONGEST_PERIOD / 2 * sfreq / step)
     )

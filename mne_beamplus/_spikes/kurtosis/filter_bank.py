@@ -13,6 +13,7 @@ from ..._linalg.moments import Moments
 from ..._linalg.patches import leading_axes, split_space
 from ..._linalg.threads import thread_map, tiles
 from ..._linalg.types import Array
+from . import half_rate
 
 if TYPE_CHECKING:
     from ..._compiled.power_sums import Samples
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 # The most that factoring may change an output, as a share of its RMS. A map of real data then
 # changes by up to the same share of its maximum, and one of simulated data by far less.
 TOLERANCE = 1e-3
+# The same for an interpolated sample. Its error does not follow the output, and averages out.
+BETWEEN_TOLERANCE = 2e-3
 # Factoring must save this share of the work, which it does not for a clinical cap.
 LEAST_SAVED = 0.25
 # Factoring a patch costs about as much as applying it to this many samples for
@@ -57,17 +60,18 @@ class Patch:
     def factor(cls, rows: Array, *, integers: bool) -> tuple["Patch", Array]:
         """Keep as few dimensions as leave every unit row within ``TOLERANCE``.
 
-        Most rows need fewer than the patch, so they are sorted by that number, and each group
-        ends in zeros. The second result is the row behind each output.
+        Most rows need fewer than the patch, even for half that error. So they are sorted by
+        that number, and each group ends in zeros. The second result is the row behind each
+        output.
         """
-        axes = leading_axes(rows, TOLERANCE).astype(np.float32)
+        axes = leading_axes(rows, TOLERANCE)[::-1].astype(np.float32)  # largest first
         rows = rows.astype(np.float32)
         if len(axes) * sum(rows.shape) > (1 - LEAST_SAVED) * rows.size:
             return cls(rows, None, integers), np.arange(len(rows))
         mixing = rows @ axes.T
         beyond = np.sum((rows - mixing @ axes) ** 2, axis=1, keepdims=True)
         lost = beyond + np.cumsum(mixing[:, ::-1] ** 2, axis=1)
-        needed = (lost > TOLERANCE**2).sum(axis=1)
+        needed = (lost > (TOLERANCE / 2) ** 2).sum(axis=1)
         order = np.argsort(needed, kind="stable")
         mixing = mixing[order]
         for group in tiles(len(rows), CUT_TOGETHER):
@@ -91,11 +95,19 @@ class Patch:
             sums[i, 2] = np.einsum("ts,ts->s", squares, squares)
         return sums
 
-    def compiled_power_sums(self, samples: "Samples", edges: Array) -> Array:
-        """Return the same from the compiled loop, whose outputs stay in the registers."""
+    def compiled_power_sums(
+        self, samples: "Samples", edges: Array, counts: Array | None = None
+    ) -> Array:
+        """Return the same from the compiled loop, whose outputs stay in the cache.
+
+        ``counts`` gives the blocks' whole lengths if ``samples`` are at half the rate.
+        """
         if self.basis is not None:
             samples = samples.onto(self._packed[1])
-        return samples.power_sums(self._packed[0], edges)[..., : len(self.mixing)]
+        halved = None if counts is None else (half_rate.TAPS, counts)
+        return samples.power_sums(self._packed[0], edges, halved)[
+            ..., : len(self.mixing)
+        ]
 
     @cached_property
     def _packed(self) -> list[Array]:
@@ -150,17 +162,25 @@ class FilterBank:
     def moments(self, data: Array, edges: Array) -> Moments:
         """Return the outputs' moments in the blocks between ``edges``.
 
-        ``data`` has shape (n_dims, n_samples) and has been through ``sphere``.
+        ``data`` has shape (n_dims, n_samples) and has been through ``sphere``. Samples
+        beyond the outer edges let the filters work at half the rate, see `half_rate`.
         """
         if can_compile():
             from ..._compiled.power_sums import SAMPLES_AT_ONCE, Samples
 
-            rows, padded, means = _centre_blocks(data, edges, SAMPLES_AT_ONCE)
+            is_factored = any(patch.basis is not None for patch in self.patches)
+            halved = is_factored and half_rate.can_halve(data, edges, BETWEEN_TOLERANCE)
+            counts = np.diff(edges) if halved else None
+            rows, padded, means = _centre_blocks(
+                data, edges, SAMPLES_AT_ONCE, halved=halved
+            )
             samples = Samples.of(rows, integers=self.patches[0].integers)
-            found = (p.compiled_power_sums(samples, padded) for p in self.patches)
+            found = (
+                p.compiled_power_sums(samples, padded, counts) for p in self.patches
+            )
         else:
-            rows, _, means = _centre_blocks(data, edges, 1)
-            found = (patch.power_sums(rows, edges) for patch in self.patches)
+            rows, padded, means = _centre_blocks(data, edges, 1)
+            found = (patch.power_sums(rows, padded) for patch in self.patches)
 
         sums, first = np.empty((4, len(means), len(self.order)), np.float32), 0
         for patch, powers in zip(self.patches, found, strict=True):
@@ -172,18 +192,19 @@ class FilterBank:
 
 
 def _centre_blocks(
-    data: Array, edges: Array, multiple: int
+    data: Array, edges: Array, multiple: int, *, halved: bool = False
 ) -> tuple[Array, Array, Array]:
     """Take each block's mean off, and pad the block with zeros to a ``multiple``.
 
     Returns the samples as rows of float32, the blocks' new edges, and their means.
     """
-    count = np.diff(edges)
-    padded = np.r_[0, np.cumsum(count + -count % multiple)]
+    choose = half_rate.every_other if halved else slice
+    parts = [data[:, choose(start, stop)].T for start, stop in pairwise(edges)]
+    padded = np.cumsum([0, *(len(part) + -len(part) % multiple for part in parts)])
     rows = np.zeros((padded[-1], len(data)), np.float32)
-    means = np.empty((len(count), len(data)), np.float32)
+    means = np.empty((len(parts), len(data)), np.float32)
     for i, (start, stop) in enumerate(pairwise(edges)):
         block = data[:, start:stop].T
         means[i] = mean = np.ones(len(block), block.dtype) @ block / len(block)
-        np.subtract(block, mean, out=rows[padded[i] :][: len(block)])
+        np.subtract(parts[i], mean, out=rows[padded[i] :][: len(parts[i])])
     return rows, padded, means

@@ -31,6 +31,7 @@ from ..._utils.checks import check_choice, check_memory, check_positive
 from ..._utils.docs import fill_doc
 from ..._utils.messages import Verbose
 from .filter_bank import FilterBank, is_large
+from .half_rate import MARGIN
 from .windows import Summary, WindowMetrics, whole_windows
 
 METRICS = ("g2", "sum", "max", "pseudo-z", "windows")
@@ -202,14 +203,15 @@ def output_kurtosis(
         recording.n_samples,
         recording.n_threads,
     )
-    dtype = stream.precision_for(bank.sphere)
+    dtype, band = stream.precision_for(bank.sphere), stream.recording.band
+    # The filter's own reach keeps such margins inside the clean data.
+    margin = MARGIN if windowed and band.reach >= MARGIN * band.step else 0
 
     def measure(start: int, stop: int) -> tuple[int, Moments, Moments, Summary | None]:
-        data = stream.read(start, stop, bank.sphere, dtype)
-        edges = np.r_[
-            0, np.arange(hop - start % hop, data.shape[1], hop), data.shape[1]
-        ]
-        blocks = bank.moments(data, edges)
+        data = stream.read(start - margin, stop + margin, bank.sphere, dtype)
+        length = data.shape[1] - 2 * margin
+        edges = np.r_[0, np.arange(hop - start % hop, length, hop), length]
+        blocks = bank.moments(data, margin + edges)
         return (
             start,
             blocks,
