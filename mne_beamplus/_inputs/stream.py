@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import groupby
 
 import numpy as np
@@ -16,7 +16,7 @@ from .reading.band import BandFilter, BandLike, band_limits, find_hum
 from .reading.reader import Reader
 from .reading.recording import Recording
 from .sensor_gate import SensorGate, warn_if_few
-from .stretches import subtract
+from .stretches import ReadSamples, subtract
 from .whitening.sensors import SensorSpace
 
 OVERRULE = " To keep a channel, name it in an annotation 'TRUSTED', or after --trust."
@@ -70,12 +70,15 @@ class Stream:
             warn_if_few(space.rank, recording.seconds * rate, rate)
         return Stream(recording, space, scatter.mean[kept], cov, span[0])
 
-    def read(
-        self, start: int, stop: int, filters: Array | None = None, dtype: type = float
-    ) -> Array:
-        """Return centred, whitened samples, or the outputs of ``filters`` on them."""
-        whitener = self.space.whitening.matrix
-        mixing = whitener if filters is None else filters @ whitener
+    def read(self, start: int, stop: int) -> Array:
+        """Return centred, whitened samples."""
+        return self._mixed(self.space.whitening.matrix, float, start, stop)
+
+    def outputs_of(self, filters: Array, dtype: type = float) -> ReadSamples:
+        """Return a function like `read`, for the outputs of filters (n, rank)."""
+        return partial(self._mixed, filters @ self.space.whitening.matrix, dtype)
+
+    def _mixed(self, mixing: Array, dtype: type, start: int, stop: int) -> Array:
         data = self.recording.read(start, stop, mixing=mixing.astype(dtype))
         data -= (mixing @ self.mean).astype(dtype)[:, None]
         return data

@@ -199,7 +199,8 @@ def _run_stages(gate: Gate, settings: ScanSettings) -> Findings:
 
     atlas = Atlas.for_sources(model.sources, settings.subjects_dir)
     describe = FocusMaker(blocks, head, noise, array, atlas, runs, maps["g2"])
-    found = [describe(one, clusters, features, dipoles) for one in distinct]
+    each = partial(describe, clusters=clusters, features=features, dipoles=dipoles)
+    found = list(thread_map(each, distinct, gate.n_threads))
     return gather(
         found,
         seizures,

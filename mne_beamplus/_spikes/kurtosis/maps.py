@@ -203,12 +203,13 @@ def output_kurtosis(
         recording.n_samples,
         recording.n_threads,
     )
-    dtype, band = stream.precision_for(bank.sphere), stream.recording.band
+    read = stream.outputs_of(bank.sphere, stream.precision_for(bank.sphere))
+    band = stream.recording.band
     # The filter's own reach keeps such margins inside the clean data.
     margin = MARGIN if windowed and band.reach >= MARGIN * band.step else 0
 
     def measure(start: int, stop: int) -> tuple[int, Moments, Moments, Summary | None]:
-        data = stream.read(start - margin, stop + margin, bank.sphere, dtype)
+        data = read(start - margin, stop + margin)
         length = data.shape[1] - 2 * margin
         edges = np.r_[0, np.arange(hop - start % hop, length, hop), length]
         blocks = bank.moments(data, margin + edges)
@@ -245,9 +246,10 @@ def output_kurtosis(
 
 def _tensor_kurtosis(stream: Stream, weights: Array) -> Array:
     """Return g2 over the whole recording, without computing any output."""
-    recording, sphere = stream.recording, np.diag(1 / _deviations(stream))
+    recording = stream.recording
+    read = stream.outputs_of(np.diag(1 / _deviations(stream)))
     parts = recording.map(
-        lambda start, stop: product_sums(stream.read(start, stop, sphere)),
+        lambda start, stop: product_sums(read(start, stop)),
         recording.chunks(),
         "Kurtosis",
     )

@@ -63,7 +63,7 @@ class Excerpt:
         data = np.zeros((len(basis), stop - first), np.float32)
         clean = np.zeros(stop - first, dtype=bool)
         for start, end in recording.chunks(with_edges=True):
-            data[:, start - first : end - first] = stream.read(start, end, basis)
+            data[:, start - first : end - first] = stream.outputs_of(basis)(start, end)
             clean[start - first : end - first] = True
         data /= data.std() or 1.0
         array = SensorArray.of(
