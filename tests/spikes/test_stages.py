@@ -20,7 +20,7 @@ from mne_beamplus._simulation.background import add_fields
 from mne_beamplus._spikes.blocks import Blocks
 from mne_beamplus._spikes.clustering.detected import share_events
 from mne_beamplus._spikes.clustering.given import cluster_given
-from mne_beamplus._spikes.clustering.merging import merge
+from mne_beamplus._spikes.clustering.merging import _echoes, merge
 from mne_beamplus._spikes.clustering.strays import parted
 from mne_beamplus._spikes.clustering.templates import TemplateLearner
 from mne_beamplus._spikes.detection.matching import find_events
@@ -32,6 +32,7 @@ from mne_beamplus._spikes.grading.rhythm import find_pattern, regularity
 from mne_beamplus._spikes.head import Head
 from mne_beamplus._spikes.kurtosis.maps import open_stream
 from mne_beamplus._spikes.noise import NoiseModel
+from mne_beamplus._spikes.parameters import BY_CHANCE
 from mne_beamplus._spikes.records import Grade, Template
 from mne_beamplus._spikes.sensors import SensorArray
 from mne_beamplus._spikes.sources.dipole import fit_dipole
@@ -288,6 +289,17 @@ def test_discharges_that_follow_an_artefact_are_kept(bench, flag, grade, is_kept
     grades = [Grade("unlikely", (flag,), -8.0, 0.0), Grade(grade, (), 0.0, 0.0)]
     found = merge([artefact, spikes], dipoles, grades, [], 6, 1)
     assert [one.leader for one in found] == [0, 1][: 1 + is_kept]
+
+
+def test_random_discharges_seldom_pass_for_echoes_of_the_heart():
+    rng, beats = np.random.default_rng(0), np.arange(0.5, 120, 0.86)
+    heart = events_at(beats)
+    dropped = [
+        _echoes(events_at(np.sort(rng.uniform(1, 119, n))), heart, 2, True)
+        for n in rng.integers(4, 25, 4000)
+    ]
+    assert np.mean(dropped) <= BY_CHANCE
+    assert _echoes(events_at(beats[::20] + 0.25), heart, 2, True)
 
 
 def test_periodic_needs_six_in_a_row():

@@ -7,6 +7,7 @@ import numpy as np
 from ..._linalg.types import Array
 from ..events import Events, is_chance
 from ..parameters import (
+    BY_CHANCE,
     ECHO,
     ECHO_JITTER,
     FEWEST_EVENTS,
@@ -188,5 +189,8 @@ def _echoes(new: Events, old: Events, minutes: float, is_heartbeat: bool) -> boo
     if (weights[near] @ together).max(initial=0) <= weights.sum() / 2:
         return False
     # A heartbeat is so frequent that a few events keep their distance from it by chance.
+    # Each event's distance was tried, and had its own chance.
     hits, chance = together.sum(axis=0).max(), old.cover(ECHO_JITTER, minutes)
-    return not (is_heartbeat and is_chance(hits, len(lags), chance))
+    return not (
+        is_heartbeat and is_chance(hits, len(lags), chance, BY_CHANCE / len(lags))
+    )
