@@ -136,7 +136,7 @@ class Recording:
 
         ``with_edges`` adds the samples at the ends of each stretch, for display.
         """
-        size = max(VALUES_PER_READ // len(self.picks), 8 * self.band.reach)
+        size = max(2 * VALUES_PER_READ // len(self.picks), 8 * self.band.reach)
         size = int(np.clip(size // self.band.step, 256, LONGEST_CHUNK))
         if 1 < block <= size:
             size = block * min(size // block, 32)

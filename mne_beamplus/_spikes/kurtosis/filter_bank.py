@@ -30,8 +30,8 @@ LEAST_SAVED = 0.25
 BREAK_EVEN = 40
 # Multiplications. Below this the dense product is quick, and stays in float32.
 SMALL_JOB = 2e10
-# The most filters that the compiled loop takes at once, on any processor.
-CUT_TOGETHER = 32
+# The filters that the compiled loop takes at once, on most processors.
+CUT_TOGETHER = 16
 
 
 def is_large(weights: Array, n_samples: int) -> bool:
