@@ -62,8 +62,9 @@ class Excerpt:
         first, stop = -(-stream.span // recording.band.step)
         data = np.zeros((len(basis), stop - first), np.float32)
         clean = np.zeros(stop - first, dtype=bool)
+        read = stream.outputs_of(basis)
         for start, end in recording.chunks(with_edges=True):
-            data[:, start - first : end - first] = stream.outputs_of(basis)(start, end)
+            data[:, start - first : end - first] = read(start, end)
             clean[start - first : end - first] = True
         data /= data.std() or 1.0
         array = SensorArray.of(
