@@ -2,8 +2,9 @@
 
 Usage: python seizure_accuracy.py DATA
 
-The seizure comes from a patch in a sphere, which is not the scan's head. Its mark is up to
-5 s early or 3 s late. A second mark lies where nothing happens.
+The seizure comes from a patch in a sphere, which is not the scan's head. Blinks, muscle and
+movement come with it. Its mark is up to 5 s early or 3 s late.
+A second mark lies where nothing happens.
 """
 
 import warnings
@@ -43,7 +44,9 @@ def trial(index: int, path: Path | None) -> dict:
     (nothing,) = bp.locate_seizures(raw, forward, seizures=[onset], n_jobs=1)
     pos, fields = head.patches(rng)
     spread = np.array([fields[0], head.patches(rng)[1][0]])
-    add_seizure(raw, spread, onset, DURATION, rng.uniform(3, 12), rng.uniform(2, 5))
+    add_seizure(
+        raw, spread, onset, DURATION, rng.uniform(3, 12), rng.uniform(2, 5), rng
+    )
     (seizure,) = bp.locate_seizures(
         raw, forward, seizures=[onset + rng.uniform(-5, 3)], n_jobs=1
     )

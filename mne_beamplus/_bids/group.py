@@ -207,7 +207,7 @@ def _seizure_row(seizure: Seizure, to_template: Array) -> dict[str, object]:
     if is_lateral(seizure) and seizure.pos is not None and seizure.radius is not None:
         row |= _millimetres(to_template, seizure.pos)
         row |= {"region": seizure.region, "radius_mm": round(1e3 * seizure.radius, 1)}
-    return row
+    return row | {"grade": seizure.grade}
 
 
 def _millimetres(to_template: Array, pos: Array) -> dict[str, float]:

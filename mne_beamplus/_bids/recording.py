@@ -191,7 +191,10 @@ def _set_events(raw: mne.io.BaseRaw, path: Path) -> None:
         )
         if (durations < 0).any():
             raise ValueError("a duration is negative")
-    columns = [table.get(key, []) for key in ("trial_type", "stim_type", "value")]
+    columns = [
+        table.get(key, [])
+        for key in ("trial_type", "eventtype", "event_type", "stim_type", "value")
+    ]
     columns = [
         column for column in columns if {cell.lower() for cell in column} - set(MISSING)
     ]

@@ -105,8 +105,23 @@ def make_parser() -> Parser:
     add(
         "--seizures",
         nargs="+",
+        action="extend",
         metavar="TIME_FILE_OR_DESCRIPTION",
         help="the seizures to locate, or none (default: those that the recording's notes name)",
+    )
+    add(
+        "--seizure-span",
+        type=float,
+        nargs=2,
+        metavar=("START", "STOP"),
+        help="image these seconds after each seizure's mark (default: its rhythm's first)",
+    )
+    add(
+        "--seizure-band",
+        type=float,
+        nargs=2,
+        metavar=("LOW", "HIGH"),
+        help="follow each seizure's rhythm within these Hz (default: 2 to 40)",
     )
     add(
         "--trust",

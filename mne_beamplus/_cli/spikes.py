@@ -18,6 +18,7 @@ from .._inputs.reading.band import band_limits
 from .._inputs.reading.formats import main_file, open_recording
 from .._inputs.reading.reader import Reader
 from .._simulation.spikes import simulate_spikes
+from .._spikes.files.clock_times import are_clock_times
 from .._spikes.files.marks import EventsLike
 from .._spikes.files.ownership import own_rows
 from .._spikes.files.store import FILES, REPORT
@@ -65,9 +66,7 @@ def run_spikes(args: Namespace) -> None:
         return
     events = _events_of(args.events, args.recordings)
     marks = _seizures(args.seizures)
-    if (isinstance(marks, list) and isinstance(marks[0], float)) or (
-        isinstance(marks, str) and Path(marks).is_file()
-    ):
+    if marks not in (None, "auto") and any(map(_is_time_or_file, args.seizures)):
         raise ValueError(
             "Times or a file of seizures belong to one recording. Scan each by itself, or give "
             "the description of annotations that all have."
@@ -164,6 +163,14 @@ def _seizures(words: list[str] | None) -> EventsLike | None:
         return words[0] if len(words) == 1 else words
 
 
+def _is_time_or_file(word: str) -> bool:
+    with suppress(ValueError):
+        return np.isfinite(float(word))
+    with suppress(OSError):  # a long description is no valid name
+        return are_clock_times([word]) or Path(word).is_file()
+    return False
+
+
 def _scan(path: Path, args: Namespace, events: str | None) -> SpikeScan:
     band = tuple(args.band) if args.band else "auto"
     with noting_warnings():
@@ -208,6 +215,8 @@ def _scan(path: Path, args: Namespace, events: str | None) -> SpikeScan:
             band=band,
             events=events,
             seizures=_seizures(args.seizures),
+            seizure_span=args.seizure_span,
+            seizure_band=args.seizure_band,
             tmin=args.tmin,
             tmax=args.tmax,
             subjects_dir=args.subjects_dir,

@@ -45,6 +45,7 @@ class ScanSettings:
     threshold: float
     given: GivenMarks | None
     seizures: list[SeizureMark]
+    notes_passed_over: list[str]
     tmin: float | None
     tmax: float | None
     subjects_dir: str | PathLike[str] | None
@@ -193,6 +194,7 @@ def _describe(
         start=start,
         pauses=pauses,
         head_fit=sources.scalp_gap,
+        notes_passed_over=settings.notes_passed_over,
         notes=[
             [round(onset, 3), round(duration, 3), text[:LONGEST_NOTE]]
             for onset, duration, text in reader.notes()

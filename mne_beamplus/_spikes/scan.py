@@ -57,6 +57,8 @@ def scan_spikes(
     threshold: float = 6.0,
     events: EventsLike | None = None,
     seizures: EventsLike | None = "auto",
+    seizure_span: tuple[float, float] | None = None,
+    seizure_band: tuple[float, float] | None = None,
     tmin: float | None = None,
     tmax: float | None = None,
     subjects_dir: str | PathLike[str] | None = None,
@@ -105,6 +107,9 @@ def scan_spikes(
         The seizures to locate, and to leave out of the maps and the sporadic foci, as in
         :func:`locate_seizures`. ``"auto"`` takes those that the recording's annotations name,
         and None ignores them all. Seizures without a mark are not sought.
+    seizure_span, seizure_band : tuple of float | None
+        The seconds after each seizure's mark, and the Hz, that are imaged in place of the
+        automatic ones. They are ``span`` and ``band`` of :func:`locate_seizures`.
     tmin, tmax : float | None
         Scan only these seconds. Times in the result still count from the
         recording's first sample.
@@ -135,11 +140,21 @@ def scan_spikes(
     check_positive(reg, "reg", or_zero=True)
     with mne.use_log_level(verbose), serial_blas, noting_warnings():
         given = None if events is None else read_marks(events, raw)
-        marks = seizure_marks(seizures, raw)
+        marks, passed_over = seizure_marks(seizures, raw, seizure_span, seizure_band)
         gate = Gate.open(raw, forward, noise_cov, rank, reduce_rank, label, n_jobs)
         gate = replace(gate, sources=in_subject(gate.sources, subjects_dir, gate.info))
         settings = ScanSettings(
-            window, band, n_foci, threshold, given, marks, tmin, tmax, subjects_dir, reg
+            window,
+            band,
+            n_foci,
+            threshold,
+            given,
+            marks,
+            passed_over,
+            tmin,
+            tmax,
+            subjects_dir,
+            reg,
         )
         scan = SpikeScan(_run_stages(gate, settings))
         logger.info(scan.verdict)

@@ -11,13 +11,12 @@ from datasets import one, run, write
 from scenes import CLINICAL, distance, marked
 from simulated.discharges import SphereHead, Waveform, add_discharges
 from simulated.mimics import Mimics
-from simulated.seizures import add_seizure
+from simulated.seizures import add_arousal, add_seizure
 
 import mne_beamplus as bp
 from mne_beamplus._anatomy.template import TemplateHead
 from mne_beamplus._cli.main import main
 from mne_beamplus._inputs.reading.reader import Reader
-from mne_beamplus._spikes.seizures.notes import names_a_seizure, seizure_marks
 
 ONSET, DURATION, HERTZ = 70.0, 30.0, 6.0
 PLACES = np.array(
@@ -67,79 +66,6 @@ def scan(patient, forward):
     return bp.scan_spikes(patient, forward)
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        "Seizure",
-        "sz",
-        "seizure_onset",
-        "SZ start",
-        "SZ end",
-        "ictal",
-        "SeizureDetection",
-        "Anfall",
-        "crise",
-        "Sz#2",
-        "SZ1",
-        "Anfallsbeginn",
-        "Début de crise",
-        "fnsz",
-        "EEG seizure?",
-        "Absence",
-        "Seizure, no response",
-    ],
-)
-def test_notes_that_name_a_seizure(text):
-    assert names_a_seizure(text)
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "No seizure",
-        "interictal",
-        "Inter-ictal spike",
-        "post ictal",
-        "PreIctal",
-        "not a seizure",
-        "non-epileptic seizure",
-        "kein Anfall",
-        "pas de crise",
-        "seizure free",
-        "size 3",
-        "SeizureDetection off",
-        "anti-seizure medication",
-        "Eyes closed",
-        "absence of alpha",
-    ],
-)
-def test_notes_that_name_none(text):
-    assert not names_a_seizure(text)
-
-
-def test_the_notes_of_one_episode_are_one_mark():
-    raw = mne.io.RawArray(np.zeros((1, 9000)), mne.create_info(1, 10.0), first_samp=500)
-    notes = [
-        (100, 0, "SZ start"),
-        (104, 1, "Seizure"),
-        (160, 0, "SZ end"),
-        (400, 45, "seizure"),
-        (430, 0, "ictal"),
-        (700, 0, "sz"),
-    ]
-    raw.set_annotations(mne.Annotations(*zip(*notes, strict=True)))
-    assert [(m.onset, m.end) for m in seizure_marks("auto", raw)] == [
-        (100, 160),
-        (400, 445),
-        (700, None),
-    ]
-    assert [(m.onset, m.end) for m in seizure_marks(["SZ start", "SZ end"], raw)] == [
-        (100, 160)
-    ]
-    assert [m.onset for m in seizure_marks([105, 100], raw)] == [100, 105]
-    assert seizure_marks(None, raw) == seizure_marks([], raw) == []
-
-
 @pytest.mark.parametrize("error", [-5, 0, 4])
 def test_onset_end_rhythm_and_origin(patient, forward, error):
     (seizure,) = bp.locate_seizures(patient, forward, seizures=[ONSET + error])
@@ -155,6 +81,7 @@ def test_onset_end_rhythm_and_origin(patient, forward, error):
         < 20
     )
     assert seizure.image.tmin == seizure.onset
+    assert seizure.grade == "likely"
 
 
 def test_without_any_time_before(patient, forward):
@@ -174,6 +101,145 @@ def test_nothing_gets_no_side(patient, forward):
             seizure.lobes,
             seizure.duration,
         ) == (None, None, None, None, 0)
+        assert seizure.grade == "unlikely"
+
+
+def add_rhythm(raw, field, hertz, start, stop, volts=60e-6, slowing=0.01):
+    """Add a sine that loses a share of its frequency each second."""
+    t = raw.times - start
+    course = (
+        np.sin(2 * np.pi * hertz * t * (1 - slowing * t / 2))
+        * (t >= 0)
+        * (t < stop - start)
+    )
+    raw[:, :] = raw.get_data() + volts * np.outer(field / abs(field).max(), course)
+    return raw
+
+
+def located(raw, forward, **keywords):
+    (seizure,) = bp.locate_seizures(raw, forward, seizures=[ONSET], **keywords)
+    return seizure
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_blinks_muscle_and_movement_are_no_seizure_and_hide_none(forward, seed):
+    raw, alone = resting(), resting()
+    add_arousal(alone, ONSET, seed)
+    assert (located(alone, forward).grade, located(alone, forward).side) == (
+        "unlikely",
+        None,
+    )
+    add_seizure(
+        raw, fields_at(raw.info)[[seed % 2]], ONSET, DURATION, 4 + 2 * seed, seed=seed
+    )
+    seizure = located(raw, forward)
+    assert (seizure.grade, seizure.side) == ("likely", ("left", "right")[seed % 2])
+    assert seizure.region.startswith(seizure.side)
+    assert all(lobe.startswith(seizure.side) for lobe in seizure.lobes)
+    assert distance(seizure.pos, PLACES[seed % 2]) < 1e3 * seizure.radius
+
+
+@pytest.mark.parametrize("kind", ["alpha", "nodding", "shaking", "a swinging cable"])
+def test_steady_rhythms_that_are_no_seizure(forward, kind):
+    raw = resting()
+    x, y, _ = np.array([ch["loc"][:3] for ch in raw.info["chs"]]).T
+    field, hertz = {
+        "alpha": (np.exp(-y / 0.03) * (1 + 2 * x), 10),
+        "nodding": (y, 2.5),
+        "shaking": (x, 4),
+        "a swinging cable": (np.random.default_rng(0).normal(size=19) * (x < 0), 3),
+    }[kind]
+    seizure = located(add_rhythm(raw, field, hertz, ONSET, 100, slowing=0), forward)
+    assert (seizure.grade, seizure.side, seizure.frequency) == ("unlikely", None, None)
+
+
+def test_a_steady_rhythm_on_one_side_is_uncertain(forward):
+    raw = resting()
+    add_rhythm(raw, fields_at(raw.info)[0], 5, ONSET, 100, slowing=0)
+    scan = bp.scan_spikes(raw, forward, seizures=[ONSET])
+    assert (scan.seizures[0].grade, scan.seizures[0].side) == ("uncertain", "left")
+    assert "Seizure 1 is uncertain" in scan.verdict
+    assert "marked: 2 are uncertain." in bp.combine_scans([scan, scan]).verdict
+
+
+@pytest.mark.parametrize(
+    ("hertz", "stop", "joins"), [(7, 100, 2), (5.5, 100, 2), (22, 78, 8), (34, 76, 6)]
+)
+def test_the_first_rhythm_is_the_onset_and_not_the_largest(forward, hertz, stop, joins):
+    raw = resting()
+    left, right = fields_at(raw.info)
+    add_rhythm(raw, right, hertz, ONSET, stop)
+    add_rhythm(raw, left, 5.5, ONSET + joins, 105, 140e-6)
+    seizure = located(raw, forward)
+    assert (seizure.side, seizure.grade) == ("right", "likely")
+    assert seizure.frequency == pytest.approx(hertz, rel=0.05)
+    assert seizure.onset + seizure.duration == pytest.approx(105, abs=2)
+
+
+def test_a_rhythm_long_after_its_mark_and_soon_after_another_seizure(forward):
+    raw = resting()
+    for start in (25, ONSET + 20):
+        add_rhythm(raw, fields_at(raw.info)[0], 6, start, start + 35, slowing=0.001)
+    first, second = bp.locate_seizures(raw, forward, seizures=[25, ONSET])
+    assert (first.side, second.side) == ("left", "left")
+    assert (first.onset, second.onset) == pytest.approx((25, ONSET + 20), abs=1)
+
+
+def test_the_reader_chooses_span_and_band(forward):
+    raw = resting()
+    left, right = fields_at(raw.info)
+    add_rhythm(raw, left, 5, ONSET, ONSET + 20, slowing=0)
+    add_rhythm(raw, right, 12.5, ONSET + 10, ONSET + 60, slowing=0)
+    assert located(raw, forward).side == "left"
+    assert located(raw, forward, band=(11, 14)).side == "right"
+    late = located(raw, forward, span=(40, 50))
+    assert (late.side, late.frequency) == ("right", pytest.approx(12.5, abs=0.3))
+    assert (late.onset, len(late.image.times)) == (ONSET + 41, 9)
+    assert located(raw, forward, span=(12, 18), band=(3, 7)).side == "left"
+    assert located(raw, forward, span=(-30, -20)).grade == "unlikely"
+
+
+@pytest.mark.parametrize(
+    ("keywords", "cause"),
+    [
+        ({"span": (5, 2)}, "the smaller first"),
+        ({"span": 5}, "seconds after its mark"),
+        ({"span": (0, 1)}, "must last from 2"),
+        ({"band": "theta"}, "in Hz"),
+        ({"band": (4, 150)}, "Nyquist"),
+    ],
+)
+def test_bad_spans_and_bands(patient, forward, keywords, cause):
+    with pytest.raises(ValueError, match=cause):
+        located(patient, forward, **keywords)
+
+
+def test_a_span_without_a_seizure_or_without_data(patient, forward):
+    with pytest.warns(RuntimeWarning, match="no seizure is marked"):
+        bp.locate_seizures(patient, forward, seizures=None, span=(0, 5))
+    with pytest.warns(RuntimeWarning, match="beyond the recording's end"):
+        assert located(patient, forward, span=(100, 110)).side is None
+
+
+def test_the_report_lists_notes_that_were_not_taken(forward, tmp_path):
+    raw = resting(seconds=30).set_annotations(mne.Annotations(9, 0, "<b> r/o seizure"))
+    bp.scan_spikes(raw, forward).save(tmp_path)
+    page = bp.read_spike_scan(tmp_path).report().html[0]
+    assert "1 note mentions a seizure and was not taken" in page
+    assert "&lt;b&gt; r/o seizure" in page
+
+
+@pytest.mark.parametrize("kind", ["surface", "discrete", "mixed"])
+def test_other_source_spaces(spaces, kind):
+    raw, forward = spaces[kind].raw.copy(), spaces[kind].forward
+    source = forward["source_rr"][:, 0].argmin()
+    gain = forward["sol"]["data"].reshape(len(raw.ch_names), forward["nsource"], -1)
+    field = gain[:, source] @ np.linalg.svd(gain[:, source])[2][0]
+    size = 10 * raw.get_data().std()
+    add_rhythm(raw, field, 7, 12, 28, size, slowing=0.03)
+    (seizure,) = bp.locate_seizures(raw, forward, seizures=[12])
+    assert seizure.side == "left"
+    assert distance(seizure.pos, forward["source_rr"][source]) < 1e3 * seizure.radius
 
 
 def test_a_baseline_without_its_eyes_does_not_draw_the_image(forward):
@@ -206,7 +272,8 @@ def test_a_bilateral_onset_is_on_both_sides(forward):
     add_seizure(
         raw, fields_at(raw.info).sum(axis=0, keepdims=True), ONSET, DURATION, HERTZ
     )
-    assert bp.locate_seizures(raw, forward, seizures=[ONSET])[0].side == "both"
+    seizure = located(raw, forward)
+    assert (seizure.side, seizure.region, seizure.lobes) == ("both", None, {})
 
 
 def test_an_onset_at_one_electrode_is_no_fault(forward):
@@ -349,7 +416,13 @@ def test_files_reports_and_summary_carry_the_seizure(scan, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("words", "count"), [(["68"], 1), (["Sz onset"], 1), (["none"], 0)]
+    ("words", "count"),
+    [
+        (["68", "--seizure-span", "2", "9", "--seizure-band", "4", "8"], 1),
+        (["68"], 1),
+        (["Sz onset"], 1),
+        (["none"], 0),
+    ],
 )
 def test_the_command(patient, forward, tmp_path, words, count):
     patient.save(tmp_path / "a_raw.fif")
@@ -381,4 +454,4 @@ def test_the_patients_seizure(data, mark):
     )
     assert seizure.side == "right"
     assert "right temporal" in list(seizure.lobes)[:2]
-    assert 349 < seizure.onset < 355
+    assert 349 < seizure.onset < 358

@@ -83,6 +83,22 @@ def test_version_2_still_opens(tmp_path):
     assert "Focus 1 (likely)" in scan.report().get_contents()[0]
 
 
+def test_version_3_still_opens(tmp_path):
+    """The folder was written by release 26c10a2, whose seizures have no grades."""
+    folder = Path(__file__).parent / "stored_v3"
+    scan = bp.read_spike_scan(folder)
+    scan.save(tmp_path)
+    assert_equal_scans(bp.read_spike_scan(tmp_path), scan)
+    for name in ("foci.tsv", "seizures.tsv"):
+        old, new = (pd.read_csv(f / name, sep="\t") for f in (folder, tmp_path))
+        pd.testing.assert_frame_equal(new[old.columns], old)
+    old, new = (np.load(f / "arrays.npz") for f in (folder, tmp_path))
+    with old, new:
+        np.testing.assert_equal({key: new[key] for key in old}, dict(old))
+    assert (scan.seizures[0].grade, scan.seizures[0].side) == ("uncertain", "left")
+    assert "".join(scan.report().html).count('alt="Onset"') == 1
+
+
 def test_tables_and_images_share_coordinates(scan, template, tmp_path):
     scan.save(tmp_path)
     table, image = (

@@ -47,7 +47,7 @@ ONSETS = (
     "clock_time",
     "clock",
 )
-LABELS = ("trial_type", "description", "label")
+LABELS = ("trial_type", "eventtype", "event_type", "description", "label")
 # Files other than tables: those that ``mne.read_annotations`` reads, and recordings.
 ANNOTATIONS = (
     ".fif",

@@ -56,7 +56,7 @@ FILES = (
 )
 _SNIPPET_ARRAYS = ("events", "codes", "steps", "starts", "channels", "fields")
 _IMAGE_ARRAYS = ("maps", "courses", "scatter")
-_TRACE_ARRAYS = ("sensors", "source")
+_TRACE_ARRAYS = ("sensors", "source", "line", "field")
 
 
 def write_findings(
@@ -114,10 +114,13 @@ def _seizure_entry(
 ) -> dict:
     """Describe a seizure, and add its image and traces to the ``arrays``."""
     arrays |= {f"{key}_{name}": getattr(traces, name) for name in _TRACE_ARRAYS}
+    about = {name: x for name, x in vars(traces).items() if name not in _TRACE_ARRAYS}
+    # Release 26c10a2 refuses new keys within "traces", and ignores those beside it.
+    beside = {"sensor_type": about.pop("kind"), "traces": about}
     if seizure.image is not None:
         arrays[f"{key}_image"] = seizure.image.data
-    about = {name: x for name, x in vars(traces).items() if name not in _TRACE_ARRAYS}
-    return to_entry(replace(seizure, image=None)) | {"traces": about}
+        beside["image_start"] = float(seizure.image.tmin)
+    return to_entry(replace(seizure, image=None)) | beside
 
 
 def _read_seizure(
@@ -125,11 +128,18 @@ def _read_seizure(
 ) -> tuple[Seizure, SeizureTraces]:
     seizure = from_entry(Seizure, entry)
     if f"{key}_image" in arrays:
+        start = entry.get("image_start", seizure.onset)
         seizure = replace(
-            seizure, image=sources.estimate(arrays[f"{key}_image"], seizure.onset, 1.0)
+            seizure, image=sources.estimate(arrays[f"{key}_image"], start, 1.0)
         )
-    traces = {name: arrays[f"{key}_{name}"] for name in _TRACE_ARRAYS}
-    return seizure, SeizureTraces(**entry["traces"] | traces)
+    traces = {
+        name: arrays[f"{key}_{name}"]
+        for name in _TRACE_ARRAYS
+        if f"{key}_{name}" in arrays
+    }
+    return seizure, SeizureTraces(
+        **entry["traces"] | traces, kind=entry.get("sensor_type", "")
+    )
 
 
 def read_findings(folder: Path) -> Findings:

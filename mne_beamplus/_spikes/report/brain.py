@@ -21,7 +21,7 @@ MOST_PLOTTED = 3  # foci
 
 
 def likely_marks(findings: Findings) -> list[Mark]:
-    """Mark each likely focus and each seizure that has a place."""
+    """Mark each likely focus and each likely seizure that has a place."""
     to_world = findings.sources.to_world
     return [
         Mark(str(i), to_world(focus.pos), focus.radius)
@@ -30,7 +30,7 @@ def likely_marks(findings: Findings) -> list[Mark]:
     ] + [
         Mark(f"S{i}", to_world(one.pos), one.radius or np.nan, is_seizure=True)
         for i, one in enumerate(findings.seizures, 1)
-        if is_lateral(one) and one.pos is not None
+        if one.grade == "likely" and is_lateral(one) and one.pos is not None
     ]
 
 

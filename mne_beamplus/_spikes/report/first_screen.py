@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._anatomy.slices import BrainSlices
-from ..._utils.html import details, paragraph, picture, table
+from ..._utils.html import bullets, details, paragraph, picture, table
 from ..._utils.messages import listing
 from ..results.findings import Findings, Provenance, minutes_of
 from ..results.focus import Focus
@@ -15,6 +15,7 @@ from ..results.verdict import (
     NOT_SOUGHT,
     agreement,
     count_of,
+    count_seizures,
     headline,
     in_lobes,
     kind_of,
@@ -62,7 +63,9 @@ def first_screen(findings: Findings, brain: BrainSlices) -> str:
         minutes_of(findings.provenance),
     )
     likely = [focus for focus in foci if focus.grade == "likely"]
-    opening = [headline(len(likely)), *agreement(findings.seizures, likely)]
+    opening = [headline(len(likely))]
+    if seizures := findings.seizures:
+        opening += [count_seizures(seizures), *agreement(seizures, likely)]
     parts = [paragraph(" ".join(opening), "primary" if likely else "secondary")]
     if marks := likely_marks(findings):
         parts.append(
@@ -76,6 +79,7 @@ def first_screen(findings: Findings, brain: BrainSlices) -> str:
     parts += [
         table(lines, COLUMNS) if lines else "",
         seizures_html(seizures_table(findings.seizures, findings.sources)),
+        _notes_passed_over(scan.notes_passed_over),
         paragraph(" ".join(_what_was_used(scan, foci))),
         paragraph(LEGEND.format(brain.description)) if marks else "",
         *(paragraph(text, "danger") for text in scan.warnings),
@@ -83,6 +87,17 @@ def first_screen(findings: Findings, brain: BrainSlices) -> str:
         paragraph(NOTICE, "warning"),
     ]
     return "".join(parts)
+
+
+def _notes_passed_over(notes: list[str]) -> str:
+    if not notes:
+        return ""
+    counted = count_of(
+        len(notes),
+        "note mentions a seizure and was",
+        "notes mention a seizure and were",
+    )
+    return details(f"{counted} not taken for one", bullets(notes))
 
 
 def _what_was_used(scan: Provenance, foci: Sequence[Focus]) -> list[str]:

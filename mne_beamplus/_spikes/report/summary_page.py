@@ -38,15 +38,15 @@ def summary_report(
     runs: pandas.DataFrame,
     links: list[str | None],
     seizures: pandas.DataFrame,
+    on_seizures: list[str],
     scans: list[Provenance],
     sources: Sources,
     subjects_dir: str | PathLike[str] | None,
 ) -> mne.Report:
     """Build the report. ``runs`` ends with those that failed, and ``links`` lead to reports."""
     likely = [one.focus.grade == "likely" for one in foci]
-    parts = [
-        paragraph(headline(sum(likely)), "primary" if any(likely) else "secondary")
-    ]
+    opening = " ".join([headline(sum(likely)), *on_seizures])
+    parts = [paragraph(opening, "primary" if any(likely) else "secondary")]
     marks = [
         Mark(str(i), sources.to_world(one.focus.pos), one.focus.radius)
         for i, one in enumerate(foci, 1)
@@ -58,7 +58,9 @@ def summary_report(
             row.radius_mm / 1e3,
             is_seizure=True,
         )
-        for row in seizures.dropna(subset="x_mm").itertuples()
+        for row in seizures[seizures.grade == "likely"]
+        .dropna(subset="x_mm")
+        .itertuples()
     ]
     legend = NOT_SOUGHT
     if marks:

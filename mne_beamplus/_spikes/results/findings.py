@@ -57,6 +57,8 @@ class Provenance:
     )  # the recording's: onset, duration, text
     # Metres by which digitised points miss the scalp of a bare MRI (median); None without any.
     head_fit: float | None = None
+    # The notes that mention a seizure and were not taken for one, each with its time.
+    notes_passed_over: list[str] = field(default_factory=list)
 
     @property
     def clock(self) -> Clock:

@@ -140,11 +140,17 @@ class SpikeSummary:
             for i, focus in enumerate(likely[:MOST_TOLD], 1)
         ]
         parts += doubts(len(self.foci) - len(likely))
-        if seizures := [one for run in self.seizures for one in run]:
-            leaders = [_leader(focus.members) for focus in likely]
-            parts += [count_seizures(seizures), *agreement(seizures, leaders)]
-        parts.append(NOT_SOUGHT)
-        return " ".join(parts)
+        return " ".join([*parts, *self._on_seizures(), NOT_SOUGHT])
+
+    def _on_seizures(self) -> list[str]:
+        """Say where the seizures of all runs begin, and whether the spikes agree."""
+        seizures = [one for run in self.seizures for one in run]
+        leaders = [_leader(one.members) for one in self.foci if one.grade == "likely"]
+        return (
+            [count_seizures(seizures), *agreement(seizures, leaders)]
+            if seizures
+            else []
+        )
 
     def to_data_frame(self) -> "pandas.DataFrame":
         """Tabulate the foci as in the summary's ``foci.tsv``.
@@ -231,6 +237,7 @@ class SpikeSummary:
             self._runs_table(),
             links,
             self._seizures_table(),
+            self._on_seizures(),
             self._scans,
             self._sources,
             subjects_dir,

@@ -128,11 +128,12 @@ def seizures_table(seizures: Sequence[Seizure], sources: Sources) -> "pandas.Dat
             one.frequency or np.nan,
             *place,
             " ".join(one.reasons),
+            one.grade,
         )
 
     columns = (
         "onset duration trial_type seizure side frequency_hz x_mm y_mm z_mm radius_mm "
-        "region lobes reasons"
+        "region lobes reasons grade"
     )
     return pandas.DataFrame(
         [row(*pair) for pair in enumerate(seizures, 1)], columns=columns.split()

@@ -58,43 +58,70 @@ def _seizures(findings: Findings) -> list[str]:
 
 def describe_seizure(number: int, seizure: Seizure) -> str:
     """Say when and where a seizure begins."""
+    marked = f"Seizure {number}, marked at {seizure.onset:.0f} s,"
+    if seizure.image is None:
+        return f"{marked} has no usable data."
     if seizure.frequency is None:
-        what = (
-            "has no usable data"
-            if seizure.image is None
-            else "shows no rhythm, and so no side"
+        return f"{marked} shows no seizure's rhythm, and so no side."
+    rhythm = f"a rhythm of {seizure.frequency:.1f} Hz"
+    if seizure.grade != "likely":
+        return (
+            f"Seizure {number} is uncertain, and should be looked at: {rhythm} begins at "
+            f"{seizure.onset:.0f} s {_side_in_words(seizure)}."
         )
-        return f"Seizure {number}, marked at {seizure.onset:.0f} s, {what}."
-    where = {"both": "on both sides or at the midline", None: "on no clear side"}.get(
-        seizure.side,
-        in_lobes(seizure.lobes) if seizure.lobes else f"on the {seizure.side}",
+    where = (
+        in_lobes(seizure.lobes)
+        if is_lateral(seizure) and seizure.lobes
+        else _side_in_words(seizure)
     )
     return (
-        f"Seizure {number} begins at {seizure.onset:.0f} s {where}, with a rhythm of "
-        f"{seizure.frequency:.1f} Hz, and lasts {seizure.duration:.0f} s."
+        f"Seizure {number} begins at {seizure.onset:.0f} s {where}, with {rhythm}, and lasts "
+        f"{seizure.duration:.0f} s."
     )
+
+
+def _side_in_words(seizure: Seizure) -> str:
+    words = {"both": "on both sides or at the midline", None: "on no clear side"}
+    return words.get(seizure.side, f"on the {seizure.side}")
 
 
 def count_seizures(seizures: list[Seizure]) -> str:
-    """Say how many seizures begin on which side."""
-    words = {
-        "left": "on the left",
-        "right": "on the right",
-        "both": "on both sides",
-        None: "on no clear side",
+    """Say how many likely seizures begin where, and count the others."""
+    parts = []
+    likely = [one for one in seizures if one.grade == "likely"]
+    for where, n in Counter(map(_side_in_words, likely)).most_common():
+        lobes = [
+            one.lobes for one in likely if _side_in_words(one) == where and one.lobes
+        ]
+        place = f", {in_lobes(_mean_chances(lobes))}" if lobes else ""
+        parts.append(f"{count_of(n, 'begins', 'begin')} {where}{place}")
+    grades = Counter(one.grade for one in seizures)
+    if grades["uncertain"]:
+        parts.append(f"{count_of(grades['uncertain'], 'is', 'are')} uncertain")
+    if grades["unlikely"]:
+        parts.append(
+            f"{count_of(grades['unlikely'], 'shows', 'show')} no seizure's rhythm"
+        )
+    counted = count_of(len(seizures), "seizure is", "seizures are")
+    return f"{counted} marked: {'; '.join(parts)}."
+
+
+def _mean_chances(each: list[dict[str, float]]) -> dict[str, float]:
+    """Average the chances of the lobes, and put the likeliest first."""
+    names = dict.fromkeys(name for lobes in each for name in lobes)
+    means = {
+        name: sum(lobes.get(name, 0) for lobes in each) / len(each) for name in names
     }
-    counts = Counter(one.side for one in seizures).most_common()
-    sides = ", ".join(
-        f"{count_of(n, 'begins', 'begin')} {words[side]}" for side, n in counts
-    )
-    return f"{count_of(len(seizures), 'seizure is', 'seizures are')} marked: {sides}."
+    return dict(sorted(means.items(), key=lambda item: -item[1]))
 
 
 def agreement(seizures: list[Seizure], likely: list[Focus]) -> list[str]:
-    """Compare the seizures that have a side with the first likely focus that has a lobe."""
+    """Compare the likely, one-sided seizures with the first likely focus with a lobe."""
     focus = next((focus for focus in likely if focus.lobes), None)
     onsets = [
-        next(iter(one.lobes)) for one in seizures if is_lateral(one) and one.lobes
+        next(iter(one.lobes))
+        for one in seizures
+        if one.grade == "likely" and is_lateral(one) and one.lobes
     ]
     if focus is None or not onsets:
         return []
@@ -102,8 +129,8 @@ def agreement(seizures: list[Seizure], likely: list[Focus]) -> list[str]:
     same_side = sum(onset.split()[0] == lobe.split()[0] for onset in onsets)
     if len(onsets) > 1:
         return [
-            f"Of {len(onsets)} seizures with a side, {same_side} agree with the {lobe} spikes "
-            f"in side, and {onsets.count(lobe)} also in lobe."
+            f"Of {len(onsets)} likely seizures with a side, {same_side} agree with the "
+            f"{lobe} spikes in side, and {onsets.count(lobe)} also in lobe."
         ]
     how = (
         "agree in side and lobe" if lobe in onsets else "agree in side, but not in lobe"

@@ -1,10 +1,11 @@
-"""The minutes around a seizure's mark, whitened and split into narrow bands."""
+"""The minutes around a seizure's mark, and their spectra."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage
+from mne.transforms import apply_trans
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, signal
 
 from ..._inputs.gate import Gate
 from ..._inputs.stream import Stream
@@ -13,15 +14,18 @@ from ..blocks import brain_dimensions
 from ..head import Head
 from ..sensors import SensorArray
 from .notes import SeizureMark
+from .pairs import SensorPairs, midline_frame
 from .parameters import (
-    AFTER,
-    BAND,
-    BANDWIDTH,
-    BEFORE,
-    CENTRES,
-    EARLIEST,
-    RATE,
+    BASELINE_GAP,
+    FLANK_STOP,
+    FREQUENCY_STEP,
+    HIGH_PASS,
+    HIGHEST_RHYTHM,
+    READ_AFTER,
+    READ_BEFORE,
     SHORTEST_BASELINE,
+    TIME_STEP,
+    WINDOW,
 )
 
 
@@ -33,70 +37,75 @@ class Excerpt:
     clean: Array  # (n,): a mask
     first: int  # the first column's sample, at ``sfreq``
     sfreq: float
+    top: float  # Hz: the highest frequency that was read
     head: Head
     array: SensorArray
-    bands: Array  # (n_bands, n_dims, n_steps): analytic signals, about `RATE` times a second
+    colorer: (
+        Array  # (n_channels, n_dims): from the data back to the sensors, in SI units
+    )
+    pairs: SensorPairs
+    midline: Array  # (4, 4), see `midline_frame`
 
     @classmethod
     def read(cls, gate: Gate, mark: SeizureMark) -> "Excerpt":
         """Read only the time around a mark."""
         reader = gate.reader
-        last = (
-            mark.onset + AFTER
-            if mark.end is None
-            else min(mark.end + EARLIEST, mark.onset + AFTER)
-        )
+        start, stop = mark.covered
+        stop = max(stop, min(mark.end or np.inf, start + READ_AFTER)) + WINDOW
+        highest = mark.band[1] if mark.band else 0.0
+        top = min(max(highest, HIGHEST_RHYTHM) + FLANK_STOP, reader.sfreq / 2)
         # A rhythm at one electrode looks like a fault, which only the time before it can tell.
-        ictal = np.array([[mark.onset - EARLIEST, last]]) * reader.sfreq
-        has_baseline = mark.onset > EARLIEST + SHORTEST_BASELINE
+        ictal = np.array([[start - BASELINE_GAP, stop]]) * reader.sfreq
+        has_baseline = start > BASELINE_GAP + SHORTEST_BASELINE
         stream = Stream.open(
             gate,
-            band=(BAND[0], min(BAND[1], reader.sfreq / 2)),
-            tmin=max(mark.onset - BEFORE, 0),
-            tmax=last,
+            band=(HIGH_PASS, top),
+            tmin=max(start - READ_BEFORE, 0),
+            tmax=stop,
             inverted=False,
             excused=ictal.round().astype(int) if has_baseline else None,
         )
         model, recording = gate.model(stream.space), stream.recording
         basis = brain_dimensions(model.gain, stream.cov)
-        first, stop = -(-stream.span // recording.band.step)
-        data = np.zeros((len(basis), stop - first), np.float32)
-        clean = np.zeros(stop - first, dtype=bool)
+        first, last = np.ceil(stream.span / recording.band.step).astype(int)
+        data = np.zeros((len(basis), last - first), np.float32)
+        clean = np.zeros(last - first, dtype=bool)
         read = stream.outputs_of(basis)
-        for start, end in recording.chunks(with_edges=True):
-            data[:, start - first : end - first] = read(start, end)
-            clean[start - first : end - first] = True
-        data /= data.std() or 1.0
-        array = SensorArray.of(
-            model.channels.layout(gate.info, gate.forward), model.sources
-        )
-        head = Head(model, basis)
+        for begin, end in recording.chunks(with_edges=True):
+            data[:, begin - first : end - first] = read(begin, end)
+            clean[begin - first : end - first] = True
+        size = float(data.std(dtype=float)) or 1.0
+        layout = model.channels.layout(gate.info, gate.forward)
+        array = SensorArray.of(layout, model.sources)
+        colorer = size * model.unwhiten(basis.T)
+        midline = midline_frame(gate.sources)
+        positions = apply_trans(midline, model.channels.head_positions(layout))
         return cls(
-            data,
+            data / size,
             clean,
             int(first),
             recording.sfreq,
-            head,
+            top,
+            Head(model, basis),
             array,
-            _bands(data, recording.sfreq),
+            colorer,
+            SensorPairs.of(colorer, positions, array.types),
+            midline,
         )
 
     @property
-    def times(self) -> Array:
-        """The seconds of the bands' steps, like ``raw.times``."""
-        return (
-            self.first + _step(self.sfreq) * np.arange(self.bands.shape[2])
-        ) / self.sfreq
+    def frequencies(self) -> Array:
+        """The Hz of the `spectra`."""
+        return np.arange(0, self.top, self.sfreq / self._n_fft)
 
     @property
-    def colorer(self) -> Array:
-        """From the dimensions back to the sensors, (n_channels, n_dims)."""
-        return self.head.model.unwhiten(self.head.basis.T)
-
-    def steps(self, start: float, stop: float) -> Array:
-        """Mask the clean steps between two times."""
-        clean = self.clean[:: _step(self.sfreq)]
-        return np.asarray(clean & (self.times >= start) & (self.times < stop))
+    def times(self) -> Array:
+        """The centres of all windows, in seconds like ``raw.times``."""
+        start, stop = (self.first + np.array([0, len(self.clean)])) / self.sfreq
+        return TIME_STEP * np.arange(
+            np.ceil((start + WINDOW / 2) / TIME_STEP),
+            np.floor((stop - WINDOW / 2) / TIME_STEP) + 1,
+        )
 
     def columns(self, start: float, stop: float) -> slice:
         """Index the samples between two times."""
@@ -104,43 +113,22 @@ class Excerpt:
             *(max(round(t * self.sfreq) - self.first, 0) for t in (start, stop))
         )
 
-    def levelled(self, steps: Array) -> Array:
-        """Return the bands at some steps, with no moment louder than a usual one.
+    def is_clean(self, times: Array) -> Array:
+        """Mask the windows around some times in which nothing was left out."""
+        return np.asarray(self._windows(self.clean, times).all(axis=-1))
 
-        So blinks and bursts of muscle do not rule a covariance.
-        """
-        bands = self.bands[..., steps]
-        power = ndimage.uniform_filter1d((abs(bands) ** 2).sum(axis=1), RATE // 2)
-        usual = np.median(power, axis=1, keepdims=True)
-        return np.asarray(
-            bands * np.sqrt(usual / np.maximum(power, usual).clip(1e-20))[:, None]
-        )
+    def spectra(self, signals: Array, times: Array) -> Array:
+        """Transform rows that are timed like the data, to (n_rows, n_times, n_frequencies)."""
+        windows = self._windows(signals, times)
+        windows *= signal.get_window("hann", windows.shape[-1]).astype(np.float32)
+        return np.array(fft.rfft(windows, self._n_fft)[..., : len(self.frequencies)])
 
+    @property
+    def _n_fft(self) -> int:
+        return round(self.sfreq / FREQUENCY_STEP)
 
-def covariances(bands: Array) -> Array:
-    """Return each band's real covariance, (n_bands, n_dims, n_dims)."""
-    return np.asarray(
-        (bands @ bands.conj().mT).real / max(bands.shape[2], 1), dtype=float
-    )
-
-
-def _step(sfreq: float) -> int:
-    return round(sfreq / RATE)
-
-
-def _bands(data: Array, sfreq: float) -> Array:
-    """Apply Gaussian filters. Folding a spectrum gives every so many samples of its signal."""
-    step = _step(sfreq)
-    n_steps = math.ceil(data.shape[1] / step)
-    length = fft.next_fast_len(n_steps + 2 * RATE)
-    spectrum = fft.rfft(data, length * step)
-    spectrum = np.pad(spectrum, ((0, 0), (0, -spectrum.shape[1] % length)))
-    hertz = np.arange(spectrum.shape[1]) * sfreq / (length * step)
-    bands = []
-    for centre in CENTRES:
-        width = BANDWIDTH * max(centre, 2)
-        stop = length * math.ceil(np.sum(hertz < centre + 4 * width) / length)
-        gain = np.exp(-(((hertz[:stop] - centre) / width) ** 2) / 2).astype(np.float32)
-        folded = (spectrum[:, :stop] * gain).reshape(len(data), -1, length).sum(axis=1)
-        bands.append(fft.ifft(folded)[:, :n_steps] / step)
-    return np.array(bands)
+    def _windows(self, values: Array, times: Array) -> Array:
+        length = round(WINDOW * self.sfreq)
+        starts = np.round(times * self.sfreq).astype(int) - self.first - length // 2
+        windows = sliding_window_view(values, length, axis=-1)
+        return np.asarray(windows[..., starts.clip(0, windows.shape[-2] - 1), :])

@@ -10,7 +10,7 @@ from ..events import GivenMarks
 from ..results.findings import IN_A_SEIZURE
 from .locate import Located
 from .notes import SeizureMark
-from .parameters import LASTING, MARGIN
+from .parameters import MARGIN, SHORTEST_SCAN
 
 
 def marks_within(marks: list[SeizureMark], span: Array) -> list[SeizureMark]:
@@ -46,7 +46,7 @@ def spans_to_skip(
         return {}
     if (
         np.diff(subtract(span, np.vstack([spans, reader.gaps]))).sum()
-        < LASTING * reader.sfreq
+        < SHORTEST_SCAN * reader.sfreq
     ):
         warn(
             "Seizures fill nearly all of this time, so the maps and the foci include them. "

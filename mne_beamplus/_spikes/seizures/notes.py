@@ -1,37 +1,23 @@
 """The ``seizures`` argument: a recording's notes of seizures, or the user's own marks."""
 
-import re
-import unicodedata
 from dataclasses import dataclass, replace
 
 import mne
 import numpy as np
 
 from ..._inputs.reading.reader import timed_notes
-from ..._utils.messages import listing, logger
+from ..._utils.messages import listing, logger, warn
 from ..files.marks import EventsLike, read_marks
+from .parameters import HIGH_PASS, READ_AFTER, TIME_STEP, WINDOW
+from .wording import meaning_of
 
-# Whole words, in English, German, French, Dutch, Spanish and Italian. Labels such as "fnsz"
-# are those of the Temple University Hospital's corpus.
-SEIZURE = re.compile(
-    r"\b(seizures?|seiz|szs?|szr|(fn|gn|sp|cp|ab|tn|cn|tc|at|my)sz|ictal|iktal\w*|gtcs?|fbtcs?"
-    r"|absence(?! (of|de|d)\b)|\w*anfall\w*|crises?|crisis?|aanval)\b"
-)
-# What is said of a seizure that did not happen here, or of the time around one.
-NONE = re.compile(
-    r"\b((no|not|non|without|kein\w*|ohne|pas|sans|geen|sin) (\w+ ){0,3}?"
-    + SEIZURE.pattern
-    + "|"
-    r"(inter|post|pre|prae|anti|after|nach|apres) ?(ictal|iktal\w*|seizure|sz|anfall|crise)"
-    r"|free|\w*frei|history|hx|medications?|meds?|precautions?|test"
-    r"|(detection|detector) (on|off|enabled|disabled|started|stopped))\b"
-)
-END = re.compile(r"\b(end|ends|ended|stop\w*|off|offset|over|\w*ende|fin|fine|einde)\b")
-SAME_EPISODE = (
-    20.0  # seconds after a note in which another start is of the same seizure
-)
+Limits = tuple[float, float]
+
+# Seconds after a note in which another start is of the same seizure.
+SAME_EPISODE = 20.0
 LONGEST = 1800.0  # seconds after a start in which an end belongs to it
 SHORTEST = 2.0  # seconds; many programs give a note without a duration a nominal one
+BACKGROUND = ("bckg", "background")  # the labels of the time between a table's seizures
 OVERRULE = (
     "To overrule them, give seizures= (--seizures) your own marks, or None (none)."
 )
@@ -44,72 +30,139 @@ class SeizureMark:
     onset: float
     end: float | None
     notes: tuple[str, ...] = ()  # those that it was taken from, with their times
+    span: Limits | None = None  # the seconds after it that are to be imaged
+    band: Limits | None = None  # the Hz that are to be imaged
+
+    @property
+    def covered(self) -> Limits:
+        """The seconds from the mark or its span, whichever is first, to the span's end."""
+        start, stop = self.span or (0.0, 0.0)
+        return self.onset + min(start, 0.0), self.onset + stop
+
+    @property
+    def windows(self) -> Limits:
+        """The first and the last centre of the windows that lie within the span."""
+        start, stop = np.add(self.onset, self.span or (0.0, 0.0))
+        return start + (WINDOW - TIME_STEP) / 2, stop - (WINDOW - TIME_STEP) / 2
 
 
 def seizure_marks(
-    seizures: EventsLike | None, raw: mne.io.BaseRaw
-) -> list[SeizureMark]:
-    """Return the marks in order of time. Each of the user's own gives one."""
-    if seizures is None or (
-        isinstance(seizures, list | tuple | np.ndarray) and not len(seizures)
-    ):
-        return []
+    seizures: EventsLike | None,
+    raw: mne.io.BaseRaw,
+    span: Limits | None = None,
+    band: Limits | None = None,
+) -> tuple[list[SeizureMark], list[str]]:
+    """Return the marks in order of time, and the notes on seizures that were not taken."""
+    span, band = _checked_span(span), _checked_band(band, raw.info["sfreq"])
+    marks: list[SeizureMark] = []
+    passed_over: list[str] = []
     if isinstance(seizures, str) and seizures == "auto":
-        marks = _episodes([row for row in timed_notes(raw) if names_a_seizure(row[2])])
+        marks, passed_over = _noted_marks(timed_notes(raw))
         if marks:
             taken = listing([note for mark in marks for note in mark.notes])
             logger.info(f"Notes taken for seizures: {taken}. {OVERRULE}")
-        return marks
+        if passed_over:
+            logger.info(
+                f"Notes not taken for seizures: {listing(passed_over)}. {OVERRULE}"
+            )
+    elif seizures is not None and (
+        not isinstance(seizures, list | tuple | np.ndarray) or len(seizures)
+    ):
+        marks = _own_marks(seizures, raw)
+    if (span or band) and not marks:
+        warn(
+            "A span or a band was given for seizures, but no seizure is marked. Give their "
+            "times with seizures= (--seizures)."
+        )
+    return [replace(mark, span=span, band=band) for mark in marks], passed_over
+
+
+def _noted_marks(
+    notes: list[tuple[float, float, str]],
+) -> tuple[list[SeizureMark], list[str]]:
+    """Join the notes of each seizure, and list those that mention one and give none."""
+    marks: list[SeizureMark] = []
+    passed_over = []
+    for onset, duration, text in sorted(notes):
+        meaning, quoted = meaning_of(text), f"{str(text)!r} at {onset:.1f} s"
+        end, last = _end(onset, duration), marks[-1] if marks else None
+        if meaning == "ends" and last and onset - last.onset < LONGEST:
+            marks[-1] = replace(last, end=float(onset), notes=(*last.notes, quoted))
+        elif meaning in ("ends", "denied"):
+            passed_over.append(quoted)
+        elif meaning and last and onset <= (last.end or last.onset + SAME_EPISODE):
+            end = max((time for time in (last.end, end) if time), default=None)
+            marks[-1] = replace(last, end=end, notes=(*last.notes, quoted))
+        elif meaning:
+            marks.append(SeizureMark(float(onset), end, (quoted,)))
+    return marks, passed_over
+
+
+def _own_marks(seizures: EventsLike, raw: mne.io.BaseRaw) -> list[SeizureMark]:
+    """Give each row a mark, whatever it says, unless it is the end of the one before."""
     try:
         given = read_marks(seizures, raw)
     except ValueError as error:
         raise ValueError(f"seizures takes what events takes. {error}") from error
-    kept = np.flatnonzero(given.states != "rejected")
-    rows = zip(
-        given.onsets[kept], given.durations[kept], given.labels[kept], strict=True
-    )
+    is_background = np.isin(np.char.lower(given.labels.astype(str)), BACKGROUND)
+    if is_background.any():
+        logger.info(f"{is_background.sum()} row(s) of background are no seizures")
+    kept = (given.states != "rejected") & ~is_background
     if not np.isfinite(given.onsets[kept]).all():
         raise ValueError(
             "A mark in seizures has no time. Give seconds from the first sample."
         )
-    return _episodes(list(rows), each=True)
-
-
-def names_a_seizure(text: str) -> bool:
-    """Tell whether a note says that a seizure begins, goes on or ends."""
-    words = _words(text)
-    return bool(SEIZURE.search(words)) and not NONE.search(words)
-
-
-def _words(text: str) -> str:
-    """Part words such as "SeizureDetection" and "sz_1", and drop case and accents."""
-    plain = unicodedata.normalize("NFKD", str(text)).encode("ascii", "ignore").decode()
-    return " ".join(
-        re.findall(r"[a-z]+", re.sub(r"([a-z])([A-Z])", r"\1 \2", plain).lower())
-    )
-
-
-def _episodes(
-    notes: list[tuple[float, float, str]], *, each: bool = False
-) -> list[SeizureMark]:
-    """Join the notes of one seizure. With ``each``, only an end is joined to its start."""
     marks: list[SeizureMark] = []
-    for onset, duration, text in sorted(notes):
-        said = () if each else (f"{str(text)!r} at {onset:.1f} s",)
-        end = float(onset + duration) if duration > SHORTEST else None
-        last = marks[-1] if marks else None
-        if names_a_seizure(text) and END.search(_words(text)):
-            if last and onset - last.onset < LONGEST:
-                marks[-1] = replace(last, end=float(onset), notes=last.notes + said)
-            else:
-                logger.info(
-                    f"{str(text)!r} at {onset:.1f} s ends a seizure whose start has no note"
-                )
-        elif last and not each and onset <= (last.end or last.onset + SAME_EPISODE):
-            ends = [time for time in (last.end, end) if time]
-            marks[-1] = replace(
-                last, end=max(ends, default=None), notes=last.notes + said
-            )
+    rows = zip(
+        given.onsets[kept], given.durations[kept], given.labels[kept], strict=True
+    )
+    for onset, duration, text in sorted(rows):
+        is_open = (
+            marks and marks[-1].end is None and 0 < onset - marks[-1].onset < LONGEST
+        )
+        if is_open and meaning_of(text) == "ends":
+            marks[-1] = replace(marks[-1], end=float(onset))
         else:
-            marks.append(SeizureMark(float(onset), end, said))
+            marks.append(SeizureMark(float(onset), _end(onset, duration)))
     return marks
+
+
+def _end(onset: float, duration: float) -> float | None:
+    return float(onset + duration) if duration > SHORTEST else None
+
+
+def _checked_span(span: Limits | None) -> Limits | None:
+    if span is None:
+        return None
+    start, stop = _limits(
+        span, "A seizure's span", "(start, stop) in seconds after its mark"
+    )
+    if not WINDOW <= stop - start <= READ_AFTER:
+        raise ValueError(
+            f"A seizure's span must last from {WINDOW:g} to {READ_AFTER:g} s, got {span!r}."
+        )
+    return start, stop
+
+
+def _checked_band(band: Limits | None, sfreq: float) -> Limits | None:
+    if band is None:
+        return None
+    low, high = _limits(band, "A seizure's band", "(low, high) in Hz")
+    if low < HIGH_PASS or high > sfreq / 2:
+        raise ValueError(
+            f"A seizure's band must lie between {HIGH_PASS:g} Hz and the Nyquist frequency of "
+            f"{sfreq / 2:g} Hz, got {band!r}."
+        )
+    return low, high
+
+
+def _limits(value: object, name: str, form: str) -> Limits:
+    pair = np.asarray(value)
+    if (
+        pair.shape != (2,)
+        or pair.dtype.kind not in "fiu"
+        or not np.isfinite(pair).all()
+        or pair[0] >= pair[1]
+    ):
+        raise ValueError(f"{name} must be {form}, the smaller first; got {value!r}.")
+    return float(pair[0]), float(pair[1])

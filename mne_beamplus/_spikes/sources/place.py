@@ -1,5 +1,6 @@
 """From a dipole to a place in the brain that claims no more than is known."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -24,20 +25,39 @@ class Place:
     lobes: dict[str, float] = field(default_factory=dict)  # the likeliest first
 
 
-def place_of(pos: Array, radius: float, atlas: Atlas | None, *, movable: bool) -> Place:
+def place_of(
+    pos: Array,
+    radius: float,
+    atlas: Atlas | None,
+    *,
+    movable: bool,
+    side: str = "",
+    density: Callable[[Array], Array] | None = None,
+) -> Place:
     """Weigh the brain around a position, with cortex far likelier than the rest.
 
     The region is the nearest one of the likeliest lobe. A ``movable`` position that lies
-    outside the cortex, where cortex is likelier, goes to that region.
+    outside the cortex, where cortex is likelier, goes to that region. Where the ``side``
+    is known, only that hemisphere counts. ``density`` gives the chances of points (n, 3),
+    where more is known of them than a radius.
     """
     if atlas is None:
         return Place(pos)
     offsets, distances, index, names = atlas.around(pos, 2 * radius)
+    if side and len(index):
+        on_side = np.array([name.startswith(side) for name in names])[index]
+        offsets, distances, index = (
+            offsets[:, on_side],
+            distances[on_side],
+            index[on_side],
+        )
     if not len(index):
         return Place(pos)
-    scaled = (distances / (SCALE * radius)).astype(np.float32)
-    density = np.exp(-(DEGREES + 3) / 2 * np.log(1 + scaled**2 / DEGREES))
-    chances = np.bincount(index, density, len(names)) * np.where(
+    weights = density(pos + offsets.T) if density else np.zeros(0)
+    if not weights.any():
+        scaled = (distances / (SCALE * radius)).astype(np.float32)
+        weights = np.exp(-(DEGREES + 3) / 2 * np.log(1 + scaled**2 / DEGREES))
+    chances = np.bincount(index, weights, len(names)) * np.where(
         [is_cortex(n) for n in names], 1, NOT_CORTEX
     )
     lobes: dict[str, float] = {}

@@ -20,6 +20,13 @@ def position_cov(dipole: Dipole, noise_cov: Array) -> Array:
     return np.asarray(dipole.sensitivity @ noise_cov @ dipole.sensitivity.T)
 
 
+def radius_floor(model: SourceModel) -> float:
+    """Return the metres of a radius that no amount of data can lessen."""
+    kind = "eeg" if set(model.channels.types) == {"eeg"} else "meg"
+    floor = RADIUS_FLOORS[kind][model.sources.is_own_head]
+    return float(np.hypot(floor, NINE_IN_TEN * model.sources.fit_error))
+
+
 def radius(
     dipole: Dipole, topography: Array, noise_cov: Array, model: SourceModel
 ) -> float:
@@ -27,11 +34,7 @@ def radius(
 
     What the dipole leaves unexplained, beyond the noise, counts as an error of the model.
     """
-    is_own_head = model.sources.is_own_head
-    kind = "eeg" if set(model.channels.types) == {"eeg"} else "meg"
-    floor = np.hypot(
-        RADIUS_FLOORS[kind][is_own_head], NINE_IN_TEN * model.sources.fit_error
-    )
+    is_own_head, floor = model.sources.is_own_head, radius_floor(model)
     if not dipole.refined:  # the grid's step, and the usual share of the fields' error
         return float(np.hypot(1.4 * floor, model.sources.spacing))
     power = topography @ topography
