@@ -9,8 +9,8 @@ begins, and compares that with the spikes. It needs no download.
 # %%
 # A recording with a note
 # -----------------------
-# We simulate left temporal spikes, and add 25 seconds of a 6 Hz rhythm from the same place.
-# It begins at 70 s, and the note stands at 73 s.
+# We simulate left temporal spikes, and add 25 seconds of a rhythm from the same place. It
+# begins at 70 s and slows from 6 to 4 Hz, and the note stands at 73 s.
 
 import matplotlib.pyplot as plt
 import mne
@@ -28,7 +28,7 @@ field = forward["sol"]["data"][:, 3 * source : 3 * source + 3] @ direction
 t = raw.times - 70
 moment = (
     300e-9
-    * np.sin(2 * np.pi * 6 * t)
+    * np.sin(2 * np.pi * (6 * t - 0.04 * t**2))
     * np.clip(0.4 + t / 10, 0, 1)
     * (t > 0)
     * (t < 25)
@@ -52,7 +52,8 @@ print(
 # %%
 # The image
 # ---------
-# It holds the rhythm's power over that of the minute before, for each of the first seconds.
+# It holds the rhythm's power over that of the frequencies beside it, for each of the first
+# seconds.
 
 mean = seizure.image.mean()
 plotting.plot_glass_brain(
@@ -64,7 +65,7 @@ plt.show()
 # With the spikes
 # ---------------
 # The spike scan locates the seizure too, and leaves it out of its foci and maps. Its report
-# shows the EEG at the onset, the rhythm over time and the image.
+# shows the rhythm over time, its field, the EEG at the onset and the image.
 
 scan = bp.scan_spikes(raw, forward)
 print(scan.verdict)

@@ -9,6 +9,7 @@ from scipy import fft, signal
 
 from ..._inputs.gate import Gate
 from ..._inputs.stream import Stream
+from ..._inputs.stretches import merged
 from ..._linalg.types import Array
 from ..blocks import brain_dimensions
 from ..head import Head
@@ -47,15 +48,17 @@ class Excerpt:
     midline: Array  # (4, 4), see `midline_frame`
 
     @classmethod
-    def read(cls, gate: Gate, mark: SeizureMark) -> "Excerpt":
-        """Read only the time around a mark."""
+    def read(cls, gate: Gate, mark: SeizureMark, earlier: Array) -> "Excerpt":
+        """Read only the time around a mark. ``earlier`` (n, 2) holds other seizures' seconds."""
         reader = gate.reader
         start, stop = mark.covered
         stop = max(stop, min(mark.end or np.inf, start + READ_AFTER)) + WINDOW
         highest = mark.band[1] if mark.band else 0.0
         top = min(max(highest, HIGHEST_RHYTHM) + FLANK_STOP, reader.sfreq / 2)
         # A rhythm at one electrode looks like a fault, which only the time before it can tell.
-        ictal = np.array([[start - BASELINE_GAP, stop]]) * reader.sfreq
+        ictal = (
+            merged(np.vstack([earlier, [start - BASELINE_GAP, stop]])) * reader.sfreq
+        )
         has_baseline = start > BASELINE_GAP + SHORTEST_BASELINE
         stream = Stream.open(
             gate,

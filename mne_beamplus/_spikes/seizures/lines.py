@@ -96,6 +96,9 @@ class Spectrogram:
             quiet = 1 - BASELINE_QUANTILE
             usual = _power_quantile(power[:, clean], quiet)
             usual *= expon.ppf(BASELINE_QUANTILE) / expon.ppf(quiet)
+            # A seizure may fill all of that time, so its own line must not count as usual.
+            width = 2 * round(FLANK_STOP / FREQUENCY_STEP) + 1
+            usual = ndimage.grey_opening(usual, (1, 1, width))
         # The larger flank counts, or the slope of any broad peak would be a line.
         reference = np.maximum(np.maximum(*flanks), usual)
         ratios = np.log((power + SILENCE) / (reference + SILENCE))

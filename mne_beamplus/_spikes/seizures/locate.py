@@ -125,20 +125,17 @@ def locate_all(
             mark = replace(
                 first, end=mark.end or first.end, notes=first.notes + mark.notes
             )
-        earlier = [
-            (one.seizure.onset, _end_of(one.seizure))
-            for _, one in found
-            if one.seizure.duration
-        ]
+        lasting = [one.seizure for _, one in found if one.seizure.duration]
+        earlier = np.reshape([(one.onset, _end_of(one)) for one in lasting], (-1, 2))
         try:
             _check_data(gate.reader, mark)
             with mne.use_log_level("warning"):
-                excerpt = Excerpt.read(gate, mark)
+                excerpt = Excerpt.read(gate, mark, earlier)
             if not excerpt.clean[excerpt.columns(*_first_seconds(mark))].any():
                 raise ValueError(
                     "Its first seconds are flat or clipped. Move the mark."
                 )
-            onset = find_onset(excerpt, mark, np.reshape(earlier, (-1, 2)), atlas)
+            onset = find_onset(excerpt, mark, earlier, atlas)
             seizure, traces = onset.seizure, traces_of(excerpt, onset.rhythm)
             runs = [run.span for run in onset.runs]
         except ValueError as error:

@@ -33,7 +33,7 @@ BASELINE_QUANTILE = 0.75
 # The share of the sensor pairs that a focal rhythm reaches: about one chain of five.
 FOCAL_SHARE = 0.2
 # A window adds to a line's strength where the line has this many times the power of its flanks
-# and of the baseline. Noise reaches that at one time and frequency in twenty.
+# and of the baseline. Background seldom stays above that for seconds.
 LINE_RATIO = 3.0
 # The strength that a line pays for each Hz by which it moves. It keeps a line from collecting
 # the peaks of noise. Seizures glide by a few Hz in all, and so pay little.

@@ -101,17 +101,22 @@ def side_of(asymmetry: float, offset: float) -> str | None:
     by_sensors, by_source = asymmetry / LATERAL_ASYMMETRY, offset / LATERAL_DISTANCE
     if by_sensors * by_source < 0 and min(abs(by_sensors), abs(by_source)) > 0.5:
         return None
-    if abs(by_sensors + by_source) < 1:
+    # One source, fitted to a field from both hemispheres, can land in either.
+    if abs(by_sensors + by_source) < 1 or abs(by_sensors) < 0.5:
         return "both"
     return "right" if by_sensors + by_source > 0 else "left"
 
 
 def _power_ratios(field: RhythmField, filters: Array, noise_cov: Array) -> Array:
-    """Return the line's power over the noise's, for each source and each second."""
+    """Return the line's power over the noise's, for each source and each second.
+
+    The filters are whitened, so all sources share one noise level. Each one's own would favour
+    the outermost, whose weak orientations pass little noise.
+    """
     seconds = np.floor(field.line.times - field.line.times[0]).astype(int)
     outputs = stacked_matmul(filters, field.amplitudes.real) ** 2
     outputs += stacked_matmul(filters, field.amplitudes.imag) ** 2
     members = seconds[:, None] == np.arange(seconds[-1] + 1)
     means = len(seconds) * members / members.sum(axis=0).clip(1)
     noise = np.vecdot(stacked_matmul(filters, noise_cov), filters).sum(axis=1)
-    return np.asarray(outputs.sum(axis=1) @ means / noise.clip(TINY)[:, None])
+    return np.asarray(outputs.sum(axis=1) @ means / max(noise.mean(), TINY))
