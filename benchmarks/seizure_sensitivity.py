@@ -4,8 +4,8 @@ Usage: python seizure_sensitivity.py DATA TABLE [--vary]
 
 TABLE has the columns ``file`` (within DATA), ``mark``, ``side`` and ``lobe``. Further marks
 lie where nothing happens: 30 s before each seizure, and in the middle and at the start of each
-healthy person's recording. With ``--vary``, each number is made a third smaller and a third larger in turn,
-and the healthy people are left out.
+healthy person's recording. With ``--vary``, each number is made a third smaller and a third
+larger in turn, and the healthy people are left out.
 """
 
 import sys
@@ -30,7 +30,7 @@ FIXED = {"READ_AFTER", "MARGIN", "AFTERMATH", "SHORTEST_SCAN", "NORMAL_RHYTHMS"}
 
 
 def settings() -> dict[str, tuple[str, float]]:
-    """Return each changed number under a label. A chance moves by a third of its distance to 1."""
+    """Return each changed number under a label. A chance moves by a third of 1 minus it."""
     changed = {}
     for name, value in vars(parameters).items():
         if name.isupper() and name not in FIXED:

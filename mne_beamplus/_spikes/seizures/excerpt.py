@@ -49,7 +49,7 @@ class Excerpt:
 
     @classmethod
     def read(cls, gate: Gate, mark: SeizureMark, earlier: Array) -> "Excerpt":
-        """Read only the time around a mark. ``earlier`` (n, 2) holds other seizures' seconds."""
+        """Read the time around a mark. ``earlier`` (n, 2) holds other seizures' seconds."""
         reader = gate.reader
         start, stop = mark.covered
         stop = max(stop, min(mark.end or np.inf, start + READ_AFTER)) + WINDOW
