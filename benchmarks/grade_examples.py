@@ -1,29 +1,42 @@
-"""The examples from which the grades are learned: what `scan_spikes` measures, and the truth.
+"""The examples from which the grades are learned: what the detector measures, and the truth.
 
-Each example is one cluster as the public scan hands it to the classifier.
+Each example is one cluster, as the stage ``summarise`` hands it on. Its label comes from the
+events that were added, or from the class of its recording.
 """
 
 import warnings
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from unittest.mock import patch
 
 import mne
 import numpy as np
 from joblib import Parallel, delayed
-from simulated.discharges import SphereHead
-from simulated.mimics import ARTEFACTS, RHYTHMS, VARIANTS
-from spike_cases import Case, with_focus, with_mimic, with_own_ecg, with_recorded
+from simulated.discharges import SphereHead, Waveform, add_discharges
+from simulated.mimics import ARTEFACTS, RHYTHMS, VARIANTS, Mimics
+from spike_cases import (
+    Case,
+    dataset_of,
+    with_copied_lead,
+    with_flashes,
+    with_focus,
+    with_heart,
+    with_lead,
+    with_mimic,
+    with_recorded,
+)
 from spike_patients import PATIENTS, Patient
 
 import mne_beamplus as bp
-from mne_beamplus._spikes import scan
-from mne_beamplus._spikes.grading.features import Features
-from mne_beamplus._spikes.records import Grade
+from mne_beamplus._inputs.gate import Gate
+from mne_beamplus._linalg.threads import serial_blas
+from mne_beamplus._simulation import signals
+from mne_beamplus._spikes.grading.measures import cause_measures, extent_measures
+from mne_beamplus._spikes.kurtosis.maps import open_stream
+from mne_beamplus._spikes.records import Features, Summary
+from mne_beamplus._spikes.stages import Stages
 
 SEED = 1
-UNGRADED = Grade("unlikely", (), 0.0, 0.0)
+THRESHOLD, SPACING = 6.0, 12
 MIMICS = (*ARTEFACTS, *RHYTHMS, *VARIANTS)
 CAUSES = {
     "blinks": "ocular",
@@ -32,274 +45,272 @@ CAUSES = {
     "chewing": "muscle",
     "electrode pops": "single-channel",
     "heartbeat": "cardiac",
-    **dict.fromkeys([*RHYTHMS, *VARIANTS], "other"),
+    "flashes": "photic",
+    "rare": "sporadic",
+    "varied": "sporadic",
+    **dict.fromkeys(RHYTHMS, "rhythm"),
+    **dict.fromkeys(VARIANTS, "normal wave"),
+    **dict.fromkeys(["movement", "pulse"], "background"),
 }
 GENERALISED = {"focal": False, "generalised": True}
 NO_DISCHARGE = "no discharge"  # of a cause that is not known
-FAINTEST = (
-    6.5  # added events that stand out less are mixed with background, and teach nothing
-)
 # The frontal and the temporal pole, where discharges are hardest to tell from the eyes.
-NEAR_THE_EYES = np.array([[0.35, 1.0, 0.0], [0.35, 1.0, 0.0], [1.0, 0.55, -0.45]])
-N_SIMULATED = 32  # recordings without any real signal, most of them MEG
+NEAR_THE_EYES = np.array([[0.35, 1.0, 0.0], [1.0, 0.55, -0.45]])
+N_SIMULATED = 24  # recordings without any real signal, most of them MEG
 
 
 @dataclass(frozen=True)
 class Example:
-    """One cluster. ``cause`` is "discharge", an artefact's flag, "other" or `NO_DISCHARGE`."""
+    """One cluster. ``cause`` is a class of the regression, or `NO_DISCHARGE`."""
 
     features: Features
     cause: str
-    kind: str  # of the case
-    people: tuple[str, ...]  # whose recordings it is made of
+    source: str  # the recording
+    datasets: tuple[
+        str, ...
+    ]  # of all recordings that it is made of, its source's first
     generalised: bool | None = None
 
 
-class _MeasuredError(Exception):
-    """Ends a scan once its clusters are measured."""
+def summaries_of(raw: mne.io.BaseRaw, forward: mne.Forward) -> list[Summary]:
+    """Run the detector's first three stages, with the scan's defaults."""
+    with serial_blas:
+        gate = Gate.open(raw, forward, n_jobs=1)
+        stages = Stages(gate, *open_stream(gate, band="auto"))
+        return [stages.summarise(one) for one in stages.cluster(THRESHOLD)]
 
 
-def measured(raw: mne.io.BaseRaw, forward: mne.Forward) -> list[Features]:
-    """Scan a recording, and listen to what the classifier is asked."""
+@dataclass
+class Collector:
+    """Gathers the examples that are made of one recording."""
+
+    forward: mne.Forward
+    source: str
+    dataset: str
+    examples: list[Example]
+
+    def add_plain(self, raw: mne.io.BaseRaw) -> None:
+        """Add all clusters of a recording without discharges."""
+        self.examples += [
+            Example(one.features, NO_DISCHARGE, self.source, (self.dataset,))
+            for one in summaries_of(raw, self.forward)
+        ]
+
+    def add(
+        self,
+        case: Case,
+        generalised: bool | None = None,
+        donor: Patient | None = None,
+        least: float = 0.3,
+    ) -> None:
+        """Add the clusters whose marks are mostly a case's events, and a share of those."""
+        datasets = (self.dataset, donor.dataset) if donor else (self.dataset,)
+        cause = CAUSES.get(case.kind, case.kind)
+        for one in summaries_of(case.raw, self.forward):
+            hits = case.hits(one.cluster.marks.times)
+            if hits.any(axis=1).mean() >= 0.7 and hits.any(axis=0).mean() >= least:
+                self.examples.append(
+                    Example(one.features, cause, self.source, datasets, generalised)
+                )
+
+
+def _start(*stream: int) -> np.random.Generator:
     mne.set_log_level("error")
     warnings.simplefilter("ignore")
-    found: list[Features] = []
-    with (
-        patch.object(scan, "judge", lambda seen: found.append(seen) or UNGRADED),
-        patch.object(scan, "fit_each", side_effect=_MeasuredError),
-        suppress(_MeasuredError),
-    ):
-        bp.scan_spikes(raw, forward, n_jobs=1)
-    return found
+    return np.random.default_rng([SEED, *stream])
 
 
-def _negative(seen: Features, kind: str, *people: str) -> Example:
-    """Name the cause of what is no discharge, where that is plain."""
-    plain = {
-        "cardiac": seen.count >= 8 and (seen.ecg or 0) > 0.6,
-        "ocular": seen.eyes > 0.8
-        and seen.shape.width > 0.1
-        and seen.largest_at[1] > 0.8,
-        "single-channel": seen.one_sensor > 0.9,
-    }
-    return Example(
-        seen, next((name for name in plain if plain[name]), NO_DISCHARGE), kind, people
+def _excerpts(
+    raw: mne.io.BaseRaw, rng: np.random.Generator
+) -> list[tuple[float, float]]:
+    """Draw parts of the lengths that users scan, as seconds from and to."""
+    lengths = [10, 10, 20, 30] * int(raw.duration > 40)
+    lengths += [60, 60, 120, 120, 240, 240] * int(raw.duration > 300)
+    starts = [rng.uniform(0, raw.times[-1] - length) for length in lengths]
+    return [(a, a + length) for a, length in zip(starts, lengths, strict=True)]
+
+
+def _discharges_of(patient: Patient, raw: mne.io.BaseRaw, forward: mne.Forward) -> Case:
+    """Take the cluster with the most of the publishers' marks, or else with the most marks.
+
+    These recordings were chosen for their discharges. The recorded heartbeat is passed over.
+    """
+    notes, beats = raw.annotations, np.zeros(0)
+    published = Case("", raw, notes.onset[notes.description == "spike"], 0.4)
+    if "ecg" in raw:
+        beats = mne.preprocessing.find_ecg_events(raw)[0][:, 0] / raw.info["sfreq"]
+    heart = Case("", raw, beats, 0.04)
+    times = max(
+        (one.cluster.marks.times for one in summaries_of(raw, forward)),
+        key=lambda at: (published.hits(at).sum(), np.sum(~heart.hits(at).any(axis=1))),
     )
-
-
-def _on_events(case: Case, found: list[Features], least: float = 0.4) -> list[Features]:
-    """Keep the clusters whose marks are mostly the case's events, and are many of those."""
-    hits = [case.hits(seen.events.above(seen.threshold).times) for seen in found]
-    return [
-        seen
-        for seen, hit in zip(found, hits, strict=True)
-        if hit.any(axis=1).mean() >= 0.7 and hit.any(axis=0).mean() >= least
-    ]
-
-
-def _discharges(patient: Patient, found: list[Features]) -> list[Features]:
-    """Choose a patient's discharges by a plain rule, which was checked against the traces."""
-    if (
-        "michigan" in patient.file
-    ):  # both temporal lobes make spikes, of very many sizes
-        return [
-            seen for seen in found if seen.count >= 15 and abs(seen.largest_at[0]) > 0.5
-        ]
-    sign = {"left": -1, "right": 1}.get(patient.side, 0)
-    return [
-        seen
-        for seen in found
-        if seen.count >= 5
-        and seen.waves_alike > 0.44
-        and 0.03 < seen.shape.width < 0.25
-        and (seen.ecg or 0) < 0.5
-        and sign * seen.largest_at[0] >= 0
-        and (seen.rhythmicity > 0 or "spike-wave" not in patient.file)
-    ]
+    return Case(patient.timing, raw, times, 0.1)
 
 
 def of_patient(patient: Patient, data: Path) -> tuple[list[Example], list[mne.Epochs]]:
-    """Return the examples of a recording and of its variants, and its discharges."""
-    mne.set_log_level("error")
-    warnings.simplefilter("ignore")
-    rng = np.random.default_rng([SEED, PATIENTS.index(patient)])
-    raw = patient.read(data)
-    forward = bp.make_template_forward(raw.info, spacing=12)
-    whole = measured(raw, forward)
-    known = [] if patient.kind == "slow" else _discharges(patient, whole)
-    assert known or patient.kind == "slow", (
-        f"The rule finds no discharge in {patient.file}."
-    )
-    times = np.concatenate([[], *(seen.events.times for seen in known)])
-    generalised = GENERALISED.get(patient.kind)
-
-    examples = []
-    lengths = [raw.duration, 0.8 * raw.duration] + [10, 10, 10, 20, 20, 30, 30] * int(
-        raw.duration > 40
-    )
-    lengths += [60, 90, 120, 180, 240] * int(raw.duration > 300)
-    for length in lengths * (6 if "mayo" in patient.file else 2):
-        start = rng.uniform(0, raw.duration - length)
-        part = raw.copy().crop(start, min(start + length, raw.times[-1]))
-        eeg = mne.pick_types(part.info, eeg=True)
-        # The polarity of most discharges here is not certain, and electrodes differ in gain.
-        sign = 1 if patient.kind == "slow" else rng.choice([-1, 1])
-        gains = sign * np.exp(0.03 * rng.standard_normal((len(eeg), 1)))
-        signals = part.get_data(eeg)
-        part[eeg, :] = gains * (signals - signals.mean(axis=0))
-        found = measured(part, forward)
-        if patient.kind == "slow":
-            examples += [_negative(seen, "slow", patient.file) for seen in found]
-            continue
-        inside = times[(times > start) & (times < start + length)] - start
-        true = (
-            _on_events(Case("", part, inside, 0.1), found, 0.15) if len(inside) else []
-        )
-        examples += [
-            Example(seen, "discharge", "patient", (patient.file,), generalised)
-            for seen in true
-            if seen.count >= 3
-        ]
-        if (
-            "mayo" in patient.file
-        ):  # surgery has shown that no other place made discharges
-            elsewhere = [seen for seen in found if seen.largest_at[0] > -0.5]
-            examples += [
-                _negative(seen, "operated", patient.file)
-                for seen in elsewhere
-                if not any(seen is one for one in true)
-            ]
+    """Return the examples of a recording and of its parts, and its discharges."""
+    rng, raw = _start(PATIENTS.index(patient)), patient.read(data)
+    forward = bp.make_template_forward(raw.info, spacing=SPACING)
+    collector = Collector(forward, patient.file, patient.dataset, [])
+    parts = [(0, raw.times[-1]), (0.1 * raw.duration, 0.9 * raw.duration)]
+    parts += _excerpts(raw, rng)
     if patient.kind == "slow":
+        for part in parts:
+            collector.add_plain(raw.copy().crop(*part))
         head = SphereHead(raw.info, rng)
         for kind in ("sporadic", "periodic"):
-            examples += _added(
-                with_focus(raw, head, kind, rng), forward, False, patient.file
-            )
+            collector.add(with_focus(raw, head, kind, rng), generalised=False)
+        return collector.examples, []
+
+    whole = _discharges_of(patient, raw, forward)
+    for start, stop in parts:
+        times = whole.times[(whole.times > start) & (whole.times < stop)] - start
+        for sign in (1, -1) * (len(times) > 1):  # most polarities here are not certain
+            part = raw.copy().crop(start, stop)
+            part[mne.pick_types(part.info, eeg=True), :] = sign * part.get_data("eeg")
+            case = replace(whole, raw=part, times=times)
+            collector.add(case, GENERALISED.get(patient.kind))
     if forward["nchan"] > 32:
-        return examples, []
-    known.sort(key=lambda seen: -seen.count * seen.height)
+        return collector.examples, []
     raw.pick("eeg").filter(1, 45 if raw.info["sfreq"] > 100 else None)
-    # Sporadic discharges are the usual kind and the rarest here, so they are lent more often.
-    lent = 3 * known[:2] if "michigan" in patient.file else known[:1]
-    return examples, [_epochs(raw, seen) for seen in lent]
-
-
-def _epochs(raw: mne.io.BaseRaw, seen: Features) -> mne.Epochs:
-    samples = (
-        raw.time_as_index(seen.events.above(seen.threshold).times) + raw.first_samp
-    )
+    samples = np.unique(raw.time_as_index(whole.times)) + raw.first_samp
     events = np.column_stack([samples, 0 * samples, 0 * samples + 1])
-    tmin, tmax = (-0.12, 0.28) if seen.events.origin == "run" else (-0.3, 0.55)
-    return mne.Epochs(raw, events, None, tmin, tmax, None, preload=True, detrend=1)
-
-
-def _is_vertex_wave(seen: Features) -> bool:
-    """Tell whether added events have become what no reader would call a discharge."""
-    at_vertex = seen.largest_at[2] > 0.9 and seen.mean_sides.symmetry > 0.8
-    return bool(
-        at_vertex
-        and seen.largest_eeg < 0
-        and seen.shape.width > 0.1
-        and not seen.rhythmicity
-    )
-
-
-def _added(
-    case: Case, forward: mne.Forward, generalised: bool | None, *people: str
-) -> list[Example]:
-    return [
-        Example(seen, "discharge", case.kind, people, generalised)
-        for seen in _on_events(case, measured(case.raw, forward))
-        if seen.height > FAINTEST and not _is_vertex_wave(seen)
-    ]
+    tmin, tmax = (-0.12, 0.28) if whole.kind == "runs" else (-0.3, 0.55)
+    epochs = mne.Epochs(raw, events, None, tmin, tmax, None, preload=True, detrend=1)
+    # Sporadic discharges are the usual kind and the rarest here, so they are lent more often.
+    return collector.examples, [epochs] * (5 if whole.kind == "sporadic" else 1)
 
 
 def of_control(
     index: int, path: Path, recorded: list[tuple[Patient, mne.Epochs]]
 ) -> list[Example]:
     """Return the examples of a healthy person: plain, with mimics, and with discharges."""
-    mne.set_log_level("error")
-    warnings.simplefilter("ignore")
-    rng, name = np.random.default_rng([SEED, 100 + index]), path.name
+    rng = _start(100 + index)
     raw = bp.prepare_raw(mne.io.read_raw(path, preload=True))
-    forward, head = (
-        bp.make_template_forward(raw.info, spacing=12),
-        SphereHead(raw.info, rng),
-    )
-    examples = [_negative(seen, "control", name) for seen in measured(raw, forward)]
-    for length in [10, 10, 20, 40, 60] + [30, 60, 120, 120, 240, 240] * int(
-        raw.duration > 360
-    ):
-        start = rng.uniform(0, raw.duration - length - 1)
-        found = measured(raw.copy().crop(start, start + length), forward)
-        examples += [_negative(seen, "excerpt", name) for seen in found]
-    for mimic in [*np.roll(MIMICS, -5 * index)[:5], *["vertex waves"] * (index % 2)]:
+    forward = bp.make_template_forward(raw.info, spacing=SPACING)
+    head = SphereHead(raw.info, rng)
+    collector = Collector(forward, f"controls/{path.name}", dataset_of(path), [])
+    for ecg in (True, False):
+        collector.add(with_heart(raw, head, rng, ecg=ecg))
+    if index % 2:  # whether there is an ECG must not tell the datasets apart
+        raw.pick("eeg")
+
+    for part in [(0, None), *_excerpts(raw, rng)]:
+        collector.add_plain(raw.copy().crop(*part))
+    for mimic in [*np.roll(MIMICS, -5 * index)[:5], "vertex waves"]:
         case = with_mimic(raw, head, str(mimic), rng)
-        examples += [
-            Example(seen, CAUSES.get(case.kind, NO_DISCHARGE), case.kind, (name,))
-            for seen in _on_events(case, measured(case.raw, forward), 0.2)
-        ]
-    for _ in range(3 * ("ecg" in raw)):
-        found = measured(with_own_ecg(raw, rng).raw, forward)
-        examples += [
-            _negative(seen, "own ECG", name) for seen in found if seen.count >= 8
-        ]
-    for kind in ("sporadic", "sporadic", "sporadic", "periodic", "single"):
-        examples += _added(with_focus(raw, head, kind, rng), forward, False, name)
+        if CAUSES[case.kind] == "ocular" and rng.random() < 0.5:
+            case = with_copied_lead(case, "eog", rng.uniform(1.5, 4), rng)
+        collector.add(case, least=0.2)
+    if index % 2:
+        collector.add(with_flashes(raw, head, rng))
+
+    rare = ["rare"] * (6 if raw.duration > 360 else 1)
+    for kind in ["sporadic", "sporadic", "periodic", *rare]:
+        collector.add(with_focus(raw, head, kind, rng), generalised=False)
+    loose = with_focus(raw, head, ("sporadic", "periodic")[index % 2], rng)
+    collector.add(with_copied_lead(loose, "ecg", -1, rng), generalised=False)
     for place in NEAR_THE_EYES:
-        direction = place * np.array(
-            [rng.choice([-1, 1]), 1, 1]
-        ) + 0.15 * rng.standard_normal(3)
+        direction = place * [rng.choice([-1, 1]), 1, 1] + 0.15 * rng.standard_normal(3)
         case = with_focus(raw, head, "sporadic", rng, direction=direction)
-        examples += _added(case, forward, False, name)
-    for kind, generalised in (
-        ("runs", True),
-        ("runs", index % 2 > 0),
-        (("sporadic", "periodic")[index % 2], True),
-    ):
+        collector.add(
+            with_copied_lead(case, "eog", rng.random(), rng), generalised=False
+        )
+    kinds = ("runs", "runs", ("sporadic", "periodic")[index % 2])
+    for kind, generalised in zip(kinds, (True, index % 2 > 0, True), strict=True):
         case = with_focus(raw, head, kind, rng, generalised=generalised)
-        examples += _added(case, forward, generalised, name)
-    for i, kind in enumerate(("sporadic", "sporadic", "sporadic", "periodic")):
-        donor, epochs = recorded[(4 * index + i) % len(recorded)]
+        collector.add(case, generalised)
+    for i, kind in enumerate(["sporadic", "sporadic", "sporadic", "periodic", *rare]):
+        donor, epochs = recorded[(5 * index + i) % len(recorded)]
         case = with_recorded(raw, epochs, kind, rng)
-        examples += _added(case, forward, GENERALISED.get(donor.kind), name, donor.file)
-    return examples
+        collector.add(case, GENERALISED.get(donor.kind), donor)
+    return collector.examples
+
+
+def of_varied(
+    index: int, path: Path, recorded: list[tuple[Patient, mne.Epochs]]
+) -> list[Example]:
+    """Return a healthy person's examples with frequent discharges of many sizes and shapes."""
+    rng = _start(300 + index)
+    raw = bp.prepare_raw(mne.io.read_raw(path, preload=True))
+    forward = bp.make_template_forward(raw.info, spacing=SPACING)
+    head = SphereHead(raw.info, rng)
+    collector = Collector(forward, f"controls/{path.name}", dataset_of(path), [])
+    for direction in (None, NEAR_THE_EYES[1] * [rng.choice([-1, 1]), 1, 1]):
+        case = with_focus(raw, head, "varied", rng, direction=direction)
+        collector.add(case, generalised=False, least=0.2)
+    for i in range(3):
+        donor, epochs = recorded[(3 * index + i) % len(recorded)]
+        case = with_recorded(raw, epochs, "varied", rng)
+        collector.add(case, GENERALISED.get(donor.kind), donor, least=0.2)
+    return collector.examples
 
 
 def of_simulation(index: int) -> list[Example]:
     """Return the examples of simulated MEG or dense EEG, with artefacts and with discharges."""
-    mne.set_log_level("error")
-    warnings.simplefilter("ignore")
-    rng, name = np.random.default_rng([SEED, 200 + index]), f"simulation {index}"
+    rng = _start(200 + index)
     info = bp.make_sensors(("neuromag", "ctf275", "neuromag", "eeg")[index % 4])
     if index % 8 == 2:
-        info = mne.pick_info(
-            info, mne.pick_types(info, meg=("mag", "grad")[index // 8 % 2])
-        )
-    forward = bp.make_template_forward(info, spacing=12)
+        kind = ("mag", "grad")[index // 8 % 2]
+        info = mne.pick_info(info, mne.pick_types(info, meg=kind))
+    forward = bp.make_template_forward(info, spacing=SPACING)
     truth = bp.simulate_spikes(info, rate=0, duration=60, artefacts=True, seed=rng)
-    found = measured(truth.raw, forward)
-    causes = {
-        id(seen): flag
-        for flag, times in sorted(truth.artefacts.items())
-        for seen in _on_events(
-            Case(flag, truth.raw, times, 0.1 if flag == "cardiac" else 0.5), found
-        )
+    cases = {
+        flag: Case(flag, truth.raw, times, 0.1 if flag == "cardiac" else 0.5)
+        for flag, times in truth.artefacts.items()
     }
-    examples = [
-        Example(seen, causes.get(id(seen), NO_DISCHARGE), "simulation", (name,))
-        for seen in found
-    ]
+    raw = truth.raw
+    if index % 3 == 0:
+        for kind, flag, shape, volts in (
+            ("ecg", "cardiac", signals.heartbeat, 1e-3),
+            ("eog", "ocular", signals.blink, 3e-4),
+        ):
+            course = signals.train(shape, cases[flag].times, raw.n_times, info["sfreq"])
+            raw = with_lead(replace(cases[flag], raw=raw), kind, volts * course).raw
+
+    collector = Collector(forward, "", "simulation", [])
+    for one in summaries_of(raw, forward):
+        shares = {
+            flag: case.hits(one.cluster.marks.times).any(axis=1).mean()
+            for flag, case in cases.items()
+        }
+        flag = max(shares, key=shares.__getitem__)
+        cause = flag if shares[flag] >= 0.7 else NO_DISCHARGE
+        collector.examples.append(Example(one.features, cause, "", ("simulation",)))
     head = SphereHead(info, rng)
     for kind in ("sporadic", ("sporadic", "periodic", "runs")[index % 3]):
         generalised = kind != "sporadic" and index % 5 < 2
-        case = with_focus(truth.raw, head, kind, rng, generalised=generalised)
-        examples += _added(case, forward, generalised, name)
-    return examples
+        case = with_focus(raw, head, kind, rng, generalised=generalised)
+        collector.add(case, generalised)
+    return collector.examples
+
+
+def probe_measures() -> list[list[float]]:
+    """Measure one fixed simulation, so that a test can tell when the features have changed.
+
+    It holds a focus and a heartbeat, whose clusters have the most marks.
+    """
+    rng = np.random.default_rng(SEED)
+    info = bp.make_sensors("eeg")
+    raw = bp.simulate_spikes(info, rate=0, duration=60, seed=rng).raw
+    head = SphereHead(raw.info, rng)
+    times = signals.random_times(20, 60, rng)
+    add_discharges(raw, head.patches(rng)[1], Waveform(0.06), times, 10, rng)
+    beats = Mimics(raw, head, rng).add("heartbeat")
+    volts = 1e-3 * signals.train(signals.heartbeat, beats, raw.n_times, info["sfreq"])
+    raw = with_lead(Case("", raw, beats), "ecg", volts).raw
+    summaries = summaries_of(raw, bp.make_template_forward(raw.info, spacing=SPACING))
+    largest = sorted((one.features for one in summaries), key=lambda one: -one.count)[
+        :2
+    ]
+    return [
+        np.round([*(cause_measures(one) | extent_measures(one)).values()], 3).tolist()
+        for one in largest
+    ]
 
 
 def collect(data: Path) -> list[Example]:
-    """Scan every case."""
+    """Run every case through the detector."""
     run = Parallel(-1)
     examples, recorded = [], []
     for patient, (own, epochs) in zip(
@@ -310,4 +321,5 @@ def collect(data: Path) -> list[Example]:
     controls = sorted((data / "controls").glob("*.edf"))
     work = [delayed(of_control)(i, path, recorded) for i, path in enumerate(controls)]
     work += [delayed(of_simulation)(i) for i in range(N_SIMULATED)]
+    work += [delayed(of_varied)(i, path, recorded) for i, path in enumerate(controls)]
     return examples + [example for part in run(work) for example in part]

@@ -14,9 +14,8 @@ import pandas as pd
 from scipy.stats import norm
 
 import mne_beamplus as bp
-from mne_beamplus._forward.sources import Sources
+from mne_beamplus._forward.sources import Sources, local_maxima
 from mne_beamplus._linalg.types import Array
-from mne_beamplus._spikes.kurtosis.peaks import local_maxima
 
 N_SAMPLES, N_TRIALS, MOMENT = 400, 30, 1e-8
 # The paper loads with 1 % of the trace, which is reg = 1.02 at 102 channels.
@@ -141,7 +140,7 @@ def six_dipoles(head: Head, seed: int, twins: bool) -> dict[str, float]:
             :, 0
         ]
     peaks = {
-        name: sources.positions[local_maxima(values, sources, 10)]
+        name: sources.positions[local_maxima(values, sources, sources.spacing)[:10]]
         for name, values in maps.items()
     }
     return {

@@ -3,7 +3,7 @@
 Usage: python spike_detection.py DATA FOLDER [PICTURE.png]
 
 FOLDER is from train_grades.py, so each person is graded by weights that have not seen that
-person. All discharges are simulated, and so is the whole of the MEG.
+person's dataset. All discharges are simulated, and so is the whole of the MEG.
 """
 
 import sys
@@ -16,7 +16,7 @@ from joblib import Parallel, delayed
 from matplotlib.figure import Figure
 from scipy import ndimage, signal
 from simulated.discharges import SphereHead, Waveform, add_discharges
-from spike_cases import Case, controls, with_focus
+from spike_cases import Case, controls, dataset_of, with_focus
 from spike_patients import weights_without
 
 import mne_beamplus as bp
@@ -72,7 +72,7 @@ def eeg_rows(person: int, path: Path, folder: Path) -> list[dict]:
         with_focus(raw, SphereHead(raw.info, rng), "sporadic", rng),
     ):
         plain = case.kind == "control"
-        with weights_without(path.name, folder):
+        with weights_without(dataset_of(path), folder):
             scan = bp.scan_spikes(case.raw, forward, n_jobs=1)
         for detector, found in {
             "ours": our_marks(scan),

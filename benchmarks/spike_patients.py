@@ -1,4 +1,4 @@
-"""The scan on real patients: with the shipped weights, and with each left out of the fit.
+"""The scan on real patients: with the shipped weights, and with their dataset left out.
 
 Usage: python spike_patients.py DATA FOLDER
 
@@ -20,7 +20,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import mne_beamplus as bp
-from mne_beamplus._spikes.grading import network
+from mne_beamplus._spikes.grading import regression
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,13 @@ class Patient:
     kind: str
     side: str = ""
     lobe: str = ""
+    timing: str = "periodic"  # or "sporadic", or "runs" of spike-and-wave
+
+    @property
+    def dataset(self) -> str:
+        """The name under which it is left out of a fit, with all of its folder."""
+        folder, name = self.file.split("/")
+        return name.split("_")[0] if folder == "epilepsy" else folder
 
     def read(self, data: Path, *, whole: bool = False) -> mne.io.BaseRaw:
         """Load the recording, up to its seizure unless it is wanted whole."""
@@ -55,12 +62,15 @@ class Patient:
 
 
 PATIENTS = (
-    Patient("epilepsy/michigan_tle_raw.fif", "focal", "right", "temporal"),
-    Patient("epilepsy/mayo_temporal_raw.fif", "focal", "left", "temporal"),
+    Patient("epilepsy/michigan_tle_raw.fif", "focal", "right", "temporal", "sporadic"),
+    Patient("epilepsy/mayo_temporal_raw.fif", "focal", "left", "temporal", "sporadic"),
     *(Patient(f"periodic/lpd-{i}.edf", "focal", "right") for i in "12"),
     *(Patient(f"periodic/lpd-{i}.edf", "focal", "left") for i in "34"),
     *(Patient(f"voted/{i}.edf", "focal", "left") for i in "ce"),
-    *(Patient(f"spike-wave/spike-wave-{i}.edf", "generalised") for i in "1234"),
+    *(
+        Patient(f"spike-wave/spike-wave-{i}.edf", "generalised", timing="runs")
+        for i in "1234"
+    ),
     *(Patient(f"periodic/gpd-{i}.edf", "generalised") for i in "1234"),
     Patient("voted/i.edf", "generalised"),
     *(Patient(f"voted/{i}.edf", "discharges") for i in "dg"),
@@ -72,12 +82,10 @@ PATIENTS = (
 
 
 def weights_without(name: str, folder: Path) -> AbstractContextManager:
-    """Let the scan grade with the weights that were fitted without one recording."""
+    """Let the scan grade with the weights that were fitted without one dataset."""
     folds = json.loads((folder / "left_out.json").read_text())
-    weights = network.Weights.of(
-        next(fold for fold in folds if name in fold["without"])
-    )
-    return patch.object(network, "shipped_weights", lambda: weights)
+    weights = regression.Weights.of(folds[name])
+    return patch.object(regression, "shipped_weights", lambda: weights)
 
 
 def judged(patient: Patient, data: Path, folder: Path) -> dict:
@@ -87,7 +95,7 @@ def judged(patient: Patient, data: Path, folder: Path) -> dict:
     raw = patient.read(data, whole=True)
     forward = bp.make_template_forward(raw.info, spacing=8)
     shipped = bp.scan_spikes(raw, forward, n_jobs=1)
-    with weights_without(patient.file, folder):
+    with weights_without(patient.dataset, folder):
         unseen = bp.scan_spikes(raw, forward, n_jobs=1)
     right = {"shipped": patient.is_right(shipped), "left_out": patient.is_right(unseen)}
     return {

@@ -1,12 +1,14 @@
-"""Fit the networks of the spike grades, and write _spikes/grading/weights.json.
+"""Fit the regressions of the spike grades, and write _spikes/grading/weights.json.
 
 Usage: python train_grades.py DATA FOLDER
 
-grade_examples.py makes the examples, which takes about a quarter of an hour. FOLDER keeps them
-for the next run, so empty it after any change to the scan. It also receives, for each person,
-weights that were fitted without that person, with which spike_scores.py judges the scan.
+grade_examples.py makes the examples, which takes about ten minutes. FOLDER keeps them for
+the next run, so empty it after any change to the detector. It also receives the weights that
+were fitted without each dataset, with which spike_detection.py and spike_patients.py judge
+the scan. The script prints how those grade the examples that they have not seen.
 """
 
+import hashlib
 import json
 import pickle
 import sys
@@ -15,193 +17,183 @@ from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
-from grade_examples import NO_DISCHARGE, SEED, Example, collect
+import pandas as pd
+from grade_examples import NO_DISCHARGE, SEED, Example, collect, probe_measures
 from joblib import Parallel, delayed
-from scipy.optimize import minimize
-from scipy.special import logsumexp, softmax
+from scipy.special import expit, logsumexp
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import log_loss
+from sklearn.preprocessing import StandardScaler
 from spike_patients import PATIENTS
 
 from mne_beamplus._linalg.types import Array
-from mne_beamplus._spikes.grading.classifier import (
-    CAUSES,
-    cause_measures,
-    extent_measures,
-)
-from mne_beamplus._spikes.grading.network import WEIGHTS, Network
+from mne_beamplus._spikes.grading.classifier import CAUSES, DISCHARGES
+from mne_beamplus._spikes.grading.measures import cause_measures, extent_measures
+from mne_beamplus._spikes.grading.regression import WEIGHTS, Regression, about_centres
+from mne_beamplus._spikes.parameters import LIKELY
 
-N_HIDDEN, N_STARTS = 16, 5  # the network is the mean of so many small ones
-RIDGE = 3.0  # on the weights of standardised measures
-N_FOLDS = 4
-# The bars lie where these shares of the clusters without discharges are below them, in
-# people who were left out of the fit.
-BARS = {"likely": 0.996, "uncertain": 0.96}
-PATIENT, SINGLE = (
-    15.0,
-    0.3,
-)  # what one patient weighs in all, and a lone added discharge
+INVERSE_RIDGE = 0.3  # scikit-learn's C, for standardised measures
+N_GUESSES = 4  # how often the unknown causes are guessed again
+FIRST_GUESS = 0.1  # the weight with which they first count as background
+# What a patient's discharges weigh in all, and one of their examples at most. Real ones are
+# few, and vary more than added ones. Sporadic ones are the usual kind, and the rarest here.
+PATIENT, HEAVIEST = {"sporadic": 60.0, "periodic": 20.0, "runs": 20.0}, 8.0
 
 
 def costs(examples: list[Example]) -> Array:
-    """Weigh the examples. A false focus is worse the more marks it makes."""
-    own = Counter(one.people for one in examples if one.kind == "patient")
-
-    def cost(one: Example) -> float:
-        if one.cause != "discharge":
-            return float(np.log2(1 + one.features.count) / 2)
-        if one.kind == "patient":
-            return min(PATIENT / own[one.people], 3.0)
-        return SINGLE if one.kind == "single" else 1.0
-
-    return np.array([cost(one) for one in examples])
-
-
-def fit_layers(
-    x: Array, allowed: Array, cost: Array, n_hidden: int, seed: int
-) -> list[Array]:
-    """Maximise the chance of each row's ``allowed`` classes. ``x`` ends in a column of ones."""
-    shapes = (x.shape[1], n_hidden), (n_hidden + 1, allowed.shape[1])
-
-    def layers(flat: Array) -> list[Array]:
-        parts = np.split(flat, [np.prod(shapes[0])])
-        return [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
-
-    def loss(flat: Array) -> tuple[float, Array]:
-        hidden, output = layers(flat)
-        units = np.c_[(x @ hidden).clip(0), np.ones(len(x))]
-        chances = softmax(units @ output, axis=1)
-        right = chances * allowed + 1e-12
-        error = cost[:, None] * (chances - right / right.sum(axis=1, keepdims=True))
-        slopes = [x.T @ (error @ output.T * (units > 0))[:, :-1], units.T @ error]
-        value = -cost @ np.log(right.sum(axis=1))
-        for slope, weights in zip(slopes, (hidden, output), strict=True):
-            value += RIDGE * np.sum(weights[:-1] ** 2)
-            slope[:-1] += 2 * RIDGE * weights[:-1]
-        return value, np.concatenate([slope.ravel() for slope in slopes])
-
-    start = 0.2 * np.random.default_rng(seed).standard_normal(sum(map(np.prod, shapes)))
-    return layers(
-        minimize(loss, start, jac=True, method="L-BFGS-B", options={"maxiter": 200}).x
+    """Weigh the examples. A wrong grade is worse the more marks it concerns."""
+    own = {patient.file for patient in PATIENTS if patient.kind != "slow"}
+    counts = Counter(one.source for one in examples)
+    return np.array(
+        [
+            min(PATIENT[one.cause] / counts[one.source], HEAVIEST)
+            if one.source in own
+            else np.log2(1 + one.features.count) / 2
+            for one in examples
+        ]
     )
 
 
-def fit_network(
-    rows: list[dict[str, float]],
-    classes: list[str],
-    allowed: Array,
-    cost: Array,
-    n_hidden: int,
+def fit_regression(
+    rows: list[dict[str, float]], classes: list[str], allowed: Array, cost: Array
 ) -> dict:
-    """Return a network's entry in the weights' file."""
-    x = np.array([list(row.values()) for row in rows], dtype=float)
+    """Return a regression's entry in the weights' file.
+
+    ``allowed`` (n, n_classes) masks each row's possible classes. A row with several is
+    shared out among them by expectation-maximisation, and starts in the last one.
+    """
+    x = pd.DataFrame(rows).to_numpy()
     ranges = np.quantile(x, [0.002, 0.998], axis=0).T.round(3)
-    low, high = ranges.T
-    x = 2 * (x.clip(low, high) - low) / (high - low) - 1
-    mean, spread = x.mean(axis=0), x.std(axis=0)
-    design = np.c_[(x - mean) / spread, np.ones(len(x))]
-    fits = [
-        fit_layers(design, allowed, cost, n_hidden, seed) for seed in range(N_STARTS)
-    ]
-    hidden = np.hstack([fit[0] for fit in fits])
-    hidden[:-1] /= spread[:, None]
-    hidden[-1] -= mean @ hidden[:-1]
-    output = np.vstack(
-        [*(fit[1][:-1] for fit in fits), sum(fit[1][-1] for fit in fits)]
-    )
-    alive = abs(output[:-1]).max(axis=1) > 0.01
+    x = x.clip(*ranges.T)
+    centres = np.average(x, axis=0, weights=cost).round(3)
+    x = about_centres(x, centres).reshape(len(x), -1)
+    scaler = StandardScaler().fit(x)
+    x = scaler.transform(x)
+
+    is_known = allowed.sum(axis=1, keepdims=True) == 1
+    shares = np.where(is_known, allowed, FIRST_GUESS * np.eye(len(classes))[-1])
+    model = LogisticRegression(C=INVERSE_RIDGE, tol=1e-7, max_iter=2000)
+    for _ in range(1 if is_known.all() else 1 + N_GUESSES):
+        row, label = np.nonzero(shares > 0.01)
+        model.fit(x[row], label, cost[row] * shares[row, label])
+        shares = np.zeros(allowed.shape)
+        shares[:, model.classes_] = model.predict_proba(x)
+        shares = shares * allowed / (shares * allowed).sum(axis=1, keepdims=True)
+    weights = model.coef_ / scaler.scale_
+    offsets = model.intercept_ - weights @ scaler.mean_
+    if len(classes) == 2:  # scikit-learn gives only the second class's odds
+        weights, offsets = np.vstack([0 * weights, weights]), np.r_[0, offsets]
     return {
         "measures": list(rows[0]),
-        "classes": classes,
+        "classes": [classes[i] for i in model.classes_],
         "ranges": ranges.tolist(),
-        "hidden": hidden[:, alive].round(3).tolist(),
-        "output": (output[np.r_[alive, True]] / N_STARTS).round(4).tolist(),
+        "centres": centres.tolist(),
+        "weights": weights.reshape(len(weights), 2, -1).round(3).tolist(),
+        "offsets": offsets.round(3).tolist(),
     }
 
 
-def fit(examples: list[Example], without: frozenset[str] = frozenset()) -> dict:
-    """Fit both networks to the examples in which none of some people has a part."""
-    examples = [one for one in examples if without.isdisjoint(one.people)]
-    allowed = [
-        [
-            one.cause == name or (one.cause == NO_DISCHARGE and name != "discharge")
-            for name in CAUSES
-        ]
-        for one in examples
-    ]
+def fit(examples: list[Example], without: str = "") -> dict:
+    """Fit both regressions to the examples in which a dataset has no part.
+
+    "plain" is their rival, which knows only discharges and all else.
+    """
+    examples = [one for one in examples if without not in one.datasets]
+    causes = np.array([[one.cause] for one in examples])
+    # Flashes are on record, so an unknown cause is never those.
+    unknown = ~np.isin(CAUSES, [*DISCHARGES, "photic"])
+    allowed = (causes == CAUSES) | ((causes == NO_DISCHARGE) & unknown)
     rows = [cause_measures(one.features) for one in examples]
-    cause = fit_network(
-        rows, list(CAUSES), np.array(allowed), costs(examples), N_HIDDEN
-    )
+    is_discharge = np.isin(causes, DISCHARGES)
     known = [one for one in examples if one.generalised is not None]
-    extent = fit_network(
-        [extent_measures(one.features) for one in known],
-        ["focal", "generalised"],
-        np.array([[not one.generalised, one.generalised] for one in known]),
-        costs(known),
-        N_HIDDEN // 4,
+    return {
+        "cause": fit_regression(rows, list(CAUSES), allowed, costs(examples)),
+        "extent": fit_regression(
+            [extent_measures(one.features) for one in known],
+            ["focal", "generalised"],
+            np.array([[not one.generalised, one.generalised] for one in known]),
+            costs(known),
+        ),
+        "plain": fit_regression(
+            rows,
+            [NO_DISCHARGE, DISCHARGES[0]],
+            np.hstack([~is_discharge, is_discharge]),
+            costs(examples),
+        ),
+    }
+
+
+def chances(entry: dict, examples: list[Example]) -> Array:
+    """Return each example's chance of being a discharge."""
+    model = Regression.of(entry)
+    logs = np.array(
+        [model.log_chances(cause_measures(one.features)) for one in examples]
     )
-    return {"cause": cause, "extent": extent}
+    ours = np.isin(model.classes, DISCHARGES)
+    return expit(logsumexp(logs[:, ours], axis=1) - logsumexp(logs[:, ~ours], axis=1))
 
 
-def log_odds(weights: dict, examples: list[Example]) -> list[float]:
-    """Return the log odds of a discharge for each example."""
-    network = Network.of(weights["cause"])
-    logs = [list(network(cause_measures(one.features)).values()) for one in examples]
-    return [own[0] - logsumexp(own[1:]) for own in logs]
+def left_out_table(examples: list[Example], folds: dict[str, dict]) -> pd.DataFrame:
+    """Score both models on each dataset that their fit has not seen."""
+    rows = {}
+    for dataset, weights in folds.items():
+        unseen = [one for one in examples if one.datasets[0] == dataset]
+        truth = np.array([one.cause in DISCHARGES for one in unseen])
+        for model in ("cause", "plain"):
+            chance = chances(weights[model], unseen)
+            rows[dataset, model] = {
+                "log loss": log_loss(truth, chance, labels=[False, True]),
+                "discharges": truth.sum(),
+                "of those likely": np.sum(truth & (chance > LIKELY)),
+                "others": np.sum(~truth),
+                "of these likely": np.sum(~truth & (chance > LIKELY)),
+            }
+    return pd.DataFrame.from_dict(rows, orient="index").round(3)
 
 
-def provenance(examples: list[Example]) -> dict:
+def provenance(examples: list[Example], data: Path) -> dict:
     """Say what the weights were fitted to."""
-    people = sorted({name for one in examples for name in one.people})
+    sources = sorted({one.source for one in examples} - {""})
     return {
         "script": "benchmarks/train_grades.py",
         "seed": SEED,
-        "note": "The labels of single clusters are model-labelled. benchmarks/README.md "
-        "credits the recordings and those who gave their classes.",
+        "note": "Which of a patient's clusters holds the discharges is model-labelled. "
+        "benchmarks/README.md credits the recordings and those who gave their classes.",
         "examples": dict(sorted(Counter(one.cause for one in examples).items())),
-        "recordings": [name for name in people if not name.startswith("simulation")],
-        "simulations": sum(name.startswith("simulation") for name in people),
+        "sha256": {
+            name: hashlib.sha256((data / name).read_bytes()).hexdigest()
+            for name in sources
+        },
     }
 
 
 def main() -> None:
-    """Write the weights, and those without each person."""
+    """Write the weights, and those without each dataset."""
     if len(sys.argv) < 3:
         sys.exit(__doc__)
     data, folder = map(Path, sys.argv[1:3])
     folder.mkdir(parents=True, exist_ok=True)
     if not (kept := folder / "examples.pickle").exists():
         kept.write_bytes(pickle.dumps(collect(data)))
-    examples = pickle.loads(kept.read_bytes())
+    examples, probe = pickle.loads(kept.read_bytes()), probe_measures()
 
-    patients = [one.file for one in PATIENTS]
-    others = sorted({name for one in examples for name in one.people} - set(patients))
-    groups = [frozenset(others[i::N_FOLDS]) for i in range(N_FOLDS)]
-    groups += [frozenset([name]) for name in patients]
-    *folds, shipped = Parallel(-1)(
-        delayed(fit)(examples, group) for group in [*groups, frozenset()]
+    datasets = sorted({one.datasets[0] for one in examples})
+    shipped, *rest = Parallel(-1)(
+        delayed(fit)(examples, name) for name in ["", *datasets]
     )
-    # The operated patient's few artefacts come many times over, and would set the bars alone.
-    plain = [
-        one for one in examples if one.cause != "discharge" and one.kind != "operated"
-    ]
-    unseen = [
-        value
-        for group, weights in zip(groups, folds, strict=True)
-        for value in log_odds(weights, [one for one in plain if one.people[0] in group])
-    ]
-    bars = {
-        name: round(float(np.quantile(unseen, share)), 2)
-        for name, share in BARS.items()
-    }
-    left_out = [
-        {"without": sorted(group)} | weights | bars
-        for group, weights in zip(groups, folds, strict=True)
-    ]
-    (folder / "left_out.json").write_text(json.dumps(left_out))
-    text = json.dumps({"provenance": provenance(examples)} | bars | shipped)
+    folds = dict(zip(datasets, rest, strict=True))
+    (folder / "left_out.json").write_text(json.dumps(folds))
+    print(left_out_table(examples, folds).to_string())
+
+    del shipped["plain"]
+    text = json.dumps(
+        {"provenance": provenance(examples, data), "probe": probe} | shipped
+    )
+    for end in ("], ", "}, "):
+        text = text.replace(end, end[:2] + "\n")
     path = Path(str(files("mne_beamplus._spikes.grading").joinpath(WEIGHTS)))
-    path.write_text(text.replace("], ", "],\n").replace("}, ", "},\n") + "\n")
-    print(f"Wrote {path}, with the bars {bars}.")
+    path.write_text(text + "\n")
+    print(f"Wrote {path}.")
 
 
 if __name__ == "__main__":

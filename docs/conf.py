@@ -38,6 +38,7 @@ autodoc_typehints = "none"
 autodoc_default_options = {"members": True}
 numpydoc_show_class_members = False
 myst_heading_anchors = 3
+myst_enable_extensions = ["dollarmath"]
 suppress_warnings = ["config.cache"]  # the tutorials' order cannot be pickled
 templates_path = ["_templates"]
 sphinx_gallery_conf = {

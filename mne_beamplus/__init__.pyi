@@ -1,9 +1,11 @@
 from ._anatomy.mri.make import make_subject as make_subject
 from ._anatomy.nifti import to_nifti as to_nifti
+from ._anatomy.peaks import find_peaks as find_peaks
 from ._anatomy.plot import plot_map as plot_map
 from ._anatomy.prepare import prepare_raw as prepare_raw
 from ._anatomy.subject import make_subject_forward as make_subject_forward
 from ._anatomy.template import make_template_forward as make_template_forward
+from ._anatomy.template_subject import template_subjects_dir as template_subjects_dir
 from ._beamformer.agmn import agmn_rug as agmn_rug
 from ._beamformer.apply import apply_beamformer as apply_beamformer
 from ._beamformer.comparison.compare import compare_beamformers as compare_beamformers
@@ -15,6 +17,7 @@ from ._beamformer.nongaussian.beamformers import pd_beamformer as pd_beamformer
 from ._beamformer.nongaussian.density import source_density as source_density
 from ._beamformer.nongaussian.gaussianity import check_gaussianity as check_gaussianity
 from ._beamformer.nongaussian.plot import plot_source_density as plot_source_density
+from ._beamformer.virtual import virtual_sensors as virtual_sensors
 from ._bids.run import run_bids as run_bids
 from ._dipoles.any_model import GainModel as GainModel
 from ._dipoles.any_model import SourceFit as SourceFit
@@ -30,7 +33,6 @@ from ._dipoles.music import music as music
 from ._dipoles.music import music_level as music_level
 from ._dipoles.music import scan_dipole as scan_dipole
 from ._dipoles.plot import plot_signal_spectrum as plot_signal_spectrum
-from ._forward.virtual import virtual_sensors as virtual_sensors
 from ._rhythms.change import band_power_change as band_power_change
 from ._rhythms.coupling import sliding_coherence as sliding_coherence
 from ._rhythms.coupling import sliding_correlation as sliding_correlation

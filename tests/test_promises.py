@@ -56,7 +56,13 @@ def flags():
 RELEASED = json.loads(RECORD.read_text()) if RECORD.exists() else {"calls": {}}
 
 # Their released default of ``reg`` gave wrong or poor results. Any number still means the same.
-CORRECTED = ("StreamingMVDR", "stft_mvdr", "pd_beamformer", "md_beamformer")
+CORRECTED = (
+    "make_beamformer",
+    "StreamingMVDR",
+    "stft_mvdr",
+    "pd_beamformer",
+    "md_beamformer",
+)
 
 
 @pytest.mark.parametrize("name", RELEASED["calls"])

@@ -1,6 +1,6 @@
 """
-A seed map of envelope correlation
-==================================
+From filters to envelope correlation
+====================================
 
 Which places wax and wane with one hand area? This is the analysis of Fig. 14 in Mohseni
 et al. (2014), on simulated EEG.
@@ -11,9 +11,9 @@ et al. (2014), on simulated EEG.
 # ----------------------------------
 # Their phases are independent, so the beamformer does not cancel them.
 
+import matplotlib.pyplot as plt
 import mne
 import numpy as np
-from scipy.signal import hilbert
 
 import mne_beamplus as bp
 
@@ -30,25 +30,43 @@ fields = forward["sol"]["data"][:, [3 * left + 2, 3 * right + 2]]
 raw = mne.io.RawArray(rest.get_data() + fields @ rhythms, rest.info).filter(13, 30)
 
 # %%
-# The map
-# -------
-# The seed leaks into its neighbours without a lag, so each source keeps only its part that
-# is out of phase with the seed. What is left is the other hand area. For all pairs of a few
-# regions, use ``envelope_correlation`` of mne-connectivity.
+# A seed map
+# ----------
+# The filters keep the phase of an analytic signal. The seed leaks into its neighbours without
+# a lag, so each source keeps only its part that is out of phase with the seed. What is left
+# is the other hand area.
 
-filters = bp.make_beamformer(
-    raw.info, forward, mne.compute_raw_covariance(raw), method="wnmv"
-)
-stc = bp.apply_beamformer(raw, filters)
-seed = hilbert(stc.data[right])
-seed_map = stc.mean()
-for source, course in enumerate(stc.data):
-    envelope = abs((hilbert(course) * seed.conj()).imag) / abs(seed)
-    seed_map.data[source] = (
-        0 if source == right else np.corrcoef(envelope, abs(seed))[0, 1]
-    )
+
+def envelope_correlation(seed, other):
+    envelope = abs((other * seed.conj()).imag) / abs(seed)
+    return 0 if np.array_equal(seed, other) else np.corrcoef(envelope, abs(seed))[0, 1]
+
+
+data_cov = mne.compute_raw_covariance(raw)
+filters = bp.make_beamformer(raw.info, forward, data_cov, method="wnmv")
+analytic = raw.copy().apply_hilbert()
+stc = bp.apply_beamformer(analytic, filters)
+seed_map = abs(stc).mean()
+seed_map.data[:, 0] = [envelope_correlation(stc.data[right], row) for row in stc.data]
 bp.plot_map(seed_map, forward)
-error = np.linalg.norm(
-    forward["source_rr"][seed_map.data.argmax()] - forward["source_rr"][left]
-)
-print(f"The peak is {1e3 * error:.0f} mm from the left hand area.")
+bp.find_peaks(seed_map, forward, n=3).round(2)
+
+# %%
+# All pairs of a few places
+# -------------------------
+# Virtual sensors need only their own rows of the filters. For trials they are ``Epochs``,
+# which ``envelope_correlation`` of mne-connectivity takes as they are.
+
+places = {
+    "left hand": forward["source_rr"][left],
+    "right hand": forward["source_rr"][right],
+    "frontal": (0, 0.07, 0.06),
+    "occipital": (0, -0.06, 0.05),
+}
+courses = bp.virtual_sensors(analytic, forward, places, filters=filters).get_data()
+pairs = [[envelope_correlation(one, other) for other in courses] for one in courses]
+figure, ax = plt.subplots(figsize=(4.5, 3.5), layout="constrained")
+figure.colorbar(ax.imshow(pairs, vmin=0), label="Envelope correlation")
+ax.set_xticks(range(len(places)), places, rotation=30)
+ax.set_yticks(range(len(places)), places)
+plt.show()

@@ -195,7 +195,8 @@ class Mimics:
         yield -self._cortex([self.side, 0.1, -0.1]), self._rhythm(8, 0.35, 0.7), 9e-5
 
     def _vertex_waves(self) -> Iterator[tuple]:
-        shape = Waveform(0.16, 0.5, 1.6, trough=0.3)
+        width, trough = self.rng.uniform([0.11, 0.1], [0.22, 0.5])
+        shape = Waveform(width, 0.5, 1.6, trough)
         yield (
             -self._cortex([0.15, 0, 1], [-0.15, 0, 1]),
             self._train(shape.sharp),

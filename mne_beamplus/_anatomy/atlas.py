@@ -1,7 +1,7 @@
 """Name a place in the brain, by the AAL atlas or by a person's own parcellation."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from importlib.metadata import distribution
 from os import PathLike
@@ -12,6 +12,7 @@ import mne
 import nibabel
 import numpy as np
 from nibabel.affines import apply_affine
+from scipy.spatial import KDTree
 
 from .._forward.sources import Sources
 from .._linalg.types import Array
@@ -29,6 +30,8 @@ MNI305_TO_152 = np.array(
 # Metres: the step at which an atlas is sampled, and how much farther than the nearest one
 # a sample may lie and still vote on a name. Beyond the last from any region there is no name.
 SAMPLING, VOTE, FARTHEST = 0.002, 0.003, 0.03
+IN_MM = np.diag([1e3, 1e3, 1e3, 1.0])
+N_VOTERS = 27  # the samples that name a single position
 # By lobe, each region in plain words, and its labels in AAL and in FreeSurfer's aparc.
 REGIONS = {
     "frontal": {
@@ -121,7 +124,6 @@ class Atlas:
         cls, sources: Sources, subjects_dir: str | PathLike[str] | None
     ) -> "Atlas | None":
         """Take the person's parcellation, or else AAL where the way to MNI305 is known."""
-        in_mm = np.diag([1e3, 1e3, 1e3, 1.0])
         to_template = sources.head_to_mri
         if sources.subject != "fsaverage":
             if (folder := subject_folder(sources.subject, subjects_dir)) is None:
@@ -132,17 +134,28 @@ class Atlas:
                 to_voxels = np.linalg.inv(image.header.get_vox2ras_tkr())
                 return cls(
                     np.asarray(image.dataobj),
-                    to_voxels @ in_mm @ sources.head_to_mri,
+                    to_voxels @ IN_MM @ sources.head_to_mri,
                     _in_words(labels),
                 )
             if not (folder / "mri/transforms/talairach.xfm").is_file():
                 return None
             to_mni = mne.read_talxfm(folder.name, folder.parent, verbose="error")
             to_template = to_mni["trans"] @ to_template
+        return cls.of_template(to_template)
+
+    @classmethod
+    def of_template(cls, to_template: Array) -> "Atlas":
+        """Take AAL, given the map from the head frame to MNI305 in metres."""
         volume, affine, names = _aal()
-        return cls(
-            volume, np.linalg.inv(affine) @ MNI305_TO_152 @ in_mm @ to_template, names
-        )
+        to_voxels = np.linalg.inv(affine) @ MNI305_TO_152 @ IN_MM
+        return cls(volume, to_voxels @ to_template, names)
+
+    def of_cortex(self, side: str) -> "Atlas":
+        """Keep the cortical regions of the "left" or the "right" hemisphere."""
+        names = {
+            i: x for i, x in self.names.items() if x.startswith(side) and is_cortex(x)
+        }
+        return replace(self, names=names)
 
     def around(self, pos: Array, reach: float) -> Surroundings:
         """Return the named points near a position; none if it is far from the brain."""
@@ -155,6 +168,15 @@ class Atlas:
         if not (distances <= FARTHEST).any():
             near, distances = near[:0], distances[:0]
         return Surroundings(offsets, distances, index[near], names)
+
+    def names_at(self, positions: Array) -> list[str | None]:
+        """Name the region at or nearest to each position (n, 3); None far from any."""
+        points, _, index, names = self._samples
+        distances, nearest = KDTree(points.T).query(positions, N_VOTERS)
+        return [
+            names[self.vote(index[near], apart)] if apart[0] <= FARTHEST else None
+            for apart, near in zip(distances, nearest, strict=True)
+        ]
 
     @property
     def _voxel_size(self) -> float:

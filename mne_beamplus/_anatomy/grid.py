@@ -22,6 +22,9 @@ from .._utils.checks import check_memory, check_positive
 from .template_bem import fsaverage_surface
 
 CUBE = 256  # voxels along each edge of FreeSurfer's images
+TO_FREESURFER_CUBE = np.array(  # from their voxels to fsaverage's millimetres
+    [[-1.0, 0, 0, 128], [0, 0, 1, -128], [0, -1, 0, 128], [0, 0, 0, 1]]
+)
 MRI_SIZE = ("mri_width", "mri_height", "mri_depth")
 CLEARANCE = 0.005  # metres; closer to the skull, the gains are poor
 BRAIN_VOLUME = 2e6  # mm³ inside the grid
@@ -36,8 +39,7 @@ def template_grid(spacing: float) -> mne.SourceSpaces:
     radius = np.linalg.norm(skull["rr"] - centre, axis=1).max()
     # MNE makes a volume (and not a discrete) source space only beside an MRI,
     # of which it reads the geometry: here FreeSurfer's 1 mm cube.
-    cube = [[-1, 0, 0, 128], [0, 0, 1, -128], [0, -1, 0, 128], [0, 0, 0, 1]]
-    image = nibabel.MGHImage(np.zeros((CUBE,) * 3, np.uint8), np.array(cube, float))
+    image = nibabel.MGHImage(np.zeros((CUBE,) * 3, np.uint8), TO_FREESURFER_CUBE)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "fsaverage", "mri", "T1.mgz")
         path.parent.mkdir(parents=True)
@@ -138,7 +140,7 @@ def _nearest_sources(
 def write_bare(path: Path, forward: mne.Forward) -> None:
     """Write a forward model without the MRI's voxels (67 MB), or any folder's name."""
     src = mne.SourceSpaces([part.copy() for part in forward["src"]])
-    for part in src:
+    for part in (part for part in src if part["type"] != "surf"):
         part.update(dict.fromkeys(MRI_SIZE, 1), interpolator=None, mri_file=None)
         part["mri_volume_name"] = "T1.mgz"
     bare = mne.Forward(forward, src=src, info=forward["info"].copy())

@@ -194,7 +194,7 @@ def find_bem(subject: Path, n_layers: int) -> list[Path]:
     """Return a solution, else a model, else surfaces; the finest with enough layers."""
     for pattern in ("*-bem-sol.fif", "*-bem.fif"):
         options = []
-        for file in sorted((subject / "bem").glob(pattern)):
+        for file in sorted((subject / "bem").glob(f"[!.]{pattern}")):  # no hidden file
             surfaces = read_file(mne.read_bem_surfaces, file, "BEM")
             if len(surfaces) >= n_layers:
                 options.append((len(surfaces), -surfaces[-1]["ntri"], file))

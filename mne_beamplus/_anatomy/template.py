@@ -11,10 +11,11 @@ from .._forward.conductor import Conductor
 from .._inputs.channels import sensors_of
 from .._linalg.types import Array
 from .._utils.cache import cache_folder, cached
-from .._utils.checks import check_type
+from .._utils.checks import check_choice, check_type
 from .._utils.docs import fill_doc
 from .._utils.messages import Verbose, logger, warn
 from .align import ASKEW, MIDDLE, align_cap, align_head_shape, fiducials_of
+from .cortex import CORTICAL_SPACINGS, template_cortex
 from .grid import check_spacing, resized_sources, template_grid, with_voxels, write_bare
 from .subject import check_on_head, placed_sensors, with_places_of
 from .surface_fit import angle_of, split_affine
@@ -122,9 +123,9 @@ class TemplateHead(Conductor):
 
 @fill_doc
 def make_template_forward(
-    info: mne.Info, *, spacing: float = 5.0, verbose: Verbose = None
+    info: mne.Info, *, spacing: float | str = 5.0, verbose: Verbose = None
 ) -> mne.Forward:
-    """Make a forward model on a volume grid in fsaverage, without any download.
+    """Make a forward model on a grid or the cortex of fsaverage, without any download.
 
     MEG gets a one-layer boundary-element model. EEG, alone or with MEG, gets three
     layers (0.3, 0.01 and 0.3 S/m), built from the inner skull and scalp that MNE ships.
@@ -139,8 +140,9 @@ def make_template_forward(
         The sensors. Electrodes are aligned by their fiducials, their names and the cap's
         shape, and a cap that cannot be aligned is an error. Sensors without a
         position are named and left out.
-    spacing : float
-        The distance between sources, in mm.
+    spacing : float | "ico3" | "ico4" | "ico5"
+        The distance between the sources of a volume grid, in mm. The others lie on the
+        white-matter surface, with 642, 2562 or 10,242 sources in each hemisphere.
     %(verbose)s
 
     Returns
@@ -152,15 +154,27 @@ def make_template_forward(
     See Also
     --------
     make_subject : Use the person's own MRI.
+    template_subjects_dir : The anatomy for MNE's viewers and morphs.
     prepare_raw : Give clinical electrodes their positions.
     """
     check_type(info, mne.Info, "info", "an mne.Info, such as raw.info")
     with mne.use_log_level(verbose):
-        return with_voxels(bare_template_forward(info, spacing))
+        forward = bare_template_forward(info, spacing)
+        return forward if isinstance(spacing, str) else with_voxels(forward)
 
 
-def bare_template_forward(info: mne.Info, spacing: float) -> mne.Forward:
+def template_sources(spacing: float | str) -> mne.SourceSpaces:
+    """Return the template's grid or its cortex, in MNI305."""
+    return (
+        template_cortex(spacing) if isinstance(spacing, str) else template_grid(spacing)
+    )
+
+
+def bare_template_forward(info: mne.Info, spacing: float | str) -> mne.Forward:
     """Make that model without its link to the MRI's voxels, which only MNE's tools need."""
+    if isinstance(spacing, str):
+        check_choice(spacing, CORTICAL_SPACINGS, "spacing (if not a number of mm)")
+        return TemplateHead.fit(info).forward_on(template_cortex(spacing))
     check_spacing(spacing, len(sensors_of(info)))
     head = TemplateHead.fit(info)
 

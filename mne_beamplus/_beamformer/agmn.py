@@ -10,12 +10,18 @@ from .._inputs.gate import Gate
 from .._inputs.orientation import check_pick_ori
 from .._inputs.places import Places, in_region
 from .._inputs.samples import Samples, check_output_size, count_samples
-from .._inputs.sensor_gate import Instance
+from .._inputs.sensor_gate import Instance, Moments
 from .._inputs.whitening.sensors import Rank
 from .._inputs.whitening.source_model import SourceModel
 from .._linalg.threads import serial_blas, thread_map
 from .._linalg.types import Array
-from .._utils.checks import check_choice, check_positive, check_type, check_work
+from .._utils.checks import (
+    check_choice,
+    check_positive,
+    check_type,
+    check_work,
+    warn_unused,
+)
 from .._utils.docs import fill_doc
 from .._utils.messages import Verbose, progress
 from .gram_update import FEW_DIMS, GramUpdate, automatic_loading
@@ -23,7 +29,7 @@ from .gram_update import FEW_DIMS, GramUpdate, automatic_loading
 
 @fill_doc
 def agmn_rug(
-    inst: Instance | mne.Covariance,
+    inst: Instance | Moments,
     forward: mne.Forward,
     noise_cov: mne.Covariance | None = None,
     *,
@@ -104,7 +110,10 @@ def agmn_rug(
             inside = in_region(model, forward, region)
             return _outputs(model, gate, inside, data, spans, loading, n_iter)
 
-        if isinstance(inst, mne.Covariance):
+        if gate.data_cov is not None:
+            warn_unused(
+                "on a covariance", window=(window, None), pick_ori=(pick_ori, None)
+            )
             model, moment = gate.everywhere().from_covariance(inverted=False)
             assert moment is not None
             values, vectors = np.linalg.eigh(moment)

@@ -1,14 +1,16 @@
 """Apply linear filters to data or to a covariance."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from numbers import Integral
 
 import mne
 import numpy as np
 from mne.beamformer import Beamformer
+from mne.time_frequency import CrossSpectralDensity, EpochsTFR
 
 from .._forward.sources import Estimate, make_estimate
 from .._inputs.channels import Channels
+from .._inputs.filters import check_filters
 from .._inputs.reading.reader import Reader
 from .._inputs.samples import (
     SAMPLES_PER_CHUNK,
@@ -16,20 +18,20 @@ from .._inputs.samples import (
     count_samples,
     read_trials,
 )
-from .._inputs.sensor_gate import Instance
+from .._inputs.sensor_gate import Instance, Moments, as_covariance
 from .._inputs.stretches import cut, refuse_non_finite
 from .._linalg.types import Array
 from .._utils.checks import check_type
 from .._utils.docs import fill_doc
 from .._utils.messages import Verbose, progress, warn
 from .habits import knows_mnes_keywords
-from .stored import check_filters
+from .outputs import SpatialFilter, filters_at
 
 
 @knows_mnes_keywords
 @fill_doc
 def apply_beamformer(
-    inst: Instance | mne.Covariance,
+    inst: Instance | EpochsTFR | mne.Covariance | CrossSpectralDensity,
     filters: Beamformer,
     *,
     start: int | None = None,
@@ -37,7 +39,7 @@ def apply_beamformer(
     tmin: float | None = None,
     tmax: float | None = None,
     verbose: Verbose = None,
-) -> Estimate | list[Estimate]:
+) -> Estimate | list[Estimate] | list[list[Estimate]]:
     """Compute source time courses, or source power.
 
     Unlike MNE's ``apply_lcmv`` functions, this aligns the channels by name, and
@@ -45,11 +47,13 @@ def apply_beamformer(
 
     Parameters
     ----------
-    inst : mne.io.Raw | mne.Epochs | mne.Evoked | mne.Covariance
+    inst : Raw | Epochs | Evoked | EpochsTFR | Covariance | CrossSpectralDensity
         The data. They are not changed. BAD spans of a Raw are filtered like the
-        rest, and give 0 where they are not finite.
+        rest, and give 0 where they are not finite. Analytic signals and complex
+        time-frequency data keep their phase, unless the filters give a magnitude.
     filters : mne.beamformer.Beamformer
-        From :func:`make_beamformer` or :func:`mne.beamformer.make_lcmv`.
+        From :func:`make_beamformer`, or from MNE's ``make_lcmv`` or ``make_dics``. Filters
+        for several frequencies need data with those frequencies, or an Evoked.
     start, stop : int | None
         For a Raw, the first sample to use and the one after the last, as in MNE.
     tmin, tmax : float | None
@@ -61,7 +65,9 @@ def apply_beamformer(
     source estimate | list of source estimates
         Time courses in the units that :func:`make_beamformer` lists, as a list for
         Epochs; vector estimates for ``"vector"`` and ``"three-scalar"`` filters. A Covariance
-        gives one time point: the power, summed over the directions.
+        gives one time point: the power, summed over the directions. A CSD gives that power
+        for each of its frequencies, as the columns of one estimate. EpochsTFR give for each
+        epoch a list with an estimate for each frequency.
 
     Raises
     ------
@@ -69,9 +75,8 @@ def apply_beamformer(
         If a channel of the filters is now missing or bad, or the projectors or the
         CTF compensation have changed.
     """
-    check_type(
-        inst, Instance | mne.Covariance, "inst", "a Raw, Epochs, Evoked or Covariance"
-    )
+    kinds = "a Raw, Epochs, Evoked, complex EpochsTFR, Covariance or CSD"
+    check_type(inst, Instance | EpochsTFR | Moments, "inst", kinds)
     by_sample, by_time = (start, stop) != (None, None), (tmin, tmax) != (None, None)
     if (by_sample or by_time) and not isinstance(inst, mne.io.BaseRaw):
         raise ValueError(
@@ -84,41 +89,35 @@ def apply_beamformer(
             value, Integral | None, name, "a sample (tmin and tmax take seconds)"
         )
     with mne.use_log_level(verbose):
-        channels = check_filters(filters, inst)
-        if isinstance(inst, mne.Covariance):
-            return _wrap(filters, _power(inst, filters, channels)[:, None], 0.0, 1.0)
-
+        channels = check_filters(filters, as_covariance(inst))
+        if isinstance(inst, Moments):
+            return _wrap(filters, _power(inst, filters, channels), 0.0, 1.0)
         tstep = 1 / inst.info["sfreq"]
-        n_rows = (
-            len(filters["weights"]) if _is_vector(filters) else filters["n_sources"]
-        )
-        if isinstance(inst, mne.io.BaseRaw):
-            reader = Reader(inst)
-            span = range(*reader.span(tmin, tmax)[0])[start:stop]
-            if not span:
-                raise ValueError(
-                    f"start and stop select none of the {reader.n_times} samples."
-                )
-            check_output_size(n_rows, len(span))
-            chunks = _every_sample(reader, channels, span.start, span.stop)
-            return _wrap(
-                filters, _outputs(filters, chunks, len(span)), span.start * tstep, tstep
+        if isinstance(inst, EpochsTFR):
+            return _time_frequency(inst, filters, channels)
+        if isinstance(inst, mne.Evoked):
+            (data,) = read_trials(inst, channels.names)
+            found = [
+                _wrap(filters, one(data), inst.times[0], tstep)
+                for one in SpatialFilter.all_of(filters)
+            ]
+            return found if len(found) > 1 else found[0]
+        spatial = SpatialFilter.only(filters)
+        if isinstance(inst, mne.BaseEpochs):
+            check_output_size(spatial.n_outputs, count_samples(inst))
+            return [
+                _wrap(filters, spatial(trial), inst.times[0], tstep)
+                for trial in read_trials(inst, channels.names)
+            ]
+        reader = Reader(inst)
+        span = range(*reader.span(tmin, tmax)[0])[start:stop]
+        if not span:
+            raise ValueError(
+                f"start and stop select none of the {reader.n_times} samples."
             )
-        check_output_size(n_rows, count_samples(inst))
-        found = [
-            _wrap(
-                filters,
-                _outputs(filters, [trial], trial.shape[1]),
-                inst.times[0],
-                tstep,
-            )
-            for trial in read_trials(inst, channels.names)
-        ]
-        return found[0] if isinstance(inst, mne.Evoked) else found
-
-
-def _is_vector(filters: Beamformer) -> bool:
-    return bool(filters["is_free_ori"] and filters["pick_ori"] == "vector")
+        check_output_size(spatial.n_outputs, len(span))
+        outputs = spatial.joined(every_sample(reader, channels, span), len(span))
+        return _wrap(filters, outputs, span.start * tstep, tstep)
 
 
 def _wrap(filters: Beamformer, data: Array, tmin: float, tstep: float) -> Estimate:
@@ -126,50 +125,61 @@ def _wrap(filters: Beamformer, data: Array, tmin: float, tstep: float) -> Estima
     return make_estimate(kind, data, vertices, tmin, tstep, filters["subject"])
 
 
-def _outputs(filters: Beamformer, chunks: Iterable[Array], n_times: int) -> Array:
-    """Filter consecutive chunks into one array."""
-    n_sources, weights = filters["n_sources"], filters["weights"]
-    if _is_vector(filters):  # MNE's own may be in each source's surface frame
-        axes = filters["source_nn"].reshape(n_sources, 3, 3)
-        weights = (axes.mT @ weights.reshape(n_sources, 3, -1)).reshape(weights.shape)
-    magnitude = filters["is_free_ori"] and not _is_vector(filters)
-    out, start = np.empty((n_sources if magnitude else len(weights), n_times)), 0
-    for chunk in chunks:
-        part = out[:, start : start + chunk.shape[1]]
-        white = filters["whitener"] @ chunk
-        start += chunk.shape[1]
-        if magnitude:
-            part[:] = np.sqrt(sum((weights[axis::3] @ white) ** 2 for axis in range(3)))
-        else:
-            np.matmul(weights, white, out=part)
-    return out.reshape(n_sources, 3, n_times) if _is_vector(filters) else out
-
-
-def _power(cov: mne.Covariance, filters: Beamformer, channels: Channels) -> Array:
-    matrix, whitener = channels.matrix(cov), filters["whitener"]
-    if not np.isfinite(matrix).all():
+def _time_frequency(
+    tfr: EpochsTFR, filters: Beamformer, channels: Channels
+) -> list[list[Estimate]]:
+    if not np.iscomplexobj(tfr.data) or tfr.data.ndim != 4:
         raise ValueError(
-            "The covariance is NaN or infinite. Compute it from clean data."
+            "Time-frequency data must be complex, and of one taper. Compute them with "
+            "epochs.compute_tfr('morlet', freqs, output='complex')."
+        )
+    each = filters_at(filters, tfr.freqs)
+    check_output_size(2 * each[0].n_outputs, tfr.data[:, 0].size)
+    picks, tstep = channels.index_in(tfr.ch_names), 1 / tfr.info["sfreq"]
+    found = []
+    for trial in tfr.data:
+        spectra = trial[picks].swapaxes(0, 1)
+        refuse_non_finite(spectra.sum(axis=0), channels.names, tfr.times[0], 1 / tstep)
+        found.append(
+            [
+                _wrap(filters, spatial(data), tfr.times[0], tstep)
+                for spatial, data in zip(each, spectra, strict=True)
+            ]
+        )
+    return found
+
+
+def _power(moments: Moments, filters: Beamformer, channels: Channels) -> Array:
+    """Return the power (n_sources, n_frequencies); a covariance has one column."""
+    if isinstance(moments, mne.Covariance):
+        each, matrices = [SpatialFilter.only(filters)], [channels.matrix(moments)]
+    else:
+        each = filters_at(filters, [np.mean(hertz) for hertz in moments.frequencies])
+        square = np.ix_(*[channels.index_in(moments.ch_names)] * 2)
+        matrices = [moments.get_data(index=i)[square] for i in range(len(moments))]
+    if not np.isfinite(matrices).all():
+        raise ValueError(
+            "The covariance or CSD is NaN or infinite. Compute it from clean data."
         )
     if filters.get("method") == "smv" and np.allclose(
-        matrix, filters["data_cov"].data, atol=0
+        np.mean(matrices, axis=0).real,
+        as_covariance(filters.get("csd", filters.get("data_cov"))).data,
+        atol=0,
     ):
         warn(
             "The power of SMV filters on the covariance that they were made from is flat "
             "by construction, but for the loading. Apply them to another covariance, or "
             "use method='wnmv'."
         )
-    weights = filters["weights"]
-    power = np.vecdot(weights @ (whitener @ matrix @ whitener.T), weights)
-    return power.reshape(filters["n_sources"], -1).sum(axis=1)
+    return np.column_stack(
+        [one.power(matrix) for one, matrix in zip(each, matrices, strict=True)]
+    )
 
 
-def _every_sample(
-    reader: Reader, channels: Channels, start: int, stop: int
-) -> Iterator[Array]:
+def every_sample(reader: Reader, channels: Channels, span: range) -> Iterator[Array]:
     """Yield all samples of a span; those in BAD spans that are not finite become 0."""
     picks, gaps = channels.index_in(reader.info["ch_names"]), reader.gaps
-    chunks = cut(np.array([[start, stop]]), SAMPLES_PER_CHUNK)
+    chunks = cut(np.array([[span.start, span.stop]]), SAMPLES_PER_CHUNK)
     for first, last in progress(chunks, len(chunks), "Filtering"):
         data = reader.read(picks, first, last)
         broken = np.flatnonzero(~np.isfinite(data).all(axis=0))

@@ -13,7 +13,7 @@ from .._linalg.covariance import loaded_inverse
 from .._linalg.filters import max_power
 from .._linalg.threads import serial_blas, thread_map, tiles
 from .._linalg.types import Array
-from .._utils.checks import check_choice, check_positive, one_of
+from .._utils.checks import check_choice, check_positive, one_of, warn_unused
 from .._utils.docs import fill_doc
 from .._utils.messages import Verbose, progress
 from .recursions import nlms, rls
@@ -88,6 +88,13 @@ def gsc(
     if step >= 2:
         raise ValueError(f"step must be below 2, or the filters diverge; got {step!r}.")
     with mne.use_log_level(verbose), serial_blas:
+        if adapt == "rls":
+            warn_unused("with adapt='rls'", step=(step, STEP))
+        else:
+            name = "memory" if time_constant is None else "time_constant"
+            warn_unused("with adapt='nlms'", **{name: (memory, MEMORY)})
+            if not (isinstance(pick_ori, str) and pick_ori == "max-power"):
+                warn_unused("with adapt='nlms' and this pick_ori", reg=(reg, 0.05))
         gate = Gate.open(inst, forward, noise_cov, rank, reduce_rank, label, n_jobs)
         check_pick_ori(pick_ori, gate, ("max-power", "normal", "three-scalar", None))
         form = "three-scalar" if pick_ori is None else pick_ori

@@ -11,6 +11,10 @@ OUR_WAY = {
     "weight_norm": "Choose method='wnmv' for 'unit-noise-gain', 'nai', or 'mv' for None.",
     "depth": "Choose method='array-gain', which normalises the gain.",
     "inversion": "Choose pick_ori='vector' for 'matrix', or 'three-scalar' for 'single'.",
+    "csd": "Pass the CSD as data_cov.",
+    "noise_csd": "Pass the CSD of the noise as noise_cov.",
+    "real_filter": "The filters of a CSD are always real.",
+    "max_ori_out": "The outputs of scalar filters are always signed.",
     "return_generator": "Loop over the epochs, and apply the filters to each.",
 }
 

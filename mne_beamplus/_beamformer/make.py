@@ -1,24 +1,42 @@
 """Make any of the linear filters."""
 
+from functools import partial
 from numbers import Integral
 
 import mne
+import numpy as np
 from mne.beamformer import Beamformer
+from mne.time_frequency import CrossSpectralDensity
 
 from .._forward.sources import Labels
+from .._inputs.filters import pack_filters
 from .._inputs.gate import Gate
 from .._inputs.orientation import PickOri, check_pick_ori, pick_directions
 from .._inputs.places import Places, in_region
+from .._inputs.sensor_gate import Moments
 from .._inputs.whitening.sensors import Rank
+from .._inputs.whitening.source_model import SourceModel
 from .._linalg.threads import serial_blas
-from .._utils.checks import check_choice, check_positive, check_type
+from .._linalg.types import Array
+from .._utils.checks import (
+    check_auto_or_positive,
+    check_choice,
+    check_type,
+    warn_unused,
+)
 from .._utils.docs import fill_doc
 from .._utils.messages import Verbose, logger
 from .constraints import Constraints, Responses
 from .habits import knows_mnes_keywords
-from .methods import ADAPTIVE, METHODS, UNIT_GAIN, FilterDesign, gram_matrix
+from .methods import (
+    ADAPTIVE,
+    METHODS,
+    UNIT_GAIN,
+    FilterDesign,
+    automatic_loading,
+    gram_matrix,
+)
 from .nulls import with_responses
-from .stored import pack_filters
 
 # For a covariance that does not say how many samples it is from.
 ASSUMED_SAMPLES = 10_000
@@ -29,17 +47,18 @@ ASSUMED_SAMPLES = 10_000
 def make_beamformer(
     info: mne.Info,
     forward: mne.Forward,
-    data_cov: mne.Covariance | None = None,
-    noise_cov: mne.Covariance | None = None,
+    data_cov: mne.Covariance | CrossSpectralDensity | None = None,
+    noise_cov: mne.Covariance | CrossSpectralDensity | None = None,
     *,
     method: str = "mv",
     pick_ori: PickOri = "max-power",
     nulls: Places = None,
     constraints: Responses = None,
+    eigenspace: bool = False,
     n_signal: int | str = "auto",
     order: int = 3,
     region: Places = None,
-    reg: float = 0.05,
+    reg: float | str = "auto",
     rank: Rank = None,
     reduce_rank: bool | str = "auto",
     label: Labels = None,
@@ -55,10 +74,11 @@ def make_beamformer(
     info : mne.Info
         The header of the data.
     %(forward)s
-    data_cov : mne.Covariance | None
-        The data covariance. ``"quiescent"`` and ``"sloreta"`` need it only for
-        ``pick_ori="max-power"``.
+    data_cov : mne.Covariance | mne.time_frequency.CrossSpectralDensity | None
+        The data covariance. A CSD gives a filter for each of its frequencies, from its real
+        part. ``"quiescent"`` and ``"sloreta"`` need it only for ``pick_ori="max-power"``.
     %(noise_cov)s
+        A CSD gives its real part, as a mean over its frequencies.
     method : str
         ``"mv"`` or ``"lcmv"``
             Minimum variance with unit gain, ``C⁻¹l / l'C⁻¹l``. Gives A·m.
@@ -74,7 +94,8 @@ def make_beamformer(
             Standardised MV, ``C⁻¹l / √(l'C⁻¹l)``. Has no unit, and its power on
             ``data_cov`` is flat.
         ``"esmv"``
-            MV projected onto the signal subspace. Gives A·m.
+            MV with ``eigenspace=True``. It is for the time course of a known place, since
+            unit gain draws a map's peak to the centre of the head. Gives A·m.
         ``"hoc"``
             MV with ``C`` raised to ``order``. Gives A·m.
         ``"quiescent"``
@@ -83,20 +104,29 @@ def make_beamformer(
             SMV with the loaded Gram matrix of all sources in place of ``C``.
             Gives A·m, scaled by a weight of the source that is at most 1.
     %(pick_ori, nulls, constraints)s
+    eigenspace : bool
+        Whether to project an adaptive filter onto the signal subspace before it is
+        normalised. With ``method="wnmv"`` this is ESMV as a map.
     n_signal : int | "auto"
-        The size of ESMV's subspace. ``"auto"`` chooses one for each source, large
+        The size of that subspace. ``"auto"`` chooses one for each source, large
         enough to keep a weak one.
     order : int
         The power of the covariance in ``"hoc"``.
     %(region)s
-    %(reg, rank, reduce_rank, label)s
+    reg : float | "auto"
+        The diagonal loading, as a share of the mean variance of the whitened channels.
+        Larger values are more robust to errors of the head model, and blur more. ``"auto"``
+        is 0.05. For ``"sloreta"`` it follows the noise: it is the noise's power over the
+        signal's in ``data_cov``, from 0.05 to 1, and 1 without ``data_cov``.
+    %(rank, reduce_rank, label)s
         Nulls may lie outside it.
     %(n_jobs, verbose)s
 
     Returns
     -------
     mne.beamformer.Beamformer
-        The filters, for :func:`apply_beamformer` or MNE's ``apply_lcmv`` functions.
+        The filters, for :func:`apply_beamformer` or MNE's ``apply_lcmv`` functions. Those
+        of a CSD suit MNE's ``apply_dics`` functions instead.
 
     References
     ----------
@@ -107,14 +137,19 @@ def make_beamformer(
     444-464. Equations 17-19 and 38.
     """
     check_type(info, mne.Info, "info", "an mne.Info, such as raw.info")
-    check_type(data_cov, mne.Covariance | None, "data_cov", "an mne.Covariance")
+    check_type(data_cov, Moments | None, "data_cov", "an mne.Covariance or a CSD")
     check_choice(method, (*METHODS, "lcmv"), "method")
     method = "mv" if method == "lcmv" else method
     if region is not None and method != "sloreta":
         raise ValueError(
             "region shapes the Gram matrix, which only method='sloreta' has."
         )
-    check_positive(reg, "reg", or_zero=True)
+    check_type(eigenspace, bool | np.bool_, "eigenspace", "True or False")
+    if eigenspace and (method not in ADAPTIVE or constraints is not None):
+        raise ValueError(
+            "eigenspace=True needs an adaptive method, such as 'wnmv', and no constraints."
+        )
+    check_auto_or_positive(reg, "reg", or_zero=True)
     if not isinstance(order, Integral) or not 1 <= order <= 4:
         raise ValueError(f"order must be 1, 2, 3 or 4; got {order!r}.")
     with mne.use_log_level(verbose), serial_blas:
@@ -131,51 +166,84 @@ def make_beamformer(
         whole, cov = opened.from_covariance(inverted=method in ADAPTIVE)
         model = whole.subset(gate.keep[opened.keep])
         _check_n_signal(n_signal, model.rank)
+        if not eigenspace and method != "esmv":
+            warn_unused("without eigenspace=True", n_signal=(n_signal, "auto"))
+        if method != "hoc":
+            warn_unused("unless method='hoc'", order=(order, 3))
+        if method == "quiescent":
+            warn_unused("on quiescent filters", reg=(reg, "auto"))
 
         fixed = Constraints.gather(gate, whole, nulls, constraints)
-        span, basis_of = fixed.span, fixed.basis_of
-        n_samples = data_cov.nfree if data_cov is not None else 0
-        design = FilterDesign(
-            method,
-            cov,
-            gram_matrix(whole.gain[in_region(whole, forward, region)])
-            if method == "sloreta"
-            else None,
-            span,
-            reg,
-            len(model.channels),
-            n_samples if n_samples > 1 else ASSUMED_SAMPLES,
-            n_signal,
-            order,
-            gate.n_threads,
+        gram = None
+        if method == "sloreta":
+            gram = gram_matrix(whole.gain[in_region(whole, forward, region)])
+        n_samples = gate.n_covariance_samples - 1
+
+        def solve(cov: Array | None) -> tuple[Array, Array | None]:
+            design = FilterDesign(
+                method,
+                cov,
+                gram,
+                fixed.span,
+                automatic_loading(method, cov, gate.noise_variance)
+                if isinstance(reg, str)
+                else reg,
+                len(model.channels),
+                n_samples if np.isfinite(n_samples) else ASSUMED_SAMPLES,
+                n_signal,
+                order,
+                gate.n_threads,
+                eigenspace,
+            )
+            return _weights(design, pick_ori, gate, model, fixed)
+
+        pack = partial(pack_filters, gate, model, method=method, form=form)
+        if not isinstance(data_cov, CrossSpectralDensity):
+            return pack(*solve(cov))
+        picks = model.channels.index_in(data_cov.ch_names)
+        spectra = (data_cov.get_data(index=i).real for i in range(len(data_cov)))
+        weights, ori = zip(
+            *(
+                solve(model.whiten_covariance(one[np.ix_(picks, picks)]))
+                for one in spectra
+            ),
+            strict=True,
+        )
+        return pack(
+            np.stack(weights), None if ori[0] is None else np.stack(ori), csd=data_cov
         )
 
-        directions = pick_directions(
-            pick_ori,
-            gate,
-            model,
-            lambda: design.strongest(model.gain, basis_of(model.gain, model.basis)),
+
+def _weights(
+    design: FilterDesign,
+    pick_ori: PickOri,
+    gate: Gate,
+    model: SourceModel,
+    fixed: Constraints,
+) -> tuple[Array, Array | None]:
+    """Return the filters (n_outputs, rank), and the orientations of scalar ones."""
+    directions = pick_directions(
+        pick_ori,
+        gate,
+        model,
+        lambda: design.strongest(model.gain, fixed.basis_of(model.gain, model.basis)),
+    )
+    basis = fixed.basis_of(directions.gain, directions.basis)
+    weights = design.weights(directions.gain, basis).reshape(-1, model.rank)
+    if fixed.responses.any():
+        weights = with_responses(
+            weights,
+            directions.gain[:, 0],
+            design.unconstrained,
+            fixed.fields,
+            fixed.responses,
         )
-        weights = design.weights(
-            directions.gain, basis_of(directions.gain, directions.basis)
+    if len(fixed.span):
+        lost = (~weights.reshape(len(model.gain), -1).any(axis=1)).sum()
+        logger.info(
+            f"The nulls take {len(fixed.span)} dimensions; {lost} source(s) will be 0"
         )
-        weights = weights.reshape(-1, model.rank)
-        if fixed.responses.any():
-            weights = with_responses(
-                weights,
-                directions.gain[:, 0],
-                design.unconstrained,
-                fixed.fields,
-                fixed.responses,
-            )
-        if len(span):
-            lost = (~weights.reshape(len(model.gain), -1).any(axis=1)).sum()
-            logger.info(
-                f"The nulls take {len(span)} dimensions; {lost} source(s) will be 0"
-            )
-        return pack_filters(
-            gate, model, weights, directions.ori, method=method, form=form
-        )
+    return weights, directions.ori
 
 
 def _check_needs(gate: Gate, method: str, form: str | None, constrained: bool) -> None:

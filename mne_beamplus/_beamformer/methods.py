@@ -7,8 +7,11 @@ import numpy as np
 
 from .._linalg.covariance import loaded_inverse
 from .._linalg.filters import (
+    SILENT,
     by_tiles,
     divide,
+    gram,
+    inverse_power,
     max_power,
     minimum_variance,
     stacked_matmul,
@@ -23,6 +26,10 @@ METHODS = (*ADAPTIVE, "quiescent", "sloreta")
 UNIT_GAIN = ("mv", "hoc", "quiescent")
 # A source lies in a subspace that holds this share of its field's power.
 INSIDE = 0.9
+LOADING = 0.05
+# Single trials hardly show a signal that their average will, so it counts as no weaker
+# than the noise.
+HEAVIEST_LOADING = 1.0
 DOMINANT = 4  # components
 GAIN_ERROR = 0.055  # the RMS share of a field that a few mm off the grid change
 CANCELS = 0.15  # of a filter's gain; a smaller tail may well be true
@@ -32,6 +39,21 @@ def gram_matrix(gain: Array) -> Array:
     """Return the sum of ``L L'`` over the sources (equation 10)."""
     rows = gain.reshape(-1, gain.shape[2])
     return rows.T @ rows
+
+
+def automatic_loading(method: str, cov: Array | None, noise: float | None) -> float:
+    """Return the default loading, for a whitened data covariance and its noise's variance.
+
+    sLORETA's Gram matrix stands for the signal, so its loading stands for the noise.
+    """
+    if method != "sloreta":
+        return LOADING
+    if cov is None:
+        return HEAVIEST_LOADING
+    values = np.linalg.eigvalsh(cov)
+    level = float(np.median(values)) if noise is None else noise
+    signal = max(values.mean() - level, level / HEAVIEST_LOADING)
+    return max(float(divide(np.array(level), np.array(signal))), LOADING)
 
 
 @dataclass(frozen=True)
@@ -48,6 +70,7 @@ class FilterDesign:
     n_signal: int | str = "auto"
     order: int = 3
     n_threads: int = 1
+    eigenspace: bool = False
 
     @cached_property
     def unconstrained(self) -> Array:
@@ -82,10 +105,12 @@ class FilterDesign:
         weights = minimum_variance(
             gain, basis, self.inverse, self.n_threads, standardise=standardise
         )
+        if self.eigenspace or self.method == "esmv":
+            weights = self._in_signal_space(weights, gain)
+            if standardise:
+                weights = self._standardised(weights, basis)
         if self.method == "array-gain":
             return weights * np.sqrt(np.vecdot(gain, gain))[..., None]
-        if self.method == "esmv":
-            return self._in_signal_space(weights, gain)
         if self.method in ("wnmv", "nai"):
             weights = unit_rows(weights)
         if (
@@ -96,6 +121,16 @@ class FilterDesign:
                 max(values[-1], self.reg * values.sum() / self.n_channels)
             )
         return weights
+
+    def _standardised(self, weights: Array, basis: Array) -> Array:
+        """Give filters the unit power on the loaded covariance that SMV has."""
+        cov = np.linalg.inv(self.unconstrained)
+        power = gram(stacked_matmul(weights, cov), weights)
+        # A subspace may have fewer dimensions than a source has orientations.
+        floor = SILENT**2 * power.trace(axis1=1, axis2=2)[:, None, None]
+        return (
+            inverse_power(power + floor * np.eye(power.shape[1]), basis, 0.5) @ weights
+        )
 
     @cached_property
     def _spectrum(self) -> tuple[Array, Array]:

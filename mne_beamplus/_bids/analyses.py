@@ -21,17 +21,17 @@ from .._dipoles.music import music
 from .._forward.sources import Estimate, Sources
 from .._inputs.reading.band import BandLike
 from .._linalg.filters import divide
+from .._linalg.types import Array
 from .._rhythms.bank import BANDS
 from .._rhythms.change import band_power_change
 from .._rhythms.offline import Replay
 from .._spikes.results.spike_scan import SpikeScan
 from .._spikes.scan import scan_spikes
-from .options import Options
-from .trials import Trials, descriptions_of, in_band, raw_covariance
+from .._utils.messages import warn
+from .options import CONTRAST_BANDWIDTH, Options
+from .trials import Trials, cut_trials, in_band, pooled, raw_covariance
 
-CHANGE = "change from baseline"
-# Two densities can be compared only if they are blurred alike.
-CONTRAST_BANDWIDTH = 3.0
+CHANGE, CONTRAST = "change from baseline", "power ratio minus 1"
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,7 @@ class Result:
 
     maps: list[Map]
     noise_cov: mne.Covariance | None
+    trials: dict[str, str]  # how many of each condition were kept, in words
     scan: SpikeScan | None = None
 
 
@@ -64,10 +65,12 @@ class Analysis:
     n_jobs: int
     subjects_dir: Path | None
     _noise_covs: dict = field(default_factory=dict)
+    _cut: dict = field(default_factory=dict)
 
     def run(self, method: str) -> Result:
         """Compute a method's maps."""
         keywords = {"n_jobs": self.n_jobs, **self.options.keywords.get(method, {})}
+        counts = self._count_trials(method)
         if method == "kurtosis":
             band = keywords.setdefault("band", self._band or "auto")
             noise_cov = self._noise_cov(method, band)
@@ -79,7 +82,7 @@ class Analysis:
                 **keywords,
             )
             maps = [Map(name, stc, name) for name, stc in scan.maps.items()]
-            return Result(maps, noise_cov, scan)
+            return Result(maps, noise_cov, counts, scan)
         noise_cov = self._noise_cov(method, self._band)
         if method == "crlb" and noise_cov is None:
             noise_cov = mne.make_ad_hoc_cov(self.raw.info)
@@ -94,7 +97,7 @@ class Analysis:
             "crlb": self._crlb,
         }.get(method, self._linear)
         keywords |= {"method": method} if method in LINEAR else {}
-        return Result(list(compute(noise_cov, keywords)), noise_cov)
+        return Result(list(compute(noise_cov, keywords)), noise_cov, counts)
 
     @property
     def _band(self) -> tuple[float, float] | None:
@@ -114,82 +117,146 @@ class Analysis:
     def _covariance(self) -> mne.Covariance:
         return raw_covariance(self.raw, self._band, self.n_jobs)
 
+    def _trials_of(self, condition: str, *, filtered: bool = True) -> dict[str, Trials]:
+        """Cut a condition's trials, once for all methods."""
+        band, options = self._band if filtered else None, self.options
+        if (condition, band) not in self._cut:
+            baseline = (
+                options.baseline if condition in (options.conditions or []) else None
+            )
+            self._cut[condition, band] = cut_trials(
+                self.raw, condition, band, baseline, options.active, options.reject
+            )
+        return dict(self._cut[condition, band])
+
+    def _count_trials(self, method: str) -> dict[str, str]:
+        """Say how many trials a method gets, and warn of one that rules them."""
+        counts = {}
+        for name in self.options.conditions_of(method):
+            parts = self._trials_of(name, filtered=method != "band-power")
+            active, alone = parts["active"], parts["alone"]
+            counts[name] = f"{len(active)} of {active.n_events} kept"
+            if len(alone) != len(active):
+                counts[name] += f" ({len(alone)} where no baseline is needed)"
+            for text in dict.fromkeys(
+                part.ruling_trial(name) for part in parts.values()
+            ):
+                if text:
+                    warn(text)
+        if self.options.reject and not any(
+            map(self.options.conditions_of, self.options.method)
+        ):
+            warn("reject has no effect without trials. Give conditions or a contrast.")
+        return counts
+
     @cached_property
-    def _trials(self) -> dict[str, Trials]:
-        spans = self.options.baseline, self.options.active
-        return {
-            name: Trials.cut(self._filtered, name, *spans)
-            for name in self.options.conditions or []
-        }
+    def _trials(self) -> dict[str, tuple[Trials, Trials]]:
+        """Each condition's active spans and baselines."""
+        parts = {name: self._trials_of(name) for name in self.options.conditions or []}
+        return {name: (one["active"], one["baseline"]) for name, one in parts.items()}
+
+    def _contrasts(self, *, filtered: bool = True) -> dict[str, tuple[Trials, Trials]]:
+        """Return the active spans of both conditions, by the contrast's name."""
+        found = {}
+        for a, b in self.options.contrasts or []:
+            first, second = (
+                self._trials_of(x, filtered=filtered)["alone"] for x in (a, b)
+            )
+            if np.isin(first.onsets, second.onsets).any():
+                raise ValueError(
+                    f"{a!r} and {b!r} share trials. Contrast conditions that do not."
+                )
+            found[f"{a}vs{b}"] = first, second
+        return found
+
+    @property
+    def _is_continuous(self) -> bool:
+        return not (self.options.conditions or self.options.contrasts)
 
     def _noise_cov(self, method: str, band: BandLike) -> mne.Covariance | None:
         if self.options.uses_baseline(method):
-            trials = list(self._trials.values())
-            return trials[0].covariance(*(one.baseline for one in trials))
+            return pooled(
+                [baseline.covariance for _, baseline in self._trials.values()]
+            )
         if self.empty_room is not None and str(band) not in self._noise_covs:
             self._noise_covs[str(band)] = raw_covariance(
                 self.empty_room, band, self.n_jobs
             )
         return self._noise_covs.get(str(band))
 
-    def _change(self, name: str, active: Estimate, baseline: Estimate) -> Map:
-        values = divide(active.data - baseline.data, baseline.data)
-        return Map(name, self._sources.estimate(values), CHANGE, "largest")
+    def _ratio(self, name: str, top: Estimate, bottom: Estimate, quantity: str) -> Map:
+        values = divide(top.data - bottom.data, bottom.data)
+        return Map(name, self._sources.estimate(values), quantity, "largest")
+
+    def _through_one_filter(
+        self,
+        covs: list[mne.Covariance],
+        noise_cov: mne.Covariance | None,
+        keywords: dict[str, Any],
+    ) -> list[Estimate]:
+        """Return the power of each covariance.
+
+        A filter cancels some of the very samples that it is made from. Each sample counts
+        alike in it, so that the condition with fewer trials does not lose more.
+        """
+        info = self.raw.info
+        filters = make_beamformer(
+            info, self.forward, pooled(covs), noise_cov, **keywords
+        )
+        return [apply_beamformer(cov, filters) for cov in covs]
 
     def _linear(
         self, noise_cov: mne.Covariance | None, keywords: dict[str, Any]
     ) -> Iterator[Map]:
-        if not self._trials:
-            filters = make_beamformer(
-                self.raw.info, self.forward, self._covariance, noise_cov, **keywords
-            )
-            yield Map("power", apply_beamformer(self._covariance, filters), "power")
-        for name, trials in self._trials.items():
-            both = trials.active, trials.baseline
-            filters = make_beamformer(
-                self.raw.info,
-                self.forward,
-                trials.covariance(*both),
-                noise_cov,
-                **keywords,
-            )
-            yield self._change(
-                name, *(apply_beamformer(trials.covariance(p), filters) for p in both)
-            )
+        if self._is_continuous:
+            (power,) = self._through_one_filter([self._covariance], noise_cov, keywords)
+            yield Map("power", power, "power")
+        for quantity, pairs in {
+            CHANGE: self._trials,
+            CONTRAST: self._contrasts(),
+        }.items():
+            for name, pair in pairs.items():
+                covs = [one.covariance for one in pair]
+                top, bottom = self._through_one_filter(covs, noise_cov, keywords)
+                yield self._ratio(name, top, bottom, quantity)
 
     def _density(
         self, noise_cov: mne.Covariance | None, keywords: dict[str, Any]
     ) -> Iterator[Map]:
         keywords = {"nulls": None, "output": "power"} | keywords
-        output = keywords["output"]
-        if not self._trials:
+        output, inputs = keywords["output"], (self.forward, noise_cov)
+        if self._is_continuous:
             yield Map(
-                output,
-                md_beamformer(self._filtered, self.forward, noise_cov, **keywords),
-                output,
+                output, md_beamformer(self._filtered, *inputs, **keywords), output
             )
         keywords = {"bandwidth": CONTRAST_BANDWIDTH} | keywords
-        for name, trials in self._trials.items():
-            pair: list[Estimate] = [
-                md_beamformer(trials.epochs(part), self.forward, noise_cov, **keywords)
-                for part in (trials.active, trials.baseline)
-            ]
-            active, baseline = pair
-            difference = Map(
-                name, active - baseline, "kurtosis less the baseline's", "largest"
-            )
-            yield (
-                self._change(name, active, baseline)
-                if output == "power"
-                else difference
-            )
+        for quantity, pairs in {
+            CHANGE: self._trials,
+            CONTRAST: self._contrasts(),
+        }.items():
+            for name, pair in pairs.items():
+                # With a kernel of its own for each, their maps would differ by that alone.
+                cov = pooled([one.covariance for one in pair])
+                maps: list[Estimate] = [
+                    md_beamformer(one.epochs(), *inputs, data_cov=cov, **keywords)
+                    for one in pair
+                ]
+                if output == "power":
+                    yield self._ratio(name, maps[0], maps[1], quantity)
+                else:
+                    other = "the baseline's" if quantity == CHANGE else "the second's"
+                    yield Map(
+                        name, maps[0] - maps[1], f"kurtosis less {other}", "largest"
+                    )
 
     def _music(
         self, noise_cov: mne.Covariance | None, keywords: dict[str, Any]
     ) -> Iterator[Map]:
-        inputs = {name: trials.evoked() for name, trials in self._trials.items()}
-        for name, inst in (inputs or {"correlation": self._covariance}).items():
-            stc = music(inst, self.forward, noise_cov, info=self.raw.info, **keywords)
+        inputs = {name: a.evoked(b) for name, (a, b) in self._trials.items()}
+        if not inputs:
+            inputs, keywords["info"] = {"correlation": self._covariance}, self.raw.info
+        for name, inst in inputs.items():
+            stc = music(inst, self.forward, noise_cov, **keywords)
             yield Map(name, stc, "subspace correlation")
 
     def _agmn_rug(
@@ -205,9 +272,9 @@ class Analysis:
             )
             yield Map("power", stc, "power")
         keywords = {"window": float(np.ptp(self.options.active)) + 1} | keywords
-        for name, trials in self._trials.items():
+        for name, (active, baseline) in self._trials.items():
             courses: Estimate = agmn_rug(
-                trials.evoked(), self.forward, noise_cov, **keywords
+                active.evoked(baseline), self.forward, noise_cov, **keywords
             )
             squares = courses.data.reshape(len(courses.data), -1) ** 2
             yield Map(
@@ -219,7 +286,7 @@ class Analysis:
     def _crlb(
         self, noise_cov: mne.Covariance, keywords: dict[str, Any]
     ) -> Iterator[Map]:
-        counts = {name: len(trials.active) for name, trials in self._trials.items()}
+        counts = {name: len(active) for name, (active, _) in self._trials.items()}
         for name, nave in (counts or {"bound": 1}).items():
             given: dict[str, Any] = {"nave": nave} | keywords
             stc = crlb_map(self.forward, noise_cov, info=self.raw.info, **given)
@@ -231,7 +298,7 @@ class Analysis:
         bands, options = keywords.pop("bands", BANDS), self.options
         keywords = {"pick_ori": None} | keywords
         inputs = self.raw, self.forward, noise_cov
-        if not options.conditions:
+        if self._is_continuous:
             replay = Replay.open(
                 *inputs, kept=False, output="power", bands=bands, **keywords
             )
@@ -248,7 +315,7 @@ class Analysis:
             for name, band in bands.items():
                 stc = band_power_change(
                     *inputs,
-                    events=descriptions_of(self.raw, condition),
+                    events=self._events_of(condition),
                     band=band,
                     tmin=spans.min(),
                     tmax=spans.max(),
@@ -265,3 +332,21 @@ class Analysis:
                     CHANGE,
                     "largest",
                 )
+        shared: dict[str, Any] = {
+            key: keywords[key]
+            for key in ("pick_ori", "rank", "reduce_rank", "n_jobs")
+            if key in keywords
+        }
+        for contrast, pair in self._contrasts(filtered=False).items():
+            for name, band in bands.items():
+                covs = [one.covariance_in(band) for one in pair]
+                top, bottom = self._through_one_filter(covs, noise_cov, shared)
+                yield self._ratio(f"{contrast} {name}", top, bottom, CONTRAST)
+
+    def _events_of(self, condition: str) -> Array:
+        """Return MNE's events (n, 3) for the trials that are kept."""
+        onsets = self._trials_of(condition, filtered=False)["active"].onsets
+        samples = (
+            np.round(onsets * self.raw.info["sfreq"]).astype(int) + self.raw.first_samp
+        )
+        return np.column_stack([samples, 0 * samples, 0 * samples + 1])

@@ -1,74 +1,48 @@
-"""Bring the participants' maps onto one template, and sum them up."""
+"""The group level: gather the participants' results, and write what they show."""
 
 from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
-import mne
-import numpy as np
 import pandas
 from mne.transforms import apply_trans
 from mne_bids import BIDSPath
 
-from .._anatomy.grid import template_grid
-from .._anatomy.map_report import add_map, peak_of
-from .._anatomy.nifti import make_image
-from .._anatomy.slices import BrainSlices
-from .._forward.sources import VOXEL_REACH, Sources
+from .._anatomy.map_report import peak_of
 from .._linalg.types import Array
-from .._spikes.report.first_screen import NOTICE
-from .._spikes.results.focus import shown_radius, shown_region
+from .._spikes.results.focus import Focus, shown_radius, shown_region
 from .._spikes.results.seizure import Seizure, is_lateral
 from .._spikes.results.spike_scan import read_spike_scan
 from .._utils.folders import staged_folder
-from .._utils.html import paragraph, table
-from .._utils.messages import warn
+from .._utils.messages import listing, logger, warn
 from .._utils.text import write_table
+from .citation import citation_files
+from .group_maps import OwnMap, Space, Stack
+from .group_report import group_report
 from .job import Job, Outcome
-from .layout import GROUP, VERSION, VERSION_KEY, digest, write_json
+from .layout import CODE, GROUP, NAME, VERSION, VERSION_KEY, digest, write_json
+from .options import Options
 from .records import Record, label_of
+from .regions import region_rows
 from .sidecars import read_json
+from .statistics import COLUMNS, ClusterTest
 
-TITLES = {
-    "peaks": "Each map's peak",
-    "foci": "Likely and uncertain foci",
-    "seizures": "Seizures",
-}
-FILES = ("group_record.json", "group_*", "*_space-fsaverage_*")
-
-
-class Mean:
-    """The mean over participants of each one's mean over runs and sessions."""
-
-    def __init__(self, about: dict[str, str], n_sources: int) -> None:
-        self.about, self.participants, self.recipes = about, list[str](), set[str]()
-        # The sum and the count, of the participant at hand and of those before.
-        self._own, self._all = np.zeros((2, 2, n_sources))
-
-    def add(self, participant: str, values: Array) -> None:
-        """Add a map with NaN where it has no source; participants come in order."""
-        if participant not in self.participants:
-            self._all += self._finished()
-            self._own[:] = 0.0
-            self.participants.append(participant)
-        known = np.isfinite(values)
-        self._own += [np.where(known, values, 0.0), known]
-
-    def _finished(self) -> Array:
-        return np.array([self._own[0] / np.maximum(self._own[1], 1), self._own[1] > 0])
-
-    @property
-    def values(self) -> Array:
-        """The mean, and NaN where fewer than half of the participants have a source."""
-        total, count = self._all + self._finished()
-        return np.where(
-            2 * count >= len(self.participants), total / np.maximum(count, 1), np.nan
-        )
+DEFAULT_GRID = 5.0  # mm
+FILES = (
+    "group_record.json",
+    "group_*",
+    "*_space-fsaverage_*",
+    "CITATION.md",
+    "CITATION.bib",
+)
 
 
 def run_group(
-    jobs: list[Job], output: Path, spacing: float, dry_run: bool
+    jobs: list[Job], output: Path, options: Options, dry_run: bool
 ) -> list[Outcome]:
-    """Write the means, the tables and the report; say which recordings are not in them."""
+    """Write the means, the tests and the report; say which recordings are not in them."""
     outcomes, found = [], []
     for job in sorted(jobs, key=lambda job: job.path.subject):
         stem = job.name.rpartition("_")[0]
@@ -91,37 +65,76 @@ def run_group(
             f"{output} holds no results to sum up. Run the participant level first."
         )
     if not dry_run:
-        _write(
-            found, [o for o in outcomes if o.error], output / GROUP, _template(spacing)
-        )
+        _write(found, [o for o in outcomes if o.error], output / GROUP, options)
     return outcomes
-
-
-def _template(spacing: float) -> Sources:
-    (grid,) = template_grid(spacing)
-    return Sources(
-        "volume",
-        "fsaverage",
-        [grid["vertno"]],
-        grid["rr"][grid["vertno"]],
-        np.eye(4),
-        np.eye(4),
-    )
 
 
 def _write(
     found: list[tuple[BIDSPath, Record]],
     missing: list[Outcome],
     folder: Path,
-    template: Sources,
+    options: Options,
 ) -> None:
-    means: dict[str, Mean] = {}
-    tables = defaultdict(list)
-    for path, record in found:
-        content, (sources, to_template, maps) = record.read(), record.maps()
-        inside = apply_trans(np.linalg.inv(to_template), template.positions)
-        distance, nearest = sources.tree.query(inside)
-        covered = distance <= VOXEL_REACH * max(sources.spacing, template.spacing)
+    contents = [record.read() for _, record in found]
+    stacks, rows = _collect(found, contents)
+    notes = [f"{outcome.recording}: {outcome.error}" for outcome in missing]
+    for text in _mixtures(stacks, contents):
+        notes.append(text)
+        warn(text)
+    if options.parcellation:
+        rows["regions"] = region_rows(
+            stacks, options.parcellation, options.subjects_dir
+        )
+    frames = {name: pandas.DataFrame(own) for name, own in rows.items() if own}
+    tests = {
+        stem: ClusterTest.of(stack) for stem, stack in stacks.items() if stack.is_ratio
+    }
+    if tests:
+        clusters = [row for test in tests.values() for row in test.rows]
+        frames = {"clusters": pandas.DataFrame(clusters, columns=COLUMNS)} | frames
+        for text in dict.fromkeys(
+            test.caution for test in tests.values() if test.caution
+        ):
+            logger.warning(text)
+
+    # The released means lie on a grid, also where the participants' sources do not.
+    grid = Space.of(
+        DEFAULT_GRID if isinstance(options.spacing, str) else options.spacing
+    )
+    means = {stem: stack.mean_in(grid) for stem, stack in stacks.items()}
+    with staged_folder(folder, FILES, overwrite=True, owner=GROUP) as stage:
+        for stem, stack in stacks.items():
+            grid.save(means[stem], stage / f"{stem}mean")
+            if stack.space.is_cortex:
+                stack.space.save(stack.mean_in(stack.space), stage / f"{stem}mean")
+        for stem, test in tests.items():
+            if test.is_done:
+                stacks[stem].space.save(test.t, stage / f"{stem}tstat")
+                stacks[stem].space.save(test.mask, stage / f"{stem}mask")
+        for name, frame in frames.items():
+            write_table(frame, stage / f"group_{name}.tsv")
+        methods = citation_files(contents, any(test.is_done for test in tests.values()))
+        for name, text in methods.items():
+            (stage / name).write_text(text, encoding="utf-8")
+        report = group_report(stacks, means, grid, tests, frames, notes)
+        report.save(stage / "group_report.html", open_browser=False, verbose="error")
+        listed = {
+            f"{stem}mean": stack.about | {"Participants": stack.participants}
+            for stem, stack in stacks.items()
+        }
+        write_json(
+            {VERSION_KEY: VERSION, "Maps": listed, "Warnings": notes}, stage / FILES[0]
+        )
+
+
+def _collect(
+    found: list[tuple[BIDSPath, Record]], contents: list[dict[str, Any]]
+) -> tuple[dict[str, Stack], dict[str, list[dict[str, Any]]]]:
+    """Return all maps of each kind by the stem of its files, and the rows of the tables."""
+    stacks: dict[str, Stack] = {}
+    tables: dict[str, list[dict[str, Any]]] = defaultdict(list)
+    for (path, record), content in zip(found, contents, strict=True):
+        sources, to_template, maps = record.maps()
         who = {
             "participant_id": f"sub-{path.subject}",
             "session": path.session,
@@ -132,69 +145,69 @@ def _write(
         for about, values in maps:
             task = f"task-{path.task}_" if path.task else ""
             model = f"model-{label_of(record.method)}_desc-{about['Label']}"
-            stem = f"{task}space-fsaverage_{model}_{path.datatype}mean"
-            mean = means.setdefault(
-                stem,
-                Mean(about | {"Method": record.method, "Task": task}, len(template)),
-            )
-            mean.add(path.subject, np.where(covered, values[nearest], np.nan))
-            mean.recipes.add(digest(content["Parameters"]))
+            stem = f"{task}space-fsaverage_{model}_{path.datatype}"
+            about = about | {"Method": record.method, "Task": task}
+            stack = stacks.setdefault(stem, Stack(about, path.task, path.datatype))
+            stack.maps.append(OwnMap(path.subject, sources, to_template, values))
+            stack.recipes.add(_recipe(content["Parameters"], record.method))
             peak = peak_of(values, about["Peak"])
-            place = _millimetres(to_template, sources.positions[peak])
             tables["peaks"].append(
                 who
                 | {"method": record.method, "map": about["Name"]}
-                | place
+                | _millimetres(to_template, sources.positions[peak])
                 | {
                     "value": values[peak],
                     "head_model": content["HeadModel"],
                     "to_template": content["ToTemplate"],
                 }
             )
-        if record.method != "kurtosis":
-            continue
-        scan = read_spike_scan(record.scan_folder)
-        tables["seizures"] += [
-            who | _seizure_row(one, to_template) for one in scan.seizures
+        if record.method == "kurtosis":
+            scan = read_spike_scan(record.scan_folder)
+            tables["seizures"] += [
+                who | _seizure_row(x, to_template) for x in scan.seizures
+            ]
+            tables["foci"] += [
+                who | {"focus": rank} | _focus_row(focus, to_template)
+                for rank, focus in enumerate(scan.foci, 1)
+            ]
+    return stacks, tables
+
+
+def _recipe(parameters: dict[str, Any], method: str) -> str:
+    """Name the options that a map has met. Earlier releases stored unused ones too."""
+    known = {f.name for f in fields(Options)} - {"keywords"}
+    options = Options(
+        **{key: value for key, value in parameters.items() if key in known}
+    )
+    return digest([options.shaping(method), parameters.get("keywords")])
+
+
+def _mixtures(
+    stacks: dict[str, Stack], contents: list[dict[str, Any]]
+) -> Iterator[str]:
+    """Yield a warning for each way in which the results were not made alike."""
+    remedy = "Run the participant level again."
+    for stem, stack in stacks.items():
+        if len(stack.recipes) > 1:
+            yield f"{stem}mean mixes results of different options. {remedy}"
+    made_by = {(c["Software"][NAME], c["Software"].get(CODE, "")[:7]) for c in contents}
+    if len(made_by) > 1:
+        names = [
+            f"{number} ({code})" if code else number for number, code in sorted(made_by)
         ]
-        for rank, focus in enumerate(scan.foci, 1):
-            tables["foci"].append(
-                who
-                | {"focus": rank}
-                | _millimetres(to_template, focus.pos)
-                | {
-                    "g2": round(focus.g2, 2),
-                    "n_spikes": len(focus.times),
-                    "flags": ",".join(focus.flags),
-                    "grade": focus.grade,
-                    "region": shown_region(focus),
-                    "radius_mm": round(1e3 * shown_radius(focus), 1),
-                }
-            )
-    notes = [f"{outcome.recording}: {outcome.error}" for outcome in missing]
-    for stem in [stem for stem, mean in means.items() if len(mean.recipes) > 1]:
-        notes.append(
-            f"{stem} mixes results of different options. Run the participant level again."
-        )
-        warn(notes[-1])
-    frames = {name: pandas.DataFrame(rows) for name, rows in tables.items() if rows}
-    with staged_folder(folder, FILES, overwrite=True, owner=GROUP) as stage:
-        for stem, mean in means.items():
-            make_image(
-                template.estimate(np.nan_to_num(mean.values)), template
-            ).to_filename(stage / f"{stem}.nii.gz")
-        for name, frame in frames.items():
-            write_table(frame, stage / f"group_{name}.tsv")
-        _report(means, frames, notes, template).save(
-            stage / "group_report.html", open_browser=False, verbose="error"
-        )
-        listed = {
-            stem: mean.about | {"Participants": mean.participants}
-            for stem, mean in means.items()
-        }
-        write_json(
-            {VERSION_KEY: VERSION, "Maps": listed, "Warnings": notes}, stage / FILES[0]
-        )
+        yield f"The results are from mixed versions of {NAME}: {listing(names)}. {remedy}"
+
+
+def _focus_row(focus: Focus, to_template: Array) -> dict[str, object]:
+    return {
+        **_millimetres(to_template, focus.pos),
+        "g2": round(focus.g2, 2),
+        "n_spikes": len(focus.times),
+        "flags": ",".join(focus.flags),
+        "grade": focus.grade,
+        "region": shown_region(focus),
+        "radius_mm": round(1e3 * shown_radius(focus), 1),
+    }
 
 
 def _seizure_row(seizure: Seizure, to_template: Array) -> dict[str, object]:
@@ -215,43 +228,3 @@ def _millimetres(to_template: Array, pos: Array) -> dict[str, float]:
     return {
         f"{axis}_mm": float(value) for axis, value in zip("xyz", place, strict=True)
     }
-
-
-def _report(
-    means: dict[str, Mean],
-    frames: dict[str, pandas.DataFrame],
-    notes: list[str],
-    template: Sources,
-) -> mne.Report:
-    report = mne.Report(title="Group", image_format="png", verbose="error")
-    brain = BrainSlices(template, None)
-    parts = [
-        paragraph(
-            NOTICE.split(". ")[0] + ". Positions are MNI305 (fsaverage).", "warning"
-        )
-    ]
-    report.add_html(
-        "".join(parts + [paragraph(text, "danger") for text in notes]),
-        "Notice",
-        tags="summary",
-    )
-    for name, frame in frames.items():
-        shown = frame.query("grade != 'unlikely'") if name == "foci" else frame
-        shown = shown.dropna(axis=1, how="all").fillna("n/a")
-        rows = [
-            [f"{cell:.4g}" if isinstance(cell, float) else cell for cell in row]
-            for row in shown.to_numpy()
-        ]
-        report.add_html(table(rows, list(shown.columns)), TITLES[name], tags="summary")
-    for mean in means.values():
-        about = mean.about | {
-            "Name": f"{mean.about['Name']}, mean of {len(mean.participants)} participant(s)"
-        }
-        add_map(
-            report,
-            brain,
-            mean.values,
-            about,
-            mean.about["Task"].replace("_", ", ") + about["Method"],
-        )
-    return report

@@ -1,15 +1,17 @@
 """Choose a recording's head model, and compute each geometry's forward model once."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import mne
 from mne_bids import BIDSPath, get_entities_from_fname
 
 from .._anatomy.align import fiducials_of
-from .._anatomy.grid import check_spacing, template_grid, write_bare
+from .._anatomy.grid import check_spacing, write_bare
 from .._anatomy.mri.make import keep_subject, kept_folder
 from .._anatomy.subject import (
     ANATOMY_FILES,
@@ -19,7 +21,7 @@ from .._anatomy.subject import (
     no_bem,
     placed_sensors,
 )
-from .._anatomy.template import TemplateHead
+from .._anatomy.template import TemplateHead, template_sources
 from .._anatomy.template_bem import CACHE_VERSION, standard_to_template
 from .._forward.sources import Sources
 from .._linalg.types import Array
@@ -30,6 +32,8 @@ from .layout import FORWARDS, clear_scratch, digest, replacing, stamp
 from .options import Options
 from .sidecars import read_inherited, reading, sidecars_of
 
+LANDMARKS = "AnatomicalLandmarkCoordinates"
+
 
 @dataclass(frozen=True)
 class HeadSource:
@@ -39,11 +43,11 @@ class HeadSource:
     files: list[Path]
     subject: Path | None  # the person's FreeSurfer folder
     given: Path | None = None  # a finished forward model
-    make: Callable[[mne.Info, float], mne.Forward] | None = None
+    make: Callable[[mne.Info, Any], mne.Forward] | None = None
     mri: Path | None = None  # the bare T1 from which ``subject`` is made
 
     def forward(
-        self, info: mne.Info, spacing: float, output: Path
+        self, info: mne.Info, spacing: float | str, output: Path
     ) -> tuple[mne.Forward, Path]:
         """Return the forward model and its file, which recordings of one geometry share."""
         if self.mri and self.subject:
@@ -51,7 +55,13 @@ class HeadSource:
         path = self.given
         if path is None:
             assert self.make is not None
-            check_spacing(spacing, info["nchan"])
+            if not isinstance(spacing, str):
+                check_spacing(spacing, info["nchan"])
+            elif self.subject:
+                raise ValueError(
+                    f"spacing={spacing!r} is for the template, and this head is {self.kind}. "
+                    "Give a spacing in mm, or a forward model on the person's cortex."
+                )
             info = placed_sensors(info)
             info["bads"] = []
             sensors = [
@@ -110,14 +120,23 @@ def choose_head(path: BIDSPath, info: mne.Info, options: Options) -> HeadSource:
         given = _fill(options.forward, path, "forward")
         return HeadSource("the user's forward model", [given, *anatomy], subject, given)
     trans_file = _fill(options.trans, path, "trans") if options.trans else None
-    if options.mri and subject is None:
+    n_layers = 3 if "eeg" in info.get_channel_types() else 1
+    is_usable = subject is not None and find_bem(subject, n_layers)
+    if options.mri and not (is_usable and (trans_file or _landmark_files(path, info))):
         if images := _t1_images(path):
             return _from_bare_mri(images[0], trans_file)
         warn(f"sub-{path.subject} has no T1w image in anat, so no MRI is used.")
-    t1 = None if subject is None or trans_file else _t1_with_landmarks(path, info)
+    t1 = None if subject is None or trans_file else _landmark_files(path, info)
+    if subject is not None and not (trans_file or t1):
+        warn(
+            "The MRI is not used, as the T1's landmarks or the recording's fiducials are "
+            "missing."
+        )
+    if subject is None and options.subjects_dir:
+        warn(f"subjects_dir has no subject for sub-{path.subject}, so no MRI is used.")
     if subject is not None and (trans_file or t1):
-        if bem := find_bem(subject, 3 if "eeg" in info.get_channel_types() else 1):
-            return _individual(subject, bem, trans_file, t1, anatomy)
+        if bem := find_bem(subject, n_layers):
+            return _individual(subject, bem, trans_file, t1, anatomy, path.session)
         cause = no_bem(subject)
         if trans_file:
             raise FileNotFoundError(cause)
@@ -130,9 +149,9 @@ def choose_head(path: BIDSPath, info: mne.Info, options: Options) -> HeadSource:
             given_by_pipeline,
         )
 
-    def make(info: mne.Info, spacing: float) -> mne.Forward:
+    def make(info: mne.Info, spacing: float | str) -> mne.Forward:
         head = TemplateHead.fit(info, head_to_mri(trans_file) if trans_file else None)
-        return head.forward_on(template_grid(spacing))
+        return head.forward_on(template_sources(spacing))
 
     files = [trans_file] if trans_file else []
     return HeadSource(
@@ -174,7 +193,12 @@ def _freesurfer_subject(path: BIDSPath, options: Options) -> Path | None:
         f"sub-{path.subject}",
         path.subject,
     ]
-    found = (folder / name for folder in folders for name in names)
+    # FreeSurfer's folder may be named for the session of the MRI.
+    names += [image.name.partition("_T1w")[0] for image in _t1_images(path)]
+    found = [folder / name for folder in folders for name in names]
+    found += [
+        one for f in folders for one in sorted(f.glob(f"sub-{path.subject}_ses-*"))
+    ]
     return next(
         (subject for subject in found if (subject / "mri" / "T1.mgz").is_file()), None
     )
@@ -184,8 +208,8 @@ def _t1_images(path: BIDSPath) -> list[Path]:
     """List a person's T1 images, those of the recording's session first."""
     visit, person = Path(path.directory).parent, Path(path.root, f"sub-{path.subject}")
     return [
-        *sorted(visit.glob("anat/*_T1w.nii*")),
-        *sorted(person.glob("**/anat/*_T1w.nii*")),
+        *sorted(visit.glob("anat/sub-*_T1w.nii*")),
+        *sorted(person.glob("**/anat/sub-*_T1w.nii*")),
     ]
 
 
@@ -206,18 +230,26 @@ def _from_bare_mri(mri: Path, trans_file: Path | None) -> HeadSource:
     return HeadSource(f"the T1 {mri.name}", files, folder, make=make, mri=mri)
 
 
-def _t1_with_landmarks(path: BIDSPath, info: mne.Info) -> list[Path] | None:
-    """Return the image and its sidecars, of the same session if there is one."""
-    for image in _t1_images(path):
+def _landmark_files(path: BIDSPath, info: mne.Info) -> list[Path] | None:
+    """Return a T1 with landmarks, and its sidecars, if the recording has fiducials too."""
+    for image in _t1_images(path) if fiducials_of(info) else []:
         sidecars = sidecars_of(image.parent, image.name, Path(path.root), "T1w.json")
-        if "AnatomicalLandmarkCoordinates" in read_inherited(sidecars):
-            if fiducials_of(info):
-                return [image, *sidecars]
-            break
-    warn(
-        "The MRI is not used, as the T1's landmarks or the recording's fiducials are missing."
-    )
+        if _landmarks(sidecars, path.session)[LANDMARKS]:
+            return [image, *sidecars]
     return None
+
+
+def _landmarks(sidecars: list[Path], session: str | None) -> dict[str, Any]:
+    """Read a T1's sidecar. Landmarks that are named for the session win over plain ones."""
+    content = read_inherited(sidecars)
+    given = content.get(LANDMARKS) or {}
+    for ending in (f"_ses-{session}", f"-{session}", f"_{session}", f"-ses-{session}"):
+        if own := {
+            n.removesuffix(ending): x for n, x in given.items() if n.endswith(ending)
+        }:
+            return content | {LANDMARKS: own}
+    plain = {name: x for name, x in given.items() if not re.search("[-_]", name)}
+    return content | {LANDMARKS: plain}
 
 
 def _individual(
@@ -226,6 +258,7 @@ def _individual(
     trans_file: Path | None,
     t1: list[Path] | None,
     more: list[Path],
+    session: str | None,
 ) -> HeadSource:
     mri = subject / "mri" / "T1.mgz"
 
@@ -234,7 +267,7 @@ def _individual(
         if t1 is not None:
             with reading(t1[-1]):
                 trans = trans_from_landmarks(
-                    fiducials_of(info), t1[0], read_inherited(t1[1:]), subject
+                    fiducials_of(info), t1[0], _landmarks(t1[1:], session), subject
                 )
         return make_subject_forward(
             info,
@@ -255,8 +288,10 @@ def _pipeline_forward(path: BIDSPath, options: Options) -> Path | None:
     root = Path(
         options.pipeline_dir or Path(path.root, "derivatives", "mne-bids-pipeline")
     )
+    if isinstance(options.spacing, str) and not options.pipeline_dir:
+        return None  # the template's cortex was asked for
     folder = root / Path(path.directory).relative_to(path.root)
-    for file in sorted(folder.glob("*_fwd.fif"), key=lambda file: -len(file.name)):
+    for file in sorted(folder.glob("sub-*_fwd.fif"), key=lambda file: -len(file.name)):
         entities = get_entities_from_fname(file.name, on_error="ignore")
         if all(
             entities[key] in (None, path.entities[key])

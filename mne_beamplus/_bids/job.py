@@ -1,7 +1,7 @@
 """One recording, from its files to its derivatives."""
 
 import warnings
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from threading import Lock
 from typing import Any
@@ -21,11 +21,11 @@ from .._linalg.threads import serial_blas
 from .._utils.folders import clear_stages
 from .._utils.messages import describe_error, noting_warnings, without_folders
 from .analyses import Analysis
-from .dataset import stem_of
+from .dataset import folder_of, stem_of
 from .empty_room import find_empty_room
 from .head import HeadSource, choose_head
 from .layout import digest, stamp, versions, write_json
-from .options import FILTERS, PATHS, Options
+from .options import Options
 from .recording import Opened
 from .records import Record
 from .reports import write_recording_report
@@ -48,6 +48,7 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)
     verdict: str = ""
     report: str = ""
+    file: str = ""  # the one that was used
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ class Job:
     @property
     def folder(self) -> Path:
         """Where its derivatives go."""
-        return self.output / Path(self.path.directory).relative_to(self.path.root)
+        return folder_of(self.path, self.output)
 
     def note(self, outcome: Outcome) -> Outcome:
         """Leave word of a failure, so that the group level skips what may be stale."""
@@ -85,7 +86,7 @@ class Job:
 
 def run_job(job: Job) -> Outcome:
     """Do what is not yet done. A failure is returned, and not raised."""
-    outcome = Outcome(job.name)
+    outcome = Outcome(job.name, file=job.path.basename)
     with (
         _ONE_AT_A_TIME,
         serial_blas,
@@ -138,7 +139,9 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
     for method in options.method:
         sources = own if options.uses_baseline(method) else own + noise
         content: dict[str, Any] = {
-            "Parameters": _parameters(options, method),
+            "Parameters": options.shaping(method),
+            "Defaults": options.defaults(method),
+            "Input": job.path.basename,
             "HeadModel": head.kind,
             "Noise": noises[method],
         }
@@ -179,7 +182,10 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
             except Exception as error:
                 errors.append(f"{record.method}: {describe_error(error)}")
                 continue
-            told = {"Warnings": list(dict.fromkeys(general + _texts(caught[before:])))}
+            told = {
+                "Trials": result.trials,
+                "Warnings": list(dict.fromkeys(general + _texts(caught[before:]))),
+            }
             record.write(result, grid, to_template, content | facts | told)
     outcome.error = " ".join(errors)
     write_recording_report(
@@ -207,7 +213,7 @@ def _foresee(
             (options.band[0], options.band[1]) if options.band else auto,
             scanned_info(raw),
         )
-        for condition in (options.conditions or []) * (method != "kurtosis"):
+        for condition in options.conditions_of(method):
             descriptions_of(raw, condition)
 
 
@@ -295,19 +301,6 @@ def _choose_room(job: Job, raw: mne.io.BaseRaw) -> tuple[Opened | None, str]:
             "or noise='auto'."
         )
     return None, ""
-
-
-def _parameters(options: Options, method: str) -> dict[str, Any]:
-    """Return the options that shape a method's result; the paths count through their files."""
-    found = {
-        key: value
-        for key, value in asdict(options).items()
-        if key not in (*FILTERS, *PATHS, "method", "mri")
-    }
-    found["keywords"] = options.keywords.get(method, {})
-    found["montage"] = options.montage and Path(options.montage).name
-    unused = () if options.conditions else ("baseline", "active")
-    return {key: value for key, value in found.items() if key not in unused}
 
 
 def _uri(file: Path, root: Path) -> str:

@@ -6,6 +6,7 @@ import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,8 @@ from .sidecars import read_json
 
 NAME, VERSION = "mne-beamplus", 1
 VERSION_KEY = "BeamplusFormatVersion"
+CODE = f"{NAME} code"
+SOURCE_FILES = (".py", ".json", ".js", ".html")
 FORWARDS, GROUP = "forward", "group"
 # BIDS has no standard for source estimates.
 IGNORED = (
@@ -22,6 +25,8 @@ IGNORED = (
     "*_model-*/**",
     "*_report.*",
     "*_failure.json",
+    "CITATION.md",
+    "CITATION.bib",
     FORWARDS,
     f"{FORWARDS}/**",
     GROUP,
@@ -48,7 +53,16 @@ def stamp(path: Path) -> str:
 
 def versions() -> dict[str, str]:
     """Return the releases that shape the results."""
-    return {name: version(name) for name in (NAME, "mne", "mne-bids", "numpy", "scipy")}
+    names = (NAME, "mne", "mne-bids", "numpy", "scipy")
+    return {name: version(name) for name in names} | {CODE: code_checksum()}
+
+
+@cache
+def code_checksum() -> str:
+    """Return what changes whenever the package's code or its fitted weights do."""
+    root = Path(__file__).parents[1]
+    files = sorted(path for path in root.rglob("*") if path.suffix in SOURCE_FILES)
+    return digest([(f.relative_to(root).as_posix(), stamp(f)) for f in files])[:16]
 
 
 @contextmanager

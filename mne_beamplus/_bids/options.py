@@ -12,8 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from .._anatomy.cortex import CORTICAL_SPACINGS
 from .._beamformer.agmn import agmn_rug
 from .._beamformer.make import make_beamformer
+from .._beamformer.methods import ADAPTIVE, LOADING
 from .._beamformer.methods import METHODS as LINEAR
 from .._beamformer.nongaussian.beamformers import md_beamformer, pd_beamformer
 from .._dipoles.bounds.maps import crlb_map
@@ -38,6 +40,7 @@ RESERVED = {
     "method",
     "nulls",
     "constraints",
+    "data_cov",
     "others",
     "info",
     "bem",
@@ -52,6 +55,19 @@ FILTERS = {
     "task": "task-",
     "run": "run-",
 }
+MAIN_KEYWORDS = (
+    "reg",
+    "pick_ori",
+    "bandwidth",
+    "threshold",
+    "n_iter",
+    "model",
+    "amplitude",
+)
+# Two densities can be compared only if they are blurred alike.
+CONTRAST_BANDWIDTH = 3.0
+CONTRASTED = (*LINEAR, "pd", "md", "band-power")  # the methods that take contrasts
+CONTINUOUS = ("kurtosis", "band-power")  # and those that suit no epochs
 PATHS = ("forward", "trans", "subjects_dir", "pipeline_dir")
 
 
@@ -64,11 +80,15 @@ class Options:
     session_label: list[str] | None = None
     task: list[str] | None = None
     run: list[str] | None = None
-    spacing: float = 5.0
+    variant: str | None = None
+    spacing: float | str = 5.0
     band: list[float] | None = None
     conditions: list[str] | None = None
     baseline: list[float] = field(default_factory=lambda: [-1.0, 0.0])
     active: list[float] = field(default_factory=lambda: [0.0, 1.0])
+    contrasts: list[list[str]] | None = None
+    reject: dict[str, float] | None = None
+    parcellation: str | None = None
     nulls: list[list[float]] | None = None
     noise: str = "auto"
     sensors: str = "auto"
@@ -89,6 +109,39 @@ class Options:
         evoked = bool(self.conditions) and method in ("music", "agmn-rug", "crlb")
         return self.noise == "baseline" or (self.noise == "auto" and evoked)
 
+    def conditions_of(self, method: str) -> list[str]:
+        """Return the conditions whose trials a method needs."""
+        if method == "kurtosis" and not self.uses_baseline(method):
+            return []
+        pairs = (self.contrasts or []) if method in CONTRASTED else []
+        names = [*(self.conditions or []), *(name for pair in pairs for name in pair)]
+        return list(dict.fromkeys(names))
+
+    def defaults(self, method: str) -> dict[str, Any]:
+        """Return the main settings of a method's estimator, where no keyword changes them."""
+        parameters = inspect.signature(ESTIMATORS[method]).parameters
+        names = [name for name in MAIN_KEYWORDS if name in parameters]
+        found = {name: parameters[name].default for name in names}
+        if method in ADAPTIVE or method in ("pd", "md"):
+            found["reg"] = LOADING  # which "auto" means for their maps
+        if method in ("pd", "md") and self.conditions_of(method):
+            found["bandwidth"] = CONTRAST_BANDWIDTH
+        return {} if method == "band-power" else found
+
+    def shaping(self, method: str) -> dict[str, Any]:
+        """Return the options that shape a method's result. Paths count through their files."""
+        names = ["spacing", "band", "noise", "sensors"]
+        if self.conditions_of(method):
+            names += ["conditions", "active", "reject"]
+            names += ["baseline"] if self.conditions else []
+            names += ["contrasts"] if method in CONTRASTED else []
+        if method in (*LINEAR, "md"):
+            names.append("nulls")
+        return {name: getattr(self, name) for name in names} | {
+            "montage": self.montage and Path(self.montage).name,
+            "keywords": self.keywords.get(method, {}),
+        }
+
     @classmethod
     def gather(
         cls, config: str | PathLike[str] | None, given: Mapping[str, Any]
@@ -103,6 +156,11 @@ class Options:
         if options.noise == "baseline" and not options.conditions:
             raise ValueError(
                 "noise='baseline' needs conditions, whose baselines to use."
+            )
+        if options.contrasts and not set(options.method) & set(CONTRASTED):
+            raise ValueError(
+                "A contrast needs a linear method, 'pd', 'md' or 'band-power'. Choose one, "
+                "such as method='mv'."
             )
         return options
 
@@ -159,6 +217,17 @@ def _convert(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
             )
         elif key == "mri":
             check_type(value, bool, key, "true or false")
+        elif key in ("variant", "parcellation"):
+            check_type(value, str, key, "a name")
+        elif key == "contrasts":
+            out[key] = _pairs(value)
+        elif key == "reject":
+            out[key] = _limits(value)
+        elif key == "spacing" and isinstance(value, str):
+            if value not in CORTICAL_SPACINGS:
+                raise ValueError(
+                    f"spacing must be a number of mm, or 'ico3' to 'ico5'; got {value!r}."
+                )
         elif key == "spacing":
             check_positive(value, key)
             out[key] = float(value)
@@ -178,6 +247,30 @@ def _convert(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     )
     _check_keywords(out.get("keywords", {}))
     return out
+
+
+def _pairs(value: Any) -> list[list[str]]:
+    cells = np.atleast_2d(np.array(value, dtype=object))
+    is_named = all(isinstance(cell, str | int) for cell in cells.flat)
+    if cells.shape[1:] != (2,) or not is_named or (cells[:, 0] == cells[:, 1]).any():
+        raise ValueError(
+            "contrasts must be pairs of two different conditions, such as "
+            f"[['left', 'rest']]; got {value!r}."
+        )
+    return [list(pair) for pair in dict.fromkeys(tuple(map(str, row)) for row in cells)]
+
+
+def _limits(value: Any) -> dict[str, float]:
+    check_type(value, Mapping, "reject", "a table such as {'eeg': 500e-6}")
+    for kind, limit in value.items():
+        check_choice(kind, ("eeg", "mag", "grad", "eog", "ecg"), "A type in reject")
+        check_positive(limit, f"The limit of {kind} in reject")
+        if limit >= 1:
+            raise ValueError(
+                f"reject gives {kind} the limit {limit:g}, which no trial reaches. Limits are "
+                "in V, T and T/m, such as 500e-6 for 500 µV."
+            )
+    return {kind: float(limit) for kind, limit in value.items()}
 
 
 def _numbers(key: str, value: Any, shape: tuple[int, ...], wanted: str) -> list:

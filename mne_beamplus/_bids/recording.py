@@ -41,6 +41,7 @@ from .sidecars import (
 TYPES = {"EEG": "eeg", "ECG": "ecg", "EMG": "emg", "TRIG": "stim"} | dict.fromkeys(
     ("EOG", "VEOG", "HEOG"), "eog"
 )
+JOIN = "EDGE boundary"
 UNITS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
 TEMPLATES = re.compile(r"MNI|ICBM|IXI|fs|NIHPD|OASIS|Talairach|UNCInfant")
 KNOWN_TYPE = re.compile(
@@ -73,13 +74,19 @@ class Opened:
         files = files_of(path)
         for file in files:
             check_fetched(file)
-        raw = read_file(
-            open_recording, Path(path.directory, path.basename), "recording"
-        )
-        for suffix, apply in (("channels", _set_channels), ("events", _set_events)):
+        reader = _read_epochs if path.suffix == "epo" else open_recording
+        raw = read_file(reader, Path(path.directory, path.basename), "recording")
+        tables = {"channels": _set_channels, "events": _set_events}
+        if (
+            path.suffix == "epo"
+        ):  # a table's onsets are those of the continuous recording
+            del tables["events"]
+        for suffix, apply in tables.items():
             for sidecar in find_sidecars(path, f"{suffix}.tsv")[-1:]:
                 apply(raw, sidecar)
                 files.append(sidecar)
+        if path.suffix == path.datatype:
+            files += _mark_joins(raw, find_sidecars(path, f"{path.suffix}.json"))
         electrodes, coordsystem = (
             find_electrodes(path) if path.datatype == "eeg" else (None, [])
         )
@@ -99,6 +106,46 @@ class Opened:
             else:
                 raw.set_montage(montage, on_missing="ignore", verbose="error")
         return cls(path, raw, files, electrodes, unplaced)
+
+
+def _read_epochs(path: Path, verbose: str) -> mne.io.BaseRaw:
+    """Lay epochs end to end, with a join between them and each one's event at its zero."""
+    epochs = mne.read_epochs(path, proj=False, verbose=verbose)
+    if not len(epochs):
+        raise ValueError("no epoch is left in it")
+    raw = mne.io.RawArray(
+        np.hstack(epochs.get_data(copy=False)), epochs.info, verbose=verbose
+    )
+    starts = np.arange(len(epochs)) * len(epochs.times) / epochs.info["sfreq"]
+    if not epochs.tmin <= 0 <= epochs.tmax:
+        raise ValueError("its epochs must hold the time 0 of their events")
+    raw.annotations.append(starts[1:], 0.0, JOIN)
+    for name, code in epochs.event_id.items():
+        raw.annotations.append(
+            starts[epochs.events[:, 2] == code] - epochs.tmin, 0.0, name
+        )
+    return raw
+
+
+def _mark_joins(raw: mne.io.BaseRaw, sidecars: list[Path]) -> list[Path]:
+    """Mark the joins of a recording that is epochs laid end to end; return what says so."""
+    content = read_inherited(sidecars)
+    if str(content.get("RecordingType")).lower() != "epoched":
+        return []
+    length = content.get("EpochLength")
+    with reading(sidecars[-1]):
+        if not isinstance(length, int | float) or not length > 0:
+            raise ValueError("an epoched recording needs its EpochLength, in seconds")
+        size = round(length * raw.info["sfreq"])
+        # The length may count from the first sample to the last.
+        sizes = [n for n in (size, size + 1) if n and not raw.n_times % n]
+        if not sizes:
+            raise ValueError(
+                f"the recording is no whole number of epochs of {length:g} s"
+            )
+    joins = np.arange(sizes[0], raw.n_times, sizes[0]) / raw.info["sfreq"]
+    raw.annotations.append(raw.first_time + joins, 0.0, JOIN)
+    return sidecars
 
 
 def _set_channels(raw: mne.io.BaseRaw, path: Path) -> None:

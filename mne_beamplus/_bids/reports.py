@@ -14,6 +14,8 @@ from .layout import digest, replacing
 from .records import Record
 
 FACTS = {
+    "Input": "Input",
+    "Trials": "Trials",
     "Head model": "HeadModel",
     "Electrode positions": "ElectrodePositions",
     "Noise": "Noise",
@@ -49,7 +51,11 @@ def write_recording_report(folder: Path, stem: str, subjects_dir: Path | None) -
                 add_map(report, brain, values, about, record.method)
         parts = [paragraph(text, "danger") for text in content["Warnings"]]
         parts.append(
-            table((title, _words(content[key])) for title, key in FACTS.items())
+            table(
+                (title, _words(content[key]))
+                for title, key in FACTS.items()
+                if content.get(key, {}) != {}
+            )
         )
         report.add_html(
             "".join([*parts, mark]),

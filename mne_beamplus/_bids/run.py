@@ -43,7 +43,8 @@ def run_bids(
     output_dir : path-like
         The folder for the derivatives: new, empty, or from an earlier run.
     analysis_level : "participant" | "group"
-        Whether to analyse the recordings, or to bring their maps onto fsaverage.
+        Whether to analyse the recordings, or to bring their maps onto fsaverage and test
+        their ratios across participants.
     config : path-like | None
         A TOML file of options. Keywords win over it.
     dry_run : bool
@@ -56,8 +57,9 @@ def run_bids(
     %(verbose)s
     **options : dict
         The options of the command line, with underscores: ``method``, ``spacing``,
-        ``participant_label``, ``session_label``, ``task``, ``run``, ``band``,
-        ``conditions``, ``baseline``, ``active``, ``nulls``, ``noise``, ``sensors``,
+        ``participant_label``, ``session_label``, ``task``, ``run``, ``variant``, ``band``,
+        ``conditions``, ``baseline``, ``active``, ``contrasts`` (pairs of conditions),
+        ``reject`` (a dict, as in MNE), ``parcellation``, ``nulls``, ``noise``, ``sensors``,
         ``forward``, ``trans``, ``subjects_dir``, ``pipeline_dir``, ``montage`` and ``mri``;
         and ``keywords``, a dict of each method's own. The manual's BIDS page explains them.
 
@@ -66,12 +68,13 @@ def run_bids(
     pandas.DataFrame
         One row for each ``recording``, with its ``status`` (``"done"``, ``"up to date"``,
         ``"to do"`` or ``"failed"``), ``head_model``, ``noise``, ``error``, ``warnings``,
-        the spike scan's ``verdict`` and the path of its ``report``. A recording that fails
-        gives a warning, and does not stop the others.
+        the spike scan's ``verdict``, the path of its ``report`` and the ``file`` that was used.
+        A recording that fails gives a warning, and does not stop the others.
     """
     # These load mne-bids and the plotting libraries.
     import pandas
 
+    from .citation import write_citation
     from .dataset import select_recordings
     from .group import run_group
     from .job import Job
@@ -81,7 +84,8 @@ def run_bids(
 
     check_choice(analysis_level, ("participant", "group"), "analysis_level")
     chosen = Options.gather(config, options)
-    check_spacing(chosen.spacing, 0)
+    if not isinstance(chosen.spacing, str):
+        check_spacing(chosen.spacing, 0)
     root, output = (
         Path(path).expanduser().resolve() for path in (bids_root, output_dir)
     )
@@ -91,13 +95,16 @@ def run_bids(
                 f"The {name} {folder} does not exist. Check the path."
             )
     with mne.use_log_level(verbose):
-        paths, n_cores = select_recordings(root, chosen), count_threads(n_jobs)
+        paths = select_recordings(
+            root, chosen, output if analysis_level == "group" else None
+        )
+        n_cores = count_threads(n_jobs)
         check_output(root, output)
         n_processes = 1 if dry_run else min(n_cores, len(paths))
         n_threads = count_threads(n_jobs or 1) if scheduler else n_cores // n_processes
         jobs = [Job(path, output, chosen, n_threads, dry_run) for path in paths]
         if analysis_level == "group":
-            results = iter(run_group(jobs, output, chosen.spacing, dry_run))
+            results = iter(run_group(jobs, output, chosen, dry_run))
         else:
             if not dry_run:
                 describe_output(root, output)
@@ -110,20 +117,23 @@ def run_bids(
         outcomes = []
         for outcome in results:
             outcomes.append(outcome)
-            choices = f" (head: {outcome.head_model}; noise: {outcome.noise})" * bool(
-                outcome.head_model
-            )
+            choices = ""
+            if outcome.head_model:
+                choices = (
+                    f" (file: {outcome.file}; head: {outcome.head_model}; noise: "
+                    f"{outcome.noise})"
+                )
             logger.info(
                 f"[{len(outcomes)}/{len(jobs)}] {outcome.recording}: {outcome.status}{choices}"
             )
             for text in outcome.warnings * (outcome.status != "up to date"):
                 logger.warning(f"    {outcome.recording}: {text}")
-        if (
-            analysis_level == "participant"
-            and not dry_run
-            and "kurtosis" in chosen.method
-        ):
-            write_summaries(jobs, outcomes)
+        if analysis_level == "participant" and not dry_run:
+            if "kurtosis" in chosen.method:
+                write_summaries(jobs, outcomes)
+            if chosen.parcellation:
+                logger.info("The table of regions is written by the group level")
+            write_citation(output)
         outcomes.sort(key=lambda outcome: outcome.recording)
         for outcome in outcomes:
             if outcome.error:

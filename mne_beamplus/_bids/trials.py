@@ -1,20 +1,29 @@
 """Covariances and trials, cut from a recording for the batch methods."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import mne
 import numpy as np
+from scipy import fft, signal
 
+from .._inputs.channels import Channels
 from .._inputs.clinical.edf import annotations_of
 from .._inputs.clinical.notes import is_gap
-from .._inputs.reading.band import BandLike, band_limits
+from .._inputs.reading.band import BandFilter, BandLike, band_limits
 from .._inputs.reading.reader import Reader
+from .._inputs.reading.recording import Recording
 from .._inputs.sensor_gate import SensorGate
 from .._inputs.stream import Stream
-from .._inputs.stretches import refuse_non_finite
+from .._inputs.stretches import refuse_non_finite, subtract
+from .._inputs.whitening.sensors import make_projector
+from .._linalg.filters import divide
 from .._linalg.types import Array
 from .._utils.checks import check_memory
-from .._utils.messages import listing
+from .._utils.messages import listing, warn
+
+RULING = 10.0  # times the power of the median trial
 
 
 def as_covariance(
@@ -56,70 +65,177 @@ def in_band(raw: mne.io.BaseRaw, band: list[float] | None) -> mne.io.BaseRaw:
 
 @dataclass(frozen=True)
 class Trials:
-    """One condition's baselines and active spans."""
+    """One span of each of a condition's trials."""
 
     info: mne.Info
-    baseline: Array  # (n_trials, n_channels, n_times)
-    active: Array
+    data: Array  # (n_trials, n_channels, n_times)
+    onsets: Array  # (n_trials,): the seconds of their events
+    n_events: int  # before any were dropped
 
-    @classmethod
-    def cut(
-        cls,
-        raw: mne.io.BaseRaw,
-        condition: str,
-        baseline: list[float],
-        active: list[float],
-    ) -> "Trials":
-        """Take the events whose whole span is clean. ``a`` also takes ``a/left``."""
-        sfreq, notes = raw.info["sfreq"], annotations_of(raw)
-        onsets = notes.onset[
-            np.isin(notes.description.tolist(), descriptions_of(raw, condition))
-        ]
-        samples = np.unique(np.round((onsets - raw.first_time) * sfreq).astype(int))
-        spans = np.round(np.array([baseline, active]) * sfreq).astype(int)
-        first = samples + spans.min()
-        last = samples + spans.max()
-        reader = Reader(raw)
-        gaps = reader.gaps
-        touched = ((gaps[:, :1] < last) & (gaps[:, 1:] > first)).any(axis=0)
-        samples = samples[~touched & (first >= 0) & (last < raw.n_times)]
-        if not len(samples) or np.diff(spans).min() < 2:
+    def __len__(self) -> int:
+        return len(self.data)
+
+    @cached_property
+    def centred(self) -> Array:
+        """The spans without their own means, so that drift is no contrast."""
+        return np.asarray(self.data - self.data.mean(axis=2, keepdims=True))
+
+    def epochs(self) -> mne.BaseEpochs:
+        """Return the centred spans."""
+        return mne.EpochsArray(self.centred, self.info, proj=False)
+
+    @cached_property
+    def covariance(self) -> mne.Covariance:
+        """The covariance of the centred spans."""
+        data = np.hstack(list(self.centred))
+        matrix = data @ data.T / data.shape[1]
+        return as_covariance(matrix, self.info.ch_names, self.info, data.shape[1])
+
+    def covariance_in(self, band: Sequence[float]) -> mne.Covariance:
+        """Return the part of that covariance from ``band[0]`` to below ``band[1]`` Hz."""
+        n_times = self.data.shape[2]
+        hertz = fft.rfftfreq(n_times, 1 / self.info["sfreq"])
+        inside = (hertz >= band[0]) & (hertz < band[1])
+        if not inside.any():
             raise ValueError(
-                f"No {condition!r} event has clean data in both the baseline {baseline} and "
-                f"the active span {active}, which are in seconds. Shorten them."
+                f"The active span is too short for {band} Hz. Lengthen it."
             )
-        check_memory(
-            32.0 * len(samples) * raw.info["nchan"] * np.ptp(spans),
-            "The trials",
-            "Shorten the spans.",
-        )
-        picks = mne.pick_types(raw.info, meg=True, eeg=True, ref_meg=False)
-        info, first, last = mne.pick_info(reader.info, picks), spans.min(), spans.max()
-        data = np.array(
-            [reader.read(picks, at + first, at + last + 1) for at in samples]
-        )
-        refuse_non_finite(data, info.ch_names, first / sfreq, sfreq)
-        return cls(info, *(data[:, :, a:b] for a, b in spans - first))
-
-    def epochs(self, data: Array) -> mne.BaseEpochs:
-        """Return spans without their own means, so that drift is no contrast."""
-        return mne.EpochsArray(
-            data - data.mean(axis=2, keepdims=True), self.info, proj=False
-        )
-
-    def covariance(self, *parts: Array) -> mne.Covariance:
-        """Pool spans, each about its own mean."""
-        data = np.hstack(
-            [span - span.mean(axis=1, keepdims=True) for part in parts for span in part]
+        taper = signal.windows.tukey(n_times)
+        spectra = np.hstack(list(fft.rfft(self.centred * taper)[..., inside]))
+        matrix = (
+            2
+            * (spectra @ spectra.conj().T).real
+            / (len(self) * n_times * taper @ taper)
         )
         return as_covariance(
-            data @ data.T / data.shape[1], self.info.ch_names, self.info, data.shape[1]
+            matrix, self.info.ch_names, self.info, 2 * spectra.shape[1]
         )
 
-    def evoked(self) -> mne.Evoked:
-        """Return the mean active span, less the mean of the baseline."""
-        data = self.active.mean(axis=0) - self.baseline.mean(axis=(0, 2))[:, None]
-        return mne.EvokedArray(data, self.info, nave=len(self.active))
+    def evoked(self, baseline: "Trials") -> mne.Evoked:
+        """Return the mean span, less the mean of the baseline."""
+        data = self.data.mean(axis=0) - baseline.data.mean(axis=(0, 2))[:, None]
+        return mne.EvokedArray(data, self.info, nave=len(self))
+
+    def ruling_trial(self, condition: str) -> str:
+        """Describe a trial that rules the covariance; the text is empty if there is none."""
+        power = np.vecdot(self.centred, self.centred)
+        power[:, np.isin(self.info.ch_names, self.info["bads"])] = 0
+        ratios = divide(power, np.median(power, axis=0))
+        ratios *= power > power.sum(axis=0) / 2
+        trial, channel = np.unravel_index(ratios.argmax(), ratios.shape)
+        if ratios.max() < RULING:
+            return ""
+        return (
+            f"The {condition!r} trial at {self.onsets[trial]:.1f} s rules the covariance: at "
+            f"{self.info.ch_names[channel]} it has more power than all others together, and "
+            f"{ratios.max():.0f} times the usual. Drop it with reject, or mark it as BAD."
+        )
+
+
+def pooled(covs: list[mne.Covariance]) -> mne.Covariance:
+    """Join covariances of the same channels, each weighed by its number of samples."""
+    counts = np.array([cov.nfree + 1 for cov in covs])
+    matrix = np.average([cov.data for cov in covs], axis=0, weights=counts)
+    names, projs = covs[0].ch_names, covs[0]["projs"]
+    return mne.Covariance(
+        matrix, names, [], projs, int(counts.sum()) - 1, verbose="error"
+    )
+
+
+def cut_trials(
+    raw: mne.io.BaseRaw,
+    condition: str,
+    band: tuple[float, float] | None,
+    baseline: list[float] | None,
+    active: list[float],
+    reject: dict[str, float] | None,
+) -> dict[str, Trials]:
+    """Read and filter the clean trials, and only those. ``a`` also takes ``a/left``.
+
+    "active" and "baseline" hold the trials whose whole length is clean, and "alone" the
+    active spans that are clean by themselves. A span reaches up to before its end.
+    """
+    reader, notes = Reader(raw), annotations_of(raw)
+    is_own = np.isin(notes.description.tolist(), descriptions_of(raw, condition))
+    sfreq = reader.sfreq
+    events = np.unique(
+        np.round((notes.onset[is_own] - raw.first_time) * sfreq).astype(int)
+    )
+    spans = np.round(np.array([active, baseline or active]) * sfreq).astype(int)
+    whole = np.array([spans.min(), spans.max()])
+
+    picks = mne.pick_types(raw.info, meg=True, eeg=True, ref_meg=False)
+    info = mne.pick_info(reader.info, picks)
+    others = mne.pick_types(
+        raw.info, **{k: k in (reject or {}) for k in ("eog", "ecg")}
+    )
+    limits = band_limits(band, raw.info)
+    recording = Recording(
+        reader,
+        np.r_[picks, others],
+        subtract(reader.span(), reader.gaps),
+        BandFilter.design(limits, (), sfreq, decimate=False)
+        if limits
+        else BandFilter(),
+        1,
+    )
+    check_memory(
+        32.0 * len(events) * len(picks) * np.ptp(whole),
+        "The trials",
+        "Shorten the spans.",
+    )
+    is_small = _rejection(info, raw.get_channel_types(recording.picks), reject)
+
+    def is_clean(span: Array) -> bool:
+        starts, stops = recording.stretches.T
+        return bool(((starts <= span[0]) & (span[1] <= stops)).any())
+
+    kept: dict[str, dict[int, Array]] = {"alone": {}, "active": {}, "baseline": {}}
+    n_rejected = 0
+    for event in events.tolist():
+        is_whole = is_clean(event + whole)
+        if np.diff(spans).min() < 2 or not is_clean(event + spans[0]):
+            continue
+        first, last = whole if is_whole else spans[0]
+        data = recording.read(event + first, event + last)
+        names = [reader.info.ch_names[i] for i in recording.picks]
+        refuse_non_finite(data, names, (event + first) / sfreq, sfreq)
+        during, before = (data[:, a:b] for a, b in spans - first)
+        if not is_small(during):
+            n_rejected += 1
+            continue
+        kept["alone"][event] = during[: len(picks)]
+        if is_whole and is_small(before):
+            kept["active"][event] = during[: len(picks)]
+            kept["baseline"][event] = before[: len(picks)]
+    if not kept["active"]:
+        within = f"both the baseline {baseline} and " if baseline else ""
+        remedy = "Raise the limits of reject." if n_rejected else "Shorten them."
+        raise ValueError(
+            f"No {condition!r} event has clean data in {within}the active span {active}, "
+            f"which are in seconds. {remedy}"
+        )
+    return {
+        name: Trials(
+            info, np.array([*one.values()]), np.array([*one]) / sfreq, len(events)
+        )
+        for name, one in kept.items()
+    }
+
+
+def _rejection(
+    info: mne.Info, types: list[str], reject: dict[str, float] | None
+) -> Callable[[Array], bool]:
+    """Return a test of a span's peak-to-peak sizes. As in MNE, the projectors apply first."""
+    if not reject:
+        return lambda data: True
+    if absent := set(reject) - set(types):
+        warn(f"reject names {min(absent)}, of which the analysis has no good channel.")
+    limits = np.array([reject.get(kind, np.inf) for kind in types])
+    projector, n = np.eye(len(types)), info["nchan"]
+    channels = Channels(tuple(info.ch_names), np.array(types[:n]), {})
+    projector[:n, :n] = make_projector(channels, info["projs"])
+    return lambda data: bool((np.ptp(projector @ data, axis=1) <= limits).all())
 
 
 def descriptions_of(raw: mne.io.BaseRaw, condition: str) -> list[str]:

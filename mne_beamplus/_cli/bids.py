@@ -8,9 +8,22 @@ from .._bids.run import run_bids
 from .._utils.messages import listing
 
 
+def _limits(pairs: list[list[str]]) -> dict[str, float]:
+    if len(dict(pairs)) < len(pairs):
+        raise ValueError("--reject names a type twice. Give each type one limit.")
+    try:
+        return {kind: float(limit) for kind, limit in pairs}
+    except ValueError:
+        raise ValueError(
+            "--reject takes a type and a number, as in eeg 500e-6."
+        ) from None
+
+
 def run(args: Namespace) -> None:
     """Run a level, and fail if any recording did."""
     options = {f.name: getattr(args, f.name, None) for f in fields(Options)}
+    if args.reject:
+        options["reject"] = _limits(args.reject)
     table = run_bids(
         args.bids_dir,
         args.output_dir,

@@ -23,6 +23,11 @@ METHODS = (
 )
 
 
+def spacing(text: str) -> float | str:
+    """Read millimetres, or the name of a spacing on the cortex."""
+    return text if text.startswith("ico") else float(text)
+
+
 def add_arguments(parser: ArgumentParser) -> None:
     """Describe the arguments. Each flag may also be spelled with underscores."""
     parser.add_argument("bids_dir", type=Path, metavar="BIDS_DIR", help="the dataset")
@@ -52,7 +57,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("session-label", "only these sessions", "L", **several)
     add("task", "only these tasks", "L", **several)
     add("run", "only these runs", "N", **several)
-    add("spacing", "the grid (default: 5)", "MM", type=float)
+    add("variant", "which of several cleaned versions to use, such as desc-ica", "NAME")
+    add(
+        "spacing",
+        "the grid in mm (default: 5), or ico3 to ico5 for the template's cortex",
+        "MM_OR_ICO",
+        type=spacing,
+    )
     add(
         "band",
         "pass band in Hz (default: 20 70 for kurtosis, else none)",
@@ -67,6 +78,22 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     add("baseline", "seconds around each event (default: -1 0)", ("FROM", "TO"), **pair)
     add("active", "seconds to compare with them (default: 0 1)", ("FROM", "TO"), **pair)
+    add(
+        "contrast",
+        "map the power of A over that of B, through one filter; may be repeated",
+        ("A", "B"),
+        nargs=2,
+        action="append",
+        dest="contrasts",
+    )
+    add(
+        "reject",
+        "drop trials that exceed this peak-to-peak limit, as in eeg 500e-6; may be repeated",
+        ("TYPE", "LIMIT"),
+        nargs=2,
+        action="append",
+    )
+    add("parcellation", "tabulate the group by these regions, such as aal", "NAME")
     add(
         "null",
         "a place to suppress, in mm; may be repeated",

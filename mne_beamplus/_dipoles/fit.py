@@ -55,7 +55,8 @@ def fit_dipoles(
         which real background is not; the number of dipoles is then a guess.
     n_dipoles : int | "auto"
         ``"auto"`` adds dipoles, up to eight, while they explain more than noise and
-        are dipolar. It gives at least one, and for ``"moving"`` exactly one.
+        the misfit of the head model would. It gives at least one, and for
+        ``"moving"`` exactly one.
     model : str
         ``"auto"`` or ``"mixed"``
             Each dipole is fixed, unless a second orientation stands out of the noise.
@@ -75,8 +76,8 @@ def fit_dipoles(
     return_residual : bool
         Whether to return the residual too.
     %(rank, reduce_rank)s
-    label : mne.Label | str | list | None
-        Where the fits start. They may leave it.
+    %(label)s
+        The fits start there, and may leave it.
     %(n_jobs, verbose)s
 
     Returns

@@ -18,9 +18,11 @@ from .._linalg.types import Array
 MOST_DIPOLES = 8  # that "auto" tries
 # Less than this share of the power is error of the head model, however clean the data.
 NEGLIGIBLE = 1e-3
-# A further dipole must explain this share of what the others leave above the noise.
-# If its subspace correlation shows it to be dipolar, it shares that with those to come.
-DECISIVE, DIPOLAR = 0.5, 0.8
+# The misfit of a head model spreads over about this many dimensions at most, and the best
+# of all dipoles takes up so many of those by chance.
+MISFIT_DIMS, CHANCE_DIMS = 60, 20
+# The share of the signal that the misfit of a template can make look like a dipole.
+MISFIT_SHARE = 0.02
 SPLIT = 0.15  # of the grid's extent: how far the halves of a dipole start from it
 # The residual's own count of independent samples is trusted below this share of the header's.
 CLEARLY_FEWER = 0.7
@@ -88,10 +90,10 @@ class Search:
 
     def fit(self, n_dipoles: int | None, kind: str) -> DipoleModel:
         """Fit "rotating", "fixed" or "mixed" dipoles; None finds their number."""
-        model = self._add(None)[0]
+        model = self._add(None)
         while len(model.sites) < (n_dipoles or self._most_dipoles(model)):
-            more, correlation = self._add(model)
-            if n_dipoles is None and not self._is_needed(model, more, correlation):
+            more = self._add(model)
+            if n_dipoles is None and not self._is_needed(model, more):
                 break
             model = more
         if kind == "rotating" or model.gain.shape[1] == 1:
@@ -105,21 +107,21 @@ class Search:
         each = len(model.fields) / len(model.sites) + model.sites.positions.shape[1]
         return min(int(len(self.data) / each / 2), MOST_DIPOLES)
 
-    def _add(self, model: DipoleModel | None) -> tuple[DipoleModel, float]:
-        """Add a dipole; return the new model and that dipole's subspace correlation."""
-        more, correlation = self._place(model)
+    def _add(self, model: DipoleModel | None) -> DipoleModel:
+        """Add a dipole."""
+        more = self._place(model)
         if model is not None and len(more.sites) > self.spectrum.order:
             more = min(more, *self._splits(model), key=lambda fit: fit.cost(self.root))
         # A dipole that stood in for two sources has to choose, now that there is another.
         for _ in range(len(more.sites) - 1):
             rest = Sites(more.sites.positions[1:], more.sites.ori[1:])
-            again = self._place(DipoleModel(rest, more.gain[1:], more.slope[1:]))[0]
+            again = self._place(DipoleModel(rest, more.gain[1:], more.slope[1:]))
             if again.cost(self.root) > IMPROVED * more.cost(self.root):
                 order = np.roll(np.arange(len(more.sites)), -1)
                 sites = Sites(more.sites.positions[order], more.sites.ori)
                 again = DipoleModel(sites, more.gain[order], more.slope[order])
             more = again
-        return more, correlation
+        return more
 
     def _splits(self, model: DipoleModel) -> Iterator[DipoleModel]:
         """Refit with each dipole cut in two: no scan sees sources that act as one."""
@@ -133,7 +135,7 @@ class Search:
         start = Sites(positions, np.zeros((len(positions), self.grid.gain.shape[1])))
         return descend(start, self.field, self.root)
 
-    def _place(self, model: DipoleModel | None) -> tuple[DipoleModel, float]:
+    def _place(self, model: DipoleModel | None) -> DipoleModel:
         """Scan beside a model by MUSIC and by least squares, and refit from each peak."""
         grid, left = self.grid, self.root
         held, n_left = grid.positions[:0], max(self.spectrum.order, 1)
@@ -145,25 +147,32 @@ class Search:
         explained = grid.explained((vectors * sizes)[:, : n_left + 3])
         peaks = grid.positions[sorted({correlation.argmax(), explained.argmax()})]
         fits = [self._refit(np.vstack([held, peak])) for peak in peaks]
-        return min(fits, key=lambda fit: fit.cost(self.root)), float(correlation.max())
+        return min(fits, key=lambda fit: fit.cost(self.root))
 
-    def _is_needed(
-        self, model: DipoleModel, more: DipoleModel, correlation: float
-    ) -> bool:
-        """Tell whether one more dipole explains more than noise and model error."""
-        before, noise = model.cost(self.root), self.noise_after(more)
-        gained, n_times = before - more.cost(self.root), self.data.shape[1]
+    def _is_needed(self, model: DipoleModel, more: DipoleModel) -> bool:
+        """Tell whether one more dipole explains more than noise and model error would.
+
+        The misfit of the head model grows with the signal, and runs like the sources. So
+        what the new dipole leaves unexplained along its own time course measures it.
+        """
+        before, after = model.residual(self.root), more.residual(self.root)
+        gained = np.sum(before**2) - np.sum(after**2)
+        course = np.linalg.eigh(before.T @ before - after.T @ after)[1][:, -1]
+        n_dims = max(len(self.data) - len(more.fields), 1)
+        # The noise's power in one dimension and one independent sample.
+        unit = self.noise_after(more).variance * self.data.shape[1] / self.n_samples
         # By chance a dipole takes its share of the dimensions; the search adds to that.
-        n_free = (len(more.fields) - len(model.fields)) * noise.n_samples + 3
-        chance = (n_free + 6 * np.sqrt(n_free) + 12) * noise.variance / noise.n_samples
-        least = max(chance * n_times, NEGLIGIBLE * np.sum(self.root**2))
-        if gained < least or more.confounded.any() or cancel(more, self.root):
-            return False
-        order, values = self.spectrum.order, self.spectrum.values
-        floor = values[order:].mean() if self.n_samples >= 8 else self.noise or 0.0
-        excess = before - floor * (len(self.data) - len(model.fields)) * n_times
-        n_left = max(order - len(model.sites), 1) if correlation >= DIPOLAR else 1
-        return bool(gained >= DECISIVE * excess / n_left)
+        n_free = (len(more.fields) - len(model.fields)) * self.n_samples + 3
+        by_noise = (n_free + 6 * np.sqrt(n_free) + 12) * unit
+        misfit = max(np.sum((after @ course) ** 2) - n_dims * unit, 0)
+        by_misfit = misfit * CHANCE_DIMS / min(n_dims, MISFIT_DIMS)
+        # The misfit can also be dipolar. Where the fit leaves more than noise, a dipole with
+        # a small share of the signal must stand out from all that is left.
+        floor = self.noise or self.spectrum.values[self.spectrum.order :].mean()
+        excess = np.sum(after**2) - floor * n_dims * self.data.shape[1]
+        by_misfit = max(by_misfit, min(excess, MISFIT_SHARE * np.sum(self.root**2)))
+        least = max(by_noise + by_misfit, NEGLIGIBLE * np.sum(self.root**2))
+        return not (gained < least or more.confounded.any() or cancel(more, self.root))
 
     def _orientations(self, model: DipoleModel) -> tuple[Array, Array]:
         """Return each dipole's main orientation, and whether it also has another."""

@@ -1,9 +1,10 @@
 """Where the sources are, and how arrays become source estimates."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from numbers import Real
 from typing import Any, TypeAlias
 
 import mne
@@ -16,7 +17,8 @@ from .._linalg.types import Array
 from .._utils.checks import check_type
 
 Label: TypeAlias = mne.Label | mne.BiHemiLabel | str
-Labels: TypeAlias = Label | Sequence[Label] | None
+# Labels, or places: positions (n, 3), dipoles, or a table from `find_peaks`.
+Labels: TypeAlias = Any
 Estimate: TypeAlias = (
     mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
 )
@@ -24,6 +26,9 @@ _STORED = ("positions", "head_to_mri", "mri_to_world")
 TEMPLATES = re.compile(r"fsaverage|MNI|ICBM|ANTS\d|colin27", re.IGNORECASE)
 # In grid steps: half the diagonal of a voxel, the farthest a point is from its source.
 VOXEL_REACH = 0.87
+# A point of a cubic grid has this many within this many steps, itself included.
+N_NEIGHBOURS, NEIGHBOURHOOD = 27, 1.8
+COLUMNS = ("x_mm", "y_mm", "z_mm")  # of a table, in the coordinates of NIfTI files
 
 
 @dataclass(frozen=True)
@@ -132,18 +137,34 @@ class Sources:
             np.linalg.inv(self.mri_to_world @ self.head_to_mri), millimetres / 1e3
         )
 
+    def nearest(self, positions: Array) -> Array:
+        """Index the source that is nearest to each position (n, 3), if one is near."""
+        if not np.isfinite(positions).all():
+            raise ValueError("A position is NaN or infinite.")
+        distances, nearest = self.tree.query(positions)
+        if (far := distances > max(2 * self.spacing, 0.01)).any():
+            raise ValueError(
+                f"The position {positions[far][0].round(4).tolist()} is "
+                f"{1e3 * distances[far][0]:.0f} mm from the nearest source. Positions are in "
+                "metres, in the head frame."
+            )
+        return np.asarray(nearest)
+
     def rows_of(self, stc: Estimate) -> Array:
         """Return the index among these sources of each row of an estimate."""
-        if len(stc.vertices) != len(self.vertices) or not all(
-            np.isin(*pair).all()
-            for pair in zip(stc.vertices, self.vertices, strict=True)
+        return self.rows_at(stc.vertices)
+
+    def rows_at(self, vertices: list[Array]) -> Array:
+        """Return the index among these sources of some vertices of each part."""
+        if len(vertices) != len(self.vertices) or not all(
+            np.isin(*pair).all() for pair in zip(vertices, self.vertices, strict=True)
         ):
             raise ValueError(
                 "The estimate has sources that the forward model lacks. Pass the forward "
                 "model that the estimate was made with."
             )
         firsts = np.cumsum([0, *map(len, self.vertices[:-1])])
-        parts = zip(firsts, self.vertices, stc.vertices, strict=True)
+        parts = zip(firsts, self.vertices, vertices, strict=True)
         return np.concatenate([i + np.searchsorted(held, v) for i, held, v in parts])
 
     def estimate_of(
@@ -184,15 +205,54 @@ def make_estimate(
     )
 
 
+def local_maxima(values: Array, sources: Sources, spacing: float) -> Array:
+    """Index the positive sources that no neighbour exceeds, the highest first."""
+    tried = np.flatnonzero(values > 0)
+    for count in (4, N_NEIGHBOURS):  # the nearest few already rule most out
+        ranks = list(range(1, min(count, len(sources)) + 1))
+        distance, near = sources.tree.query(sources.positions[tried], k=ranks)
+        is_near = distance <= NEIGHBOURHOOD * spacing
+        tried = tried[values[tried] >= np.where(is_near, values[near], 0).max(axis=1)]
+    return np.asarray(tried[np.argsort(-values[tried], kind="stable")])
+
+
+def is_table(places: Any) -> bool:
+    """Tell whether places are a table such as `find_peaks` returns."""
+    return set(COLUMNS) <= set(getattr(places, "columns", ()))
+
+
+def positions_of(places: Any, sources: Sources) -> Array:
+    """Return the head-frame metres (n, 3) of positions, a dipole or a table."""
+    if is_table(places):
+        return sources.from_world(places[list(COLUMNS)].to_numpy(float))
+    positions = np.atleast_2d(places.pos if isinstance(places, mne.Dipole) else places)
+    if positions.dtype.kind not in "fiu" or positions.shape[1:] != (3,):
+        raise TypeError(
+            "A place must be an mne.Label, a volume's name, positions of shape (n, 3), an "
+            f"mne.Dipole or a table from find_peaks; got {type(places).__name__}."
+        )
+    return positions.astype(float)
+
+
+def each_place(places: Any) -> list[Any]:
+    """Return a list of labels and places, of which one may have been given alone."""
+    is_list = isinstance(places, list | tuple)
+    return (
+        list(places)
+        if is_list and not any(isinstance(x, Real) for x in places)
+        else [places]
+    )
+
+
 def select_label(forward: mne.Forward, sources: Sources, label: Labels) -> Array:
-    """Return a mask of the sources in a label, or in any of several."""
+    """Return a mask of the sources in some labels, or nearest to some places."""
     if label is None:
         return np.ones(len(sources), dtype=bool)
     keep = np.zeros(len(sources), dtype=bool)
-    for one in label if isinstance(label, list | tuple) else [label]:
-        check_type(
-            one, Label, "label", "an mne.Label, a volume's name or a list of them"
-        )
+    for one in each_place(label):
+        if not isinstance(one, Label):
+            keep[sources.nearest(positions_of(one, sources))] = True
+            continue
         for part in (one.lh, one.rh) if isinstance(one, mne.BiHemiLabel) else (one,):
             keep |= _select_one(forward["src"], sources, part)
     if not keep.any():

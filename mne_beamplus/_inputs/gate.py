@@ -7,7 +7,7 @@ import numpy as np
 
 from .._forward.sources import Labels, Sources, select_label
 from .._linalg.types import Array
-from .sensor_gate import Data, SensorGate
+from .sensor_gate import Data, Moments, SensorGate
 from .whitening.sensors import Rank, SensorSpace
 from .whitening.source_model import SourceModel
 
@@ -26,18 +26,19 @@ class Gate(SensorGate):
         cls,
         inst: Data,
         forward: mne.Forward,
-        noise_cov: mne.Covariance | None = None,
+        noise_cov: Moments | None = None,
         rank: Rank = None,
         reduce_rank: bool | str = "auto",
         label: Labels = None,
         n_jobs: int | None = None,
         info: mne.Info | None = None,
+        data_cov: Moments | None = None,
     ) -> "Gate":
         """Choose the channels and sources; the arguments are the estimators' own."""
         sources = Sources.from_forward(forward)
         keep = select_label(forward, sources, label)
         sensors = cls.open_sensors(
-            inst, noise_cov, rank, n_jobs, info=info, forward=forward
+            inst, noise_cov, rank, n_jobs, info=info, forward=forward, data_cov=data_cov
         )
         return cls(
             **vars(sensors),

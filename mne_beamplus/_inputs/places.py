@@ -7,7 +7,7 @@ import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._forward.sources import Label, select_label
+from .._forward.sources import Label, each_place, positions_of, select_label
 from .._linalg.filters import unit_rows
 from .._linalg.types import Array
 from .gain_field import interpolate
@@ -22,16 +22,9 @@ REGION_SHARE = 0.999
 
 def gain_at(model: SourceModel, positions: Array) -> Array:
     """Return (n, n_orient, rank): interpolated in a volume, else of the nearest source."""
-    if not np.isfinite(positions).all():
-        raise ValueError("A position is NaN or infinite.")
     field, sources = interpolate(model), model.sources
-    distances, nearest = sources.tree.query(positions)
-    if (far := distances > max(2 * sources.spacing, 0.01)).any():
-        raise ValueError(
-            f"The position {positions[far][0].round(4).tolist()} is "
-            f"{1e3 * distances[far][0]:.0f} mm from the nearest source. Positions are in "
-            "metres, in the head frame."
-        )
+    nearest = sources.nearest(positions)
+    distances = np.linalg.norm(sources.positions[nearest] - positions, axis=1)
     gain = model.gain[nearest]
     between = np.flatnonzero((distances > 1e-5) & sources.in_volume[nearest])
     if field is not None and len(between):
@@ -53,13 +46,8 @@ def null_space(model: SourceModel, forward: mne.Forward, nulls: Places) -> Array
 
     ``model`` must hold all sources of ``forward``.
     """
-    items = (
-        nulls if isinstance(nulls, list | tuple) else [] if nulls is None else [nulls]
-    )
     rows = [np.zeros((0, model.rank))]
-    if len(items) and np.isscalar(items[0]) and not isinstance(items[0], str):
-        items = [items]  # one position
-    for item in items:
+    for item in [] if nulls is None else each_place(nulls):
         if isinstance(item, mne.Dipole):
             rows.append(_leading(unit_rows(dipole_fields(model, item)), 1 - 1e-10))
         elif isinstance(item, Label):
@@ -67,9 +55,8 @@ def null_space(model: SourceModel, forward: mne.Forward, nulls: Places) -> Array
             gain = unit_rows(model.gain[inside].reshape(inside.sum(), -1))
             rows.append(_leading(gain.reshape(-1, model.rank), REGION_SHARE))
         else:
-            rows += [
-                _leading(gain, 1 - 1e-10) for gain in gain_at(model, _positions(item))
-            ]
+            gains = gain_at(model, _positions(item, model, "nulls"))
+            rows += [_leading(gain, 1 - 1e-10) for gain in gains]
     span = _leading(np.vstack(rows), 1 - 1e-10)
     if len(span) > model.rank - model.gain.shape[1] - 1:
         raise ValueError(
@@ -85,25 +72,21 @@ def in_region(
     """Index the sources in labels, or those nearest to positions; None is all of them."""
     if region is None:
         return slice(None)
-    items = region if isinstance(region, list | tuple) else [region]
-    if all(isinstance(item, Label) for item in items):
-        return select_label(forward, model.sources, list(items))
-    dipoles = [item.pos for item in items if isinstance(item, mne.Dipole)]
-    positions = np.atleast_2d(np.vstack(dipoles) if dipoles else region)
-    if positions.dtype.kind not in "fiu" or positions.shape[1:] != (3,):
-        raise ValueError("region must be positions of shape (n, 3), dipoles or labels.")
-    gain_at(model, positions)  # which refuses those that are far from any source
-    return np.unique(model.sources.tree.query(positions)[1])
+    places = [
+        one if isinstance(one, Label) else _positions(one, model, "region")
+        for one in each_place(region)
+    ]
+    return select_label(forward, model.sources, places)
 
 
-def _positions(item: Any) -> Array:
-    array = np.atleast_2d(item)
-    if array.dtype.kind not in "fiu" or array.shape[1:] != (3,):
+def _positions(places: Any, model: SourceModel, name: str) -> Array:
+    try:
+        return positions_of(places, model.sources)
+    except TypeError:
         raise ValueError(
-            "nulls must be positions of shape (n, 3), mne.Dipole or mne.Label, or a list "
-            f"of these; got {item!r}."
-        )
-    return array.astype(float)
+            f"{name} must be positions of shape (n, 3), mne.Dipole, mne.Label, a table from "
+            f"find_peaks, or a list of these; got {places!r}."
+        ) from None
 
 
 def _leading(rows: Array, share: float) -> Array:

@@ -2,15 +2,16 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import mne
 import numpy as np
+from mne.time_frequency import BaseTFR, CrossSpectralDensity
 
 from .._linalg.covariance import covariance_error
 from .._linalg.threads import count_threads, serial_blas
 from .._linalg.types import Array
-from .._utils.checks import check_type
+from .._utils.checks import check_type, warn_unused
 from .._utils.messages import warn
 from .channels import Channels, choose_channels, drop_flat
 from .clinical.edf import scanned_info
@@ -19,7 +20,8 @@ from .reading.reader import Reader
 from .whitening.sensors import Rank, SensorSpace, make_whitening
 
 Instance: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked
-Data: TypeAlias = Instance | mne.Covariance | None
+Moments: TypeAlias = mne.Covariance | CrossSpectralDensity
+Data: TypeAlias = Instance | Moments | None
 
 # The covariance error that five samples for each dimension leave.
 LARGEST_ERROR = 5**-0.5
@@ -40,24 +42,27 @@ class SensorGate:
     @staticmethod
     def open_sensors(
         inst: Data,
-        noise_cov: mne.Covariance | None,
+        noise_cov: Moments | None,
         rank: Rank,
         n_jobs: int | None,
         *,
         info: mne.Info | None = None,
         forward: mne.Forward | None = None,
+        data_cov: Moments | None = None,
     ) -> "SensorGate":
         """Choose the channels. ``info`` is the header of a Covariance, or of no data."""
+        inst, noise_cov, data_cov = map(as_covariance, (inst, noise_cov, data_cov))
         if inst is not None or info is None:
-            kinds = Instance | mne.Covariance
-            check_type(inst, kinds, "The data", "a Raw, Epochs, Evoked or Covariance")
+            _check_kind(inst)
+        if isinstance(inst, Instance):
+            warn_unused("with data that have their own header", info=(info, None))
         header = inst.info if isinstance(inst, Instance) else info
         if isinstance(inst, mne.io.BaseRaw):
             header = scanned_info(inst)
         remedy = "an mne.Info, such as raw.info (a Covariance has no header of its own)"
         check_type(header, mne.Info, "info", remedy)
         assert header is not None
-        data_cov = inst if isinstance(inst, mne.Covariance) else None
+        data_cov = inst if isinstance(inst, mne.Covariance) else data_cov
         given = {"noise covariance": noise_cov, "data covariance": data_cov}
         covs = {title: cov for title, cov in given.items() if cov is not None}
         for title, cov in covs.items():
@@ -136,7 +141,40 @@ def warn_if_few(rank: int, n_samples: float, per_second: float | None = None) ->
 
 def check_instance(inst: Instance) -> None:
     """Raise ``TypeError`` unless this holds samples."""
-    check_type(inst, Instance, "inst", "a Raw, Epochs or Evoked")
+    if not isinstance(inst, BaseTFR):
+        check_type(inst, Instance, "inst", "a Raw, Epochs or Evoked")
+    _check_kind(inst)
+
+
+def as_covariance(given: Any) -> Any:
+    """Turn a CSD into the covariance of its real part, as a mean over its frequencies."""
+    if not isinstance(given, CrossSpectralDensity):
+        return given
+    matrix = np.mean([given.get_data(index=i).real for i in range(len(given))], axis=0)
+    projs = [mne.Projection(**proj) for proj in given.projs]  # a file gives plain dicts
+    return mne.Covariance(matrix, list(given.ch_names), [], projs, 0, verbose="error")
+
+
+def is_analytic(inst: Data) -> bool:
+    """Tell whether samples are complex. Only loaded ones can be."""
+    if isinstance(inst, mne.Evoked):
+        return bool(np.iscomplexobj(inst.data))
+    if isinstance(inst, mne.io.BaseRaw) and inst.preload:
+        return bool(np.iscomplexobj(inst.get_data([0], stop=1)))
+    if isinstance(inst, mne.BaseEpochs) and inst.preload and len(inst):
+        return bool(np.iscomplexobj(inst.get_data(copy=False)))
+    return False
+
+
+def _check_kind(inst: Data) -> None:
+    if isinstance(inst, BaseTFR) or is_analytic(inst):
+        raise TypeError(
+            "This function takes real samples, and neither analytic signals nor "
+            "time-frequency data. Make filters from a covariance or a CSD with "
+            "make_beamformer, and pass such data to apply_beamformer."
+        )
+    kinds = Instance | mne.Covariance
+    check_type(inst, kinds, "The data", "a Raw, Epochs, Evoked, Covariance or CSD")
 
 
 def _check_covariance(

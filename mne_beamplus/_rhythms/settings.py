@@ -16,6 +16,7 @@ from .._utils.checks import (
     check_choice,
     check_memory,
     one_of,
+    warn_unused,
 )
 from .bank import FMAX, Bands, FrameBank
 from .engine import Engine, Output
@@ -91,6 +92,18 @@ class Settings:
     def engine(self, gate: Gate, model: SourceModel, cov: Array | None) -> Engine:
         """Set the filters up; ``cov`` is a whitened data covariance, if there is one."""
         bank, _, output = self.check(gate)
+        if self.output == "power":
+            warn_unused("with bands", fmin=(self.fmin, 0.0), fmax=(self.fmax, FMAX))
+        else:
+            warn_unused("unless output='power'", bands=(self.bands, None))
+        if self.weights == "quiescent":
+            warn_unused(
+                "on quiescent weights",
+                reg=(self.reg, "auto"),
+                memory=(self.memory, MEMORY),
+                n_frames=(self.n_frames, None),
+                causal=(self.causal, False),
+            )
 
         def strongest() -> Array:
             if cov is None:

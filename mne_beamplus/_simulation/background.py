@@ -2,10 +2,13 @@
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 from mne.transforms import Transform, apply_trans, translation
+from scipy.spatial import KDTree
 
 from .._anatomy.montage import STANDARD
 from .._anatomy.template import TemplateHead
+from .._anatomy.template_bem import fsaverage_surface, standard_to_template
 from .._forward.conductor import Conductor
 from .._inputs.channels import sensors_of
 from .._linalg.filters import field_along, unit_rows
@@ -19,6 +22,8 @@ SENSOR_NOISE = {"eeg": 1.5e-6, "mag": 60e-15, "grad": 40e-13}  # RMS, SI
 BRAIN = np.array([0.0, -0.018, 0.018]), np.array([0.060, 0.078, 0.055])
 EYES = np.array([[-0.032, 0.085, -0.005], [0.032, 0.085, -0.005]])  # head frame
 HELMET_CENTRE = (0.0, 0.015, 0.055)
+OPM_AXES = {"opm": 1, "opm-triaxial": 3}
+OPM_STANDOFF = 0.0065  # metres from the scalp to the middle of the vapour cell
 HEART = np.array([-0.04, 0.04, -0.30])
 
 
@@ -38,13 +43,36 @@ def meg_helmet(system: str, sfreq: float) -> mne.Info:
     return info
 
 
+def opm_array(n_axes: int, sfreq: float) -> mne.Info:
+    """Return magnetometers on the template's scalp, at the places of the 64 electrodes."""
+    scalp, cap = fsaverage_surface("head"), eeg_cap(sfreq)
+    to_head = np.linalg.inv(standard_to_template())
+    points = apply_trans(to_head, scalp["rr"])
+    wanted = np.array([ch["loc"][:3] for ch in cap["chs"]])
+    nearest = KDTree(points).query(wanted)[1]
+    normals = unit_rows(apply_trans(to_head, scalp["nn"][nearest], move=False))
+    places = points[nearest] + OPM_STANDOFF * normals - HELMET_CENTRE
+    across = unit_rows(np.cross(normals, [0.1, 1.0, 0.1]))
+    frames = np.stack([across, np.cross(normals, across), normals], axis=1)
+    names = [f"{name}-{axis}" for name in cap.ch_names for axis in "zxy"[:n_axes]]
+    info = mne.create_info(names, sfreq, "mag")
+    for i, ch in enumerate(info["chs"]):
+        site, turn = divmod(i, n_axes)  # a coil measures along its last axis
+        ch["loc"] = np.r_[places[site], np.roll(frames[site], -turn, axis=0).ravel()]
+        ch["coil_type"] = FIFF.FIFFV_COIL_QUSPIN_ZFOPM_MAG2
+    info["dev_head_t"] = Transform("meg", "head", translation(*HELMET_CENTRE))
+    return info
+
+
 def make_sensors(system: str = "eeg", *, sfreq: float = 250.0) -> mne.Info:
     """Return a header for simulations, with sensors around the template head.
 
     Parameters
     ----------
-    system : "eeg" | "neuromag" | "ctf275"
-        A 64-channel cap at the standard positions, or a MEG helmet.
+    system : "eeg" | "neuromag" | "ctf275" | "opm" | "opm-triaxial"
+        A 64-channel cap at the standard positions, a MEG helmet, or optically pumped
+        magnetometers 6.5 mm above the scalp at those 64 positions. These measure across the
+        scalp, and triaxial ones also in both directions along it.
     sfreq : float
         The sampling rate in Hz.
 
@@ -53,8 +81,10 @@ def make_sensors(system: str = "eeg", *, sfreq: float = 250.0) -> mne.Info:
     mne.Info
         For :func:`make_template_forward` or :func:`simulate_spikes`.
     """
-    check_choice(system, ("eeg", "neuromag", "ctf275"), "system")
+    check_choice(system, ("eeg", "neuromag", "ctf275", *OPM_AXES), "system")
     check_positive(sfreq, "sfreq")
+    if system in OPM_AXES:
+        return opm_array(OPM_AXES[system], sfreq)
     return eeg_cap(sfreq) if system == "eeg" else meg_helmet(system, sfreq)
 
 

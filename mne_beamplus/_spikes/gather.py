@@ -1,4 +1,4 @@
-"""Rank the foci, and gather all findings of a scan."""
+"""Keep the best foci, and gather all findings of a scan."""
 
 from dataclasses import dataclass, replace
 from importlib.metadata import version
@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._anatomy.atlas import Atlas
 from .._forward.sources import Estimate, Sources
 from .._inputs.clinical.notes import is_trusted
 from .._inputs.reading.band import BandLike
@@ -15,12 +16,10 @@ from .._inputs.stream import Stream
 from .._linalg.threads import thread_map
 from .._linalg.types import Array
 from .._utils.messages import heard_warnings
-from .blocks import Blocks
 from .events import GivenMarks
-from .foci import Found
-from .head import Head
+from .foci import Found, describe
 from .kurtosis.maps import g2_over_time
-from .noise import NoiseModel
+from .records import Candidate
 from .results.findings import Findings, Provenance
 from .results.focus import focus_name, has_place
 from .results.image import FocusImage
@@ -29,8 +28,8 @@ from .results.snippets import Snippets
 from .results.virtual import VirtualSensors, without_drift
 from .seizures.locate import Located
 from .seizures.notes import SeizureMark
-from .sensors import SensorArray
 from .sources.image import image_filters, scatter_of
+from .stages import Stages
 
 MOST_NOTES, LONGEST_NOTE = 10_000, 80  # of the recording's own, for the review page
 
@@ -63,36 +62,38 @@ class ScanSettings:
 
 
 def gather(
-    found: list[Found],
+    candidates: list[Candidate],
     seizures: list[Located],
     stream: Stream,
-    blocks: Blocks,
-    head: Head,
-    noise: NoiseModel,
-    array: SensorArray,
+    stages: Stages,
     weights: Array,
     maps: dict[str, Estimate],
     settings: ScanSettings,
     given: GivenMarks | None,
 ) -> Findings:
-    """Keep the best foci, and gather all that is stored of them."""
+    """Describe the first of the ranked candidates, and gather all that is stored."""
+    blocks, head = stages.blocks, stages.head
+    atlas = Atlas.for_sources(head.model.sources, settings.subjects_dir)
+    best = [
+        one
+        for i, one in enumerate(candidates)
+        if i < settings.n_foci or one.grade.accepted
+    ]
+    found = list(
+        thread_map(
+            lambda one: describe(one, stages, atlas, maps["g2"]), best, stages.n_threads
+        )
+    )
     if given:
         found = [_with_status(one, given) for one in found]
-    found = [
-        one
-        for i, one in enumerate(sorted(found, key=lambda one: -one.focus.score))
-        if i < settings.n_foci or "accepted" in one.focus.status
-    ]
     foci, sources = [one.focus for one in found], head.model.sources
-    layout = head.model.channels.head_positions(array.layout)
+    layout = head.model.channels.head_positions(stages.array.layout)
     averages = [one.average for one in found]
-    imaging = image_filters(head, noise, stream.recording.n_threads)
+    imaging = image_filters(head, stages.noise, stream.recording.n_threads)
 
     def image_of(one: Found) -> FocusImage:
         is_placed = has_place(one.focus)
-        scatter = (
-            scatter_of(one.cluster, blocks, head) if is_placed else np.zeros((0, 3))
-        )
+        scatter = scatter_of(one.mean, blocks, head) if is_placed else np.zeros((0, 3))
         field = blocks.basis @ blocks.whitener @ one.average.data
         return FocusImage.of(imaging, field, scatter)
 

@@ -9,7 +9,7 @@ from scipy.stats import norm
 from .._linalg.covariance import loaded_inverse
 from .._linalg.filters import divide
 from .._linalg.types import Array
-from .parameters import LIGHT_LOADING, LOUD, NOISE_LOADING, QUIET_SHARE
+from .parameters import LOUD, NOISE_LOADING, QUIET_SHARE, VIRTUAL_SENSOR_LOADING
 
 NORMAL_MEDIAN = float(norm.ppf(0.75))  # of the absolute value, in standard deviations
 TINY = 1e-20  # keeps a silent signal from being divided by
@@ -38,7 +38,9 @@ class NoiseModel:
 
     def unit_gain_filter(self, field: Array) -> Array:
         """Return the weights (n_dims,) that give a field's size with the least background."""
-        weights = field @ loaded_inverse(self.broadband, LIGHT_LOADING, len(field))
+        weights = field @ loaded_inverse(
+            self.broadband, VIRTUAL_SENSOR_LOADING, len(field)
+        )
         return divide(weights, np.asarray(weights @ field))
 
 

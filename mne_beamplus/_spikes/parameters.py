@@ -26,20 +26,8 @@ REFRACTORY = 0.15
 # Seconds on either side of a peak that hold the discharge itself (Kane et al. 2017), and
 # that also hold its slow wave and some baseline (physiology).
 HALF_DISCHARGE, HALF_EPOCH = 0.25, 0.6
-
-# ---- Every stage
-
-# How often an estimate is learned again from its own result (budget).
-ROUNDS = 3
-# The most events that are averaged or learned from, and that are compared one by one (budget).
-MOST_AVERAGED, MOST_COMPARED = 200, 50
-# Fewer events than this are neither a run (Kane et al. 2017) nor a group of their own.
-FEWEST_EVENTS = 3
 # What chance gives more often than this proves nothing (statistics).
 BY_CHANCE = 0.002
-# Of the mean variance: the package's default for ``reg``, and a loading so heavy that the
-# data are seen much as the sensors show them (tuned).
-LIGHT_LOADING, HEAVY_LOADING = 0.05, 0.5
 
 # ---- Blocks and their noise
 
@@ -72,10 +60,10 @@ TRIED_PER_SECOND = 1.5
 SEED_ZSCORE = 3.5
 # The cosine above which two whitened fields start as one seed (tuned).
 SEED_COSINE = 0.8
-# Seeds of a block or a recording, and more for their highest instant alone (budget).
+# The groups of instants that a block proposes (budget).
+GROUPS_PER_BLOCK = 22
+# The seeds of a recording, and more for their highest instant alone (budget).
 MOST_SEEDS, HIGHEST_SEEDS = 22, 6
-# The highest peaks of each kurtosis map that are seeds too (budget).
-MAP_SEEDS = {"g2": 4, "sum": 2}
 
 # ---- Runs of spike-and-wave
 
@@ -90,6 +78,14 @@ RUN_RISE = 2.5
 # Seconds in which the rhythm is judged, and the least correlation of one cycle with the
 # next (tuned).
 RUN_WINDOW, LEAST_RHYTHMICITY = 2.0, 0.45
+# The fewest spikes of a run (Kane et al. 2017).
+FEWEST_IN_RUN = 3
+# A cycle's spike must have this share of the height of the run's larger ones (tuned).
+LEAST_SPIKE_IN_RUN = 1 / 4
+# The cosine between the sizes at the sensors above which two runs are of one kind (tuned).
+RUN_COSINE = 0.8
+# The least size of the wave of spike-and-wave, as a share of the spike's (tuned).
+LEAST_WAVE = 0.2
 
 # ---- Periodic discharges
 
@@ -99,7 +95,7 @@ FEWEST_PERIODIC, PERIODIC_RATE = 6, 2.5
 ON_TIME = (0.6, 1.5)
 # Seconds. Events that are farther apart are sporadic, however even (physiology).
 LONGEST_PERIOD = 3.0
-# A few intervals prove little, so they count beside so many idle ones (statistics).
+# Regularity is shrunk toward 0 by this many imaginary irregular intervals (statistics).
 PRIOR_INTERVALS = 4
 # The least `regularity`, and how often random times may have as many intervals on time.
 # Real periodic discharges can be so uneven that a lower chance would miss them (tuned).
@@ -117,8 +113,8 @@ OUTLIER_ZSCORE = 3.0
 LEAST_MATCH = 0.25
 # The whitened power of the background in each dimension seldom exceeds this (statistics).
 NOISE_MARGIN = 1.5
-# A peak beside one that is this many times as high is a part of that one (tuned).
-WAKE = 3.0
+# Added to the diagonal of the correlation of the scales (tuned).
+SCALE_LOADING = 0.05
 # A peak must have this share of the size of the troughs beside it (tuned).
 PEAK_OVER_TROUGH = 0.7
 
@@ -131,38 +127,24 @@ SCALE_TIE = 0.1
 # The z-score that real background reaches every minute or so (statistics).
 CHANCE_ZSCORE = 4.5
 # An event below this share of a typical one is likely to be background (tuned).
-SLIGHT = 1 / 4
-# A weaker cluster takes an event from a better one if it sees it this much higher, both as
-# a ratio and in standard deviations (tuned).
-CLAIM_RATIO, CLAIM_MARGIN = 1.2, 1.5
-# A cluster with a smaller share of events of its own only repeats the others (tuned).
-LEAST_OWN = 0.3
-# An event that another cluster sees this many times as high has leaked from there (tuned).
+LEAST_RELATIVE_HEIGHT = 1 / 4
+# So are the marks below both this share and this z-score, if there are so many events below
+# the threshold for each one above it. In sleep, background has about five (tuned).
+CLEAR_HEIGHT, CLEAR_ZSCORE, FAINT_PER_MARK = 0.6, 9.0, 2
+# How often the templates are learned again, and from how many events at most (budget).
+LEARNING_ROUNDS, MOST_LEARNED = 2, 200
+# Seconds from a discharge in which its other phases and its slow wave lie, and by which
+# their timing varies (physiology).
+COMPLEX, COMPLEX_JITTER = (-0.25, 0.55), 0.05
+# Peaks are parts of one complex if they meet this many times as often as by chance (tuned).
+OVER_CHANCE = 3.0
+# An event that another template sees this many times as high has leaked from there (tuned).
 LEAK = 1.6
-# The share of the time within half of `REFRACTORY` of a frequent source's events. The
-# slowest heart reaches it (physiology).
-FREQUENT = 0.1
-# The `steadiness` of a heart or a pacemaker, which periodic discharges seldom have (tuned).
-PULSE = 0.75
-# The lags from its peak at which a wavelet sees a discharge anew, in its σ (statistics).
-COURSE = np.arange(-4, 7, 2)
-# A stray has less than this share of the likeness of a cluster's tightest events, and differs
-# from them so many times as much as they do from each other (tuned).
-STRAY, STRAY_SPREAD = 0.6, 1.75
-# The most events among which discharges are sought in a cluster of something else (budget).
-MOST_PARTED = 1000
-# Metres and a cosine: dipoles this close, with fields this alike, are one focus (tuned).
-SAME_PLACE, SAME_FIELD = 0.02, 0.7
-# A cluster with less than this share of a focus's marks, within these metres of it, is a
-# variant of that focus (tuned).
-MINOR, VARIANT_PLACE = 1 / 3, 0.05
-# Seconds from a discharge in which its other phases and its slow wave lie, and how closely
-# those keep their distance (physiology).
-ECHO, ECHO_JITTER = (-0.3, 0.55), 0.1
-# The chance of being generalised above which a cluster may be part of such discharges (tuned).
-LOPSIDED = 0.15
-# Seconds from generalised discharges within which others are their fragments (tuned).
-IN_COMPANY = 1.0
+# A template takes n events from a better one if it sees them higher by the ratio
+# ``CLAIM_RATIO + OVERFIT / n`` (tuned).
+CLAIM_RATIO, OVERFIT = 1.2, 1.5
+# A template with a smaller share of events of its own only repeats the others (tuned).
+LEAST_OWN = 0.3
 
 # ---- The user's own marks
 
@@ -174,34 +156,53 @@ WHOLE_SECOND = (-0.5, 1.0)
 # The foci so far must leave this share of the power of a further one's marks unexplained.
 # Real discharges of one focus differ by less (tuned).
 UNEXPLAINED = 0.3
+# A mark with this share of the usual z-score is explained by its focus (tuned), and fewer
+# such marks than this make no further focus (statistics).
+LEAST_EXPLAINED, FEWEST_SORTED = 1 / 4, 3
+# The most marks that templates are learned from, and how often (budget).
+MOST_SORTED, SORTING_ROUNDS = 200, 4
 
-# ---- Features and grades
+# ---- Mean events and features
 
+# The most marks that are averaged, and how often their weights are renewed (budget).
+MOST_AVERAGED, REWEIGHTINGS = 200, 4
+# Of the mean variance: a loading so heavy that a waveform is seen much as the sensors show
+# it (tuned).
+WAVEFORM_LOADING = 0.5
 # Seconds: how far the peak of a mean event may be from its marks (tuned), how long a slow wave
 # lasts, and the σ of the smoothing that leaves it and takes a spike away (physiology).
 PEAK_REACH, SLOW_WAVE, SLOW = 0.03, 0.35, 0.025
 # Seconds around a discharge in which other waves of its kind make it part of a rhythm (tuned).
-COMPANY = 0.4
+NEIGHBOURHOOD = 0.4
 # The mean cosine between a cluster's events, where too few show their own (tuned).
 USUAL_LIKENESS = 0.6
 # A field with less than this share of all sources' power is one that they hardly make (tuned).
 FAINT_FIELD = 0.001
 # Minutes. In a longer recording, the events of this many are counted (tuned).
 LONG = 10.0
-# The share of the ECG that is locked to the marks of a heartbeat (tuned).
-ECG_LOCKED = 0.4
+# Hz: the rates at which a heart beats (physiology).
+HEART_RATES = (0.6, 2.5)
+# Locking is shrunk toward 0 by this many imaginary events without it (statistics).
+PRIOR_EVENTS = 2
+# Volts: the size of a discharge in an ECG or EOG lead, unless the EEG shows more (physiology).
+USUAL_DISCHARGE = 100e-6
+# From no evidence to full evidence that a lead shows a heart: its range over a discharge's
+# peak, and its steepest slope over its usual one (physiology).
+HEART_OVER_BRAIN, HEART_CREST = (2.0, 4.0), (6.0, 12.0)
 # Seconds from a flash, or its note, within which the brain answers it, and how exactly it
 # does (physiology).
 FLASH_LATENCY, FLASH_JITTER = 1.0, 0.025
-# The eyes show in the EOG with this many times the EEG's peak, and with so many volts
-# (physiology).
-EOG_OVER_EEG, LARGE_EOG = 1.5, 50e-6
-# The eyes explain no more than this share of any source in the brain (tuned).
-ALL_EYES = 0.92
-# A vertex wave is largest this near the top (a cosine), lasts longer than these seconds, and
-# has less than this share of its height in a slow wave. To be likely, it needs so much more
-# log odds (tuned).
-VERTEX_WAVE, VERTEX_DOUBT = (0.95, 0.1, 0.2), 4.0
+
+# ---- Grades
+
+# The chances of a discharge above which a focus is uncertain, and likely (tuned).
+UNCERTAIN, LIKELY = 0.2, 0.9
+
+# ---- Joining
+
+# Two clusters are one focus if the distance of their dipoles over these metres, and the angle
+# of their fields over these degrees, have squares that add up to less than 1 (tuned).
+SAME_PLACE, SAME_FIELD = 0.028, 64.0
 
 # ---- Sources
 
@@ -225,6 +226,10 @@ FAINTEST_ONSET = 8.0
 ONSET_BASELINE = 0.03
 # Of the mean variance: the loading of sLORETA's Gram matrix in a focus's image (tuned).
 IMAGE_LOADING = 3.0
+# Of the mean variance: the loading of the background that whitens that image (tuned).
+IMAGE_NOISE_LOADING = 0.5
+# Of the mean variance: the loading of a focus's virtual sensor (the default of ``reg``).
+VIRTUAL_SENSOR_LOADING = 0.05
 # The z-score that an average needs for a dipole of its own (tuned), and the most such
 # dipoles of a focus (budget).
 SCATTER_ZSCORE, MOST_SCATTERED = 12.0, 10

@@ -17,6 +17,7 @@ class Template:
 
     pattern: Array  # (n_dims,), of unit length
     profile: Array  # (n_scales,)
+    scale: int  # the one at which it stands out most
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,95 @@ def rhythmicity_at(samples: Array, runs: list[Run]) -> Array:
 
 
 @dataclass(frozen=True)
+class Cluster:
+    """The events that one template owns."""
+
+    marks: Events  # those that are listed and averaged
+    faint: Events  # those below the threshold, which only show the timing
+    template: Template
+    is_given: bool = False  # whether the marks are the reader's
+    is_named: bool = False  # whether the reader has also put them together
+
+    @property
+    def events(self) -> Events:
+        """The marks and the faint events."""
+        return self.marks + self.faint
+
+
+@dataclass(frozen=True)
+class MeanEvent:
+    """The mean of a cluster's marks, and the noise of that mean."""
+
+    averaged: Events  # the marks, or some from all over the recording if they are many
+    weights: Array  # (n_averaged,): each one's share of the mean
+    data: Array  # (rank, n_lags): in the wide band, whitened
+    pattern: Array  # (n_dims,): the unit field of the template that the marks give
+    scale: int  # the wavelet through which the events stand out most
+    topography: Array  # (n_dims,): the mean through that wavelet
+    noise_cov: Array  # (n_dims, n_dims): the covariance of that topography's error
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A mean discharge, which points up. Sizes are shares of its height."""
+
+    peak: int  # the sample
+    rise: float  # seconds from half the height to the peak
+    fall: float
+    tip: float  # its width at 80 % of the height over that at half: a bell has 0.57
+    before: float  # the RMS of what is slow before it
+    after: float  # and after it
+
+    @property
+    def width(self) -> float:
+        """The duration at the base, where the flanks' straight lines would end."""
+        return 2 * (self.rise + self.fall)
+
+
+@dataclass(frozen=True)
+class Sides:
+    """How evenly a field covers the head."""
+
+    symmetry: float  # 1 for mirror images, and -1 for opposite ones
+    balance: float  # the weaker side's power over the other's
+    breadth: float  # the share of the sensors that would hold an even power
+
+
+@dataclass(frozen=True)
+class Features:
+    """What a reader would note of a cluster. Shares run from 0 to 1."""
+
+    count: int  # of its marks
+    n_faint: int  # of its events below the threshold
+    minutes: float  # of the recording
+    height: float  # of a typical mark, in standard deviations
+    prominence: float  # its field at the sensors, over the RMS of all their background
+    shape: Shape
+    neighbour_ratio: float  # the largest like waves before and after an event, over it
+    fast_power_ratio: float  # the fast activity around the events, over the usual
+    waves_alike: float  # the mean cosine between the events' waveforms
+    fields_alike: float  # and between their fields
+    one_sensor: float  # the share of a typical event's field that one sensor explains
+    one_field: float  # the share of the mean event that one fixed field explains
+    roughness: float  # its power in fields that the brain hardly makes, over a dipole's
+    eyes: float  # the share of the mean event that the eyes explain
+    eyes_over_brain: float  # what the best source leaves unexplained, over what they do
+    heart: float  # the share of the field that the heart explains
+    mean_sides: Sides
+    event_sides: Sides  # of single events, with all that happens beside them
+    largest_at: Array  # (3,): the direction of the sensor with the largest peak
+    largest_eeg: float  # volts, with its sign; 0 without EEG
+    regularity: float  # the share of the intervals that are near the usual one
+    steadiness: float  # how exactly the events keep a pulse
+    rate: float  # Hz, from the usual interval; 0 for a single event
+    rhythmicity: float  # of the runs of spike-and-wave around the marks; 0 outside them
+    ecg_evidence: float  # that an ECG lead shows a heart at all
+    ecg_locking: float  # the share of that lead's power that is locked to the marks
+    eog_ratio: float  # the locked EOG's peak over the largest that the brain would give
+    flash_locking: float  # the share of the marks that follow flashes at one delay
+
+
+@dataclass(frozen=True)
 class Pattern:
     """How a cluster's events follow each other."""
 
@@ -52,19 +142,14 @@ class Pattern:
     runs: Array  # (n, 2), in seconds
 
 
-@dataclass(frozen=True, eq=False)
-class Cluster:
-    """Like events, with their mean and the noise of that mean."""
+@dataclass(frozen=True)
+class Summary:
+    """All that the recording says of a cluster. No later stage needs the recording."""
 
-    events: Events  # some may be below the threshold
-    template: Template
-    averaged: Events  # those that the mean is made of
-    weights: Array  # (n_averaged,): each one's share of the mean
-    mean: Array  # (rank, n_lags): the mean event in the wide band, whitened
-    scale: int  # the wavelet through which the events stand out most
-    topography: Array  # (n_dims,): the mean through that wavelet
-    noise_cov: Array  # (n_dims, n_dims): the covariance of that topography's error
-    is_group: bool = False  # whether the reader has put these events together
+    cluster: Cluster
+    mean: MeanEvent
+    features: Features
+    pattern: Pattern
 
 
 @dataclass(frozen=True)
@@ -90,6 +175,22 @@ class Grade:
 
     name: str  # one of GRADES
     flags: tuple[str, ...]  # the artefacts that they resemble
-    log_odds: float  # that they are epileptiform, above those that a likely focus needs
+    log_odds: float  # that they are epileptiform
     generalised: float  # the chance that both hemispheres make them together
+    terms: dict[str, float]  # what each kind of evidence adds to the log odds
     accepted: int = 0  # how many of them the reader has accepted
+
+    @property
+    def is_generalised(self) -> bool:
+        """Whether they may be discharges, and are rather generalised than focal."""
+        return self.name != "unlikely" and self.generalised > 1 / 2
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A cluster that has been summarised, graded and localised."""
+
+    summary: Summary
+    grade: Grade
+    dipole: Dipole
+    score: float  # from 0 to 1; it orders the foci

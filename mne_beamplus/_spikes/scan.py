@@ -1,48 +1,30 @@
-"""Find spike foci in a recording. `_run_stages` is the whole pipeline."""
+"""Find spike foci in a recording. The method's steps are in stages.py."""
 
 from dataclasses import replace
-from functools import cache, partial
 from numbers import Integral
 from os import PathLike
 
 import mne
 
-from .._anatomy.atlas import Atlas
 from .._anatomy.subject import in_subject
 from .._forward.sources import Labels
 from .._inputs.gate import Gate
 from .._inputs.reading.band import BandLike
 from .._inputs.reading.reader import check_raw
 from .._inputs.whitening.sensors import Rank
-from .._linalg.threads import serial_blas, thread_map
+from .._linalg.threads import serial_blas
 from .._utils.checks import check_positive, check_type
 from .._utils.docs import fill_doc
 from .._utils.messages import Verbose, logger, noting_warnings
-from .blocks import Blocks
-from .clustering.detected import cluster_detected
-from .clustering.given import cluster_given
-from .clustering.merging import merge
-from .clustering.runs import cluster_runs
-from .clustering.strays import parted
-from .clustering.templates import TemplateLearner
-from .clustering.usable import on_discharges, usable_marks
-from .detection.matching import find_events
-from .detection.seeds import seeds_from_fields, survey
 from .files.marks import EventsLike, read_marks
-from .foci import FocusMaker
 from .gather import ScanSettings, gather
-from .grading.classifier import as_reviewed, judge
-from .grading.features import FeatureExtractor
-from .head import Head
 from .kurtosis.maps import MAPS, compute_maps, open_stream, sam_weights
-from .kurtosis.peaks import peak_fields
 from .results.findings import Findings
 from .results.spike_scan import SpikeScan
 from .seizures.in_scan import marks_within, spans_to_skip
 from .seizures.locate import locate_all
 from .seizures.notes import seizure_marks
-from .sensors import SensorArray
-from .sources.dipole import fit_each
+from .stages import Stages
 
 
 @fill_doc
@@ -71,9 +53,9 @@ def scan_spikes(
 ) -> SpikeScan:
     """Find where and when a recording has epileptic spikes.
 
-    Discharges of 20 to 200 ms are sought at the peaks of the kurtosis maps, and wherever
-    one source stands out of the background. Like events form a focus, which gets a dipole
-    and a grade. The grade is a program's opinion, so read the report.
+    Discharges of 20 to 200 ms are sought wherever one source stands out of the background.
+    Like events form a focus, which gets a dipole and a grade. The kurtosis maps stand beside
+    the foci as a second opinion. The grade is a program's opinion, so read the report.
 
     Parameters
     ----------
@@ -162,8 +144,8 @@ def scan_spikes(
 
 
 def _run_stages(gate: Gate, settings: ScanSettings) -> Findings:
-    """Run the whole pipeline: seizures, maps, events, clusters, grades and sources."""
-    threshold, given = settings.threshold, settings.given
+    """Locate the seizures, make the maps, and find the foci in the time between."""
+    given = settings.given
     span = gate.reader.span(settings.tmin, settings.tmax)
     noted = marks_within(settings.seizures, span / gate.reader.sfreq)
     seizures = locate_all(gate, noted, settings.subjects_dir)
@@ -174,58 +156,10 @@ def _run_stages(gate: Gate, settings: ScanSettings) -> Findings:
     maps = compute_maps(stream, model.sources, weights, MAPS, settings.window)
 
     band = None if isinstance(settings.band, str) else stream.recording.band.limits
-    blocks = Blocks(stream, model.gain, band)
-    head = Head.for_fits(gate, model, blocks.basis)
-    array = SensorArray.of(
-        model.channels.layout(gate.info, gate.forward), model.sources
-    )
-    seeds, runs, noise = survey(
-        blocks, None if given else head, None if band else array
-    )
-
-    learner = TemplateLearner(head, noise)
+    stages = Stages(gate, stream, model, band, seek=given is None)
     if given is None:
-        fields = peak_fields(model, stream.cov, weights, maps) @ blocks.basis.T
-        seeds += seeds_from_fields(fields)
-        detect = partial(find_events, blocks)
-        clusters = cluster_runs(runs, blocks, learner)
-        clusters += cluster_detected(seeds, detect, blocks, learner, threshold)
+        clusters = stages.cluster(settings.threshold)
     else:
-        marks, labels, given = usable_marks(given, blocks, stream.span)
-        marks = on_discharges(marks, blocks, noise)
-        clusters = cluster_given(marks, labels, blocks, learner, settings.n_foci)
-
-    extractor = FeatureExtractor(blocks, noise, head, array, runs)
-    measure = cache(partial(extractor, threshold=threshold))
-    grade_of = cache(lambda cluster: judge(measure(cluster)))
-    list(thread_map(grade_of, clusters, gate.n_threads))  # fills the caches
-    clusters = parted(clusters, grade_of, blocks, learner, threshold)
-    features = [measure(cluster) for cluster in clusters]
-    grades = [grade_of(cluster) for cluster in clusters]
-    if given:
-        grades = [
-            as_reviewed(grade, given.states_at(one.events.times))
-            for one, grade in zip(clusters, grades, strict=True)
-        ]
-    dipoles = fit_each(
-        head, [one.topography for one in clusters], [one.noise_cov for one in clusters]
-    )
-    distinct = merge(clusters, dipoles, grades, runs, threshold, blocks.minutes)
-
-    atlas = Atlas.for_sources(model.sources, settings.subjects_dir)
-    describe = FocusMaker(blocks, head, noise, array, atlas, runs, maps["g2"])
-    each = partial(describe, clusters=clusters, features=features, dipoles=dipoles)
-    found = list(thread_map(each, distinct, gate.n_threads))
-    return gather(
-        found,
-        seizures,
-        stream,
-        blocks,
-        head,
-        noise,
-        array,
-        weights,
-        maps,
-        settings,
-        given,
-    )
+        clusters, given = stages.cluster_marks(given, stream.span, settings.n_foci)
+    foci = stages.join(stages.assess(clusters, given), given)
+    return gather(foci, seizures, stream, stages, weights, maps, settings, given)

@@ -13,6 +13,7 @@ from .._forward.sources import Sources
 from .._linalg.filters import divide, unit_rows
 from .._linalg.threads import spread_out
 from .._linalg.types import Array
+from .records import Sides
 
 # Metres, in the frame of the standard head.
 EYES = np.array([[-0.032, 0.085, -0.005], [0.032, 0.085, -0.005]])
@@ -21,15 +22,6 @@ CENTRE = np.array([0.0, 0.012, 0.045])
 HEART = np.array([[-0.03, 0.03, -0.30]])
 PLANAR_BASELINE = 0.0168  # metres
 MOST_SPREAD = 32
-
-
-@dataclass(frozen=True)
-class Sides:
-    """How evenly a field covers the head."""
-
-    symmetry: float  # 1 for mirror images, and -1 for opposite ones
-    balance: float  # the weaker side's power over the other's
-    breadth: float  # the share of the sensors that would hold an even power
 
 
 @dataclass(frozen=True)

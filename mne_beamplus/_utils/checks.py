@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .memory import free_memory
-from .messages import logger
+from .messages import logger, warn
 
 # Multiplications that a laptop does in an hour, and the most that a call may take.
 PRODUCTS_PER_HOUR = 5e13
@@ -66,6 +66,14 @@ def check_memory(n_bytes: float, what: str, remedy: str) -> None:
             f"{what} would take {n_bytes / 1e9:,.1f} GB of memory, and "
             f"{free / 1e9:,.1f} GB is free within the limits of this process. {remedy}"
         )
+
+
+def warn_unused(why: str, **arguments: tuple[Any, Any]) -> None:
+    """Warn of each argument, given as ``name=(value, default)``, that was set in vain."""
+    for name, (value, default) in arguments.items():
+        is_plain = value is None or isinstance(value, str | Real)
+        if not (is_plain and value == default):
+            warn(f"{name} has no effect {why}. Leave it out.")
 
 
 def one_of(**spellings: Any) -> Any:

@@ -13,8 +13,9 @@ noise_cov : mne.Covariance | None
     The covariance of the noise in one trial. None means white noise for one sensor
     type, and MNE's ad hoc noise levels for several.
 [label]
-label : mne.Label | str | list | None
-    Scan only these sources. A string names a part of a volume source space.
+label : mne.Label | str | array-like, shape (n, 3) | mne.Dipole | DataFrame | list | None
+    Scan only these sources. A string names a part of a volume source space. Positions (metres,
+    head frame), dipoles and a table from :func:`find_peaks` select their nearest sources.
 [region]
 region : array-like, shape (n, 3) | mne.Dipole | mne.Label | str | list | None
     The sources that make up the Gram matrix: those in labels, or nearest to positions
@@ -43,11 +44,12 @@ forward : mne.Forward
     The forward model, of any source space and orientation.
 [info_cov]
 info : mne.Info | None
-    The header, if ``inst`` is a Covariance.
+    The header, if ``inst`` is a Covariance or a CSD.
 [inst_subspace]
-inst : mne.Evoked | mne.Epochs | mne.io.Raw | mne.Covariance
+inst : mne.Evoked | mne.Epochs | mne.io.Raw | mne.Covariance | CrossSpectralDensity
     The data, cropped to the times of interest. They are not changed. A Raw is
-    streamed, and loses its mean and BAD spans; Epochs are pooled.
+    streamed, and loses its mean and BAD spans; Epochs are pooled. A CSD gives its real
+    part, as a mean over its frequencies.
 [n_signal]
 n_signal : int | "auto"
     The size of the signal subspace: one for each fixed dipole, two or three for
@@ -112,6 +114,10 @@ reg : float | "auto"
 kernel : "covariance" | "subspace" | "identity"
     The kernel's shape: the loaded data covariance; the same with one mean variance
     inside the signal subspace and one outside; or one mean variance throughout.
+[data_cov_pd]
+data_cov : mne.Covariance | None
+    The covariance that sets the kernel, the orientations and the noise gain. None is the
+    data's own. Two conditions that share it and a ``bandwidth`` can be compared.
 [max_centres_pd]
 max_centres : int
     The most samples that carry a kernel in a time series. Longer data use so many

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from rings import NOISE, dipole, rings
 from scenes import distance
+from simulated.discharges import SphereHead
 
 import mne_beamplus as bp
 from mne_beamplus._anatomy.template import TemplateHead
@@ -171,3 +172,23 @@ def test_real_ctf_average(data):
         (ours,) = bp.fit_dipoles(evoked, forward, n_dipoles=1, bem=bem)
         assert distance(ours.pos, theirs.pos) < (0.5 if bem else 5)
         assert ours.gof == pytest.approx(theirs.gof, abs=1)
+
+
+@pytest.mark.parametrize("n_sources", [1, 2])
+def test_the_count_holds_with_an_inexact_head(n_sources):
+    """The fields are a sphere's, with misplaced electrodes, and the fit has the template."""
+    info, counts = bp.make_sensors("eeg"), []
+    forward = bp.make_template_forward(info, spacing=12)
+    noise_cov = mne.make_ad_hoc_cov(info, {"eeg": 1.0e-6})
+    times = np.arange(60) / 250
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        head, data = SphereHead(info, rng), 1e-6 * rng.standard_normal((64, 60))
+        for side, latency in [(-1, 0.08), (1, 0.14)][:n_sources]:
+            field = head.patches(rng, np.array([side, 0, 0.7]))[1][0]
+            course = np.exp(-(((times - latency) / 0.03) ** 2))
+            data += 2e-5 * np.outer(field / abs(field).max(), course)
+        counts.append(
+            len(bp.fit_dipoles(mne.EvokedArray(data, info), forward, noise_cov))
+        )
+    assert counts.count(n_sources) >= 5

@@ -227,3 +227,24 @@ def test_generalised_periodic_discharges(data):
     ]
     assert sum(scan.foci[0].generalised for scan in scans) >= 3
     assert all(scan.foci[0].grade == "likely" for scan in scans)
+
+
+@pytest.mark.filterwarnings("ignore:Left out")
+@pytest.mark.parametrize("name", ["PN06", "PN10"])
+def test_a_real_heartbeat_without_an_ecg_is_not_likely(data, name):
+    for path in sorted(data.glob(f"seizures/{name}*")):
+        raw, forward = opened(path)
+        foci = bp.scan_spikes(raw, forward, tmax=59, seizures=None).foci
+        assert all(f.grade != "likely" for f in foci if len(f.times) > 30), path.name
+
+
+def test_three_discharges_in_a_sleeper_are_shown(data):
+    (raw, forward), n_shown = opened(data / "controls/sleep-04.edf"), 0
+    for seed in range(5):
+        rng, patient = np.random.default_rng(seed), raw.copy()
+        times = signals.random_times(3, raw.duration, rng)
+        fields = SphereHead(raw.info, rng).patches(rng)[1]
+        add_discharges(patient, fields, Waveform(0.06), times, 6, rng)
+        foci = bp.scan_spikes(patient, forward).foci
+        n_shown += any(f.grade != "unlikely" and marked(f, times) > 0.5 for f in foci)
+    assert n_shown >= 4

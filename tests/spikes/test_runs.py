@@ -9,11 +9,10 @@ from simulated.discharges import SphereHead, Waveform, add_discharges
 
 import mne_beamplus as bp
 from mne_beamplus._simulation import signals
-from mne_beamplus._spikes.events import Events
-from mne_beamplus._spikes.grading.rhythm import find_pattern
+from mne_beamplus._spikes.summary.rhythm import periodic_pattern
 
 
-def with_runs(hertz, generalised, seconds=4):
+def with_runs(hertz, generalised, seconds=4, slow=1.0, **keywords):
     info = mne.create_info(CLINICAL, 256.0, "eeg").set_montage("colin27_1005")
     rng = np.random.default_rng(7)
     raw = bp.simulate_spikes(info, rate=0, duration=60, seed=rng).raw
@@ -24,8 +23,10 @@ def with_runs(hertz, generalised, seconds=4):
         else head.patches(rng, np.array([1, 0, 0.3]), crown=1)[1]
     )
     runs = np.array([[10], [40]]) + np.arange(0, seconds, 1 / hertz)
-    add_discharges(raw, -fields, Waveform(0.05, slow=1.0), runs.ravel(), 10, rng, 0.1)
-    return bp.scan_spikes(raw, bp.make_template_forward(raw.info, spacing=12)), runs
+    add_discharges(raw, -fields, Waveform(0.05, slow=slow), runs.ravel(), 10, rng, 0.1)
+    return bp.scan_spikes(
+        raw, bp.make_template_forward(raw.info, spacing=12), **keywords
+    ), runs
 
 
 @pytest.mark.parametrize("hertz", [1.8, 3, 4.5])
@@ -82,11 +83,19 @@ def test_focal_spike_and_wave_keeps_its_place():
 )
 def test_frequent_spikes_at_random_times_are_seldom_periodic(n, seconds, most):
     def name(times):
-        samples = (250 * times).astype(int)
-        events = Events.of_peaks(samples, np.full(len(times), 9.0), 250.0)
-        return find_pattern(events, 6.0, []).name
+        return periodic_pattern(times).name
 
     rng = np.random.default_rng(0)
     names = [name(signals.random_times(n, seconds, rng)) for _ in range(300)]
     assert names.count("periodic") < most * len(names)
     assert name(np.cumsum(rng.uniform(0.9, 1.3, 6))) == "periodic"
+
+
+def test_an_explicit_band_keeps_the_runs():
+    scan, _ = with_runs(3, generalised=True, band=(1, 60))
+    assert scan.foci[0].pattern == "spike-and-wave"
+
+
+def test_a_train_of_spikes_without_waves_is_periodic():
+    focus = with_runs(3, generalised=False, slow=0.0)[0].foci[0]
+    assert (focus.pattern, focus.frequency) == ("periodic", pytest.approx(3, rel=0.05))

@@ -4,6 +4,7 @@ import mne
 import numpy as np
 import pytest
 from scenes import CENTRE, ball_grid, distance, make_scene, marked, sphere_forward
+from spike_cases import Case, with_copied_lead
 
 import mne_beamplus as bp
 from mne_beamplus._anatomy.template import TemplateHead
@@ -225,3 +226,19 @@ def test_spikes_added_to_real_eeg(data):
 def test_bad_arguments(eeg, keywords, message):
     with pytest.raises(ValueError, match=message):
         search(eeg, **keywords)
+
+
+@pytest.mark.parametrize("kind", ["ecg", "eog"])
+def test_a_lead_that_only_carries_the_spikes_does_not_veto_them(eeg, kind):
+    case = with_copied_lead(
+        Case("", eeg.raw, eeg.times), kind, -1, np.random.default_rng(0)
+    )
+    focus = search(eeg.but(raw=case.raw)).foci[0]
+    assert (focus.grade, marked(focus, eeg.times)) == ("likely", 1)
+
+
+def test_a_focus_is_the_mean_of_its_own_marks(scan, simulation, template):
+    first = scan.foci[0]
+    again = bp.scan_spikes(simulation.raw, template, events=first.times).foci[0]
+    assert again.voltage == pytest.approx(first.voltage, rel=0.01)
+    assert distance(again.pos, first.pos) < 0.5

@@ -1,5 +1,6 @@
 """Each stage of the scan by itself, on data whose answer is known."""
 
+import hashlib
 import json
 from dataclasses import replace
 from importlib.resources import files
@@ -7,6 +8,7 @@ from importlib.resources import files
 import mne
 import numpy as np
 import pytest
+from grade_examples import probe_measures
 from scenes import CLINICAL, distance
 from scipy import stats
 from simulated.discharges import Waveform
@@ -17,33 +19,26 @@ from mne_beamplus._inputs.gate import Gate
 from mne_beamplus._linalg.filters import unit_rows
 from mne_beamplus._simulation import signals
 from mne_beamplus._simulation.background import add_fields
-from mne_beamplus._spikes.blocks import Blocks
-from mne_beamplus._spikes.clustering.detected import share_events
+from mne_beamplus._spikes.clustering.detected import _without_chance
 from mne_beamplus._spikes.clustering.given import cluster_given
-from mne_beamplus._spikes.clustering.merging import _echoes, merge
-from mne_beamplus._spikes.clustering.strays import parted
-from mne_beamplus._spikes.clustering.templates import TemplateLearner
-from mne_beamplus._spikes.detection.matching import find_events
-from mne_beamplus._spikes.detection.seeds import survey
-from mne_beamplus._spikes.events import Events, steadiness
-from mne_beamplus._spikes.grading import classifier, network
-from mne_beamplus._spikes.grading.features import FeatureExtractor
-from mne_beamplus._spikes.grading.rhythm import find_pattern, regularity
-from mne_beamplus._spikes.head import Head
+from mne_beamplus._spikes.clustering.matching import match
+from mne_beamplus._spikes.clustering.ownership import share_out
+from mne_beamplus._spikes.events import Events
+from mne_beamplus._spikes.grading import classifier, measures, regression
 from mne_beamplus._spikes.kurtosis.maps import open_stream
 from mne_beamplus._spikes.noise import NoiseModel
-from mne_beamplus._spikes.parameters import BY_CHANCE
-from mne_beamplus._spikes.records import Grade, Template
-from mne_beamplus._spikes.sensors import SensorArray
+from mne_beamplus._spikes.records import Cluster, Template
 from mne_beamplus._spikes.sources.dipole import fit_dipole
 from mne_beamplus._spikes.sources.uncertainty import radius
+from mne_beamplus._spikes.stages import Stages
+from mne_beamplus._spikes.summary.rhythm import periodic_pattern, regularity, steadiness
 
 SFREQ, WIDTH = 200.0, 0.06
 PLACES = np.array([[-0.05, 0.0, 0.06], [0.035, 0.04, 0.085]])
 MOMENTS = np.array([[0.9, 0.0, -0.4], [-0.4, -0.3, -0.85]])
 
 
-class Bench:
+class Bench(Stages):
     """A minute with two foci, opened as far as all stages need it."""
 
     def __init__(self):
@@ -60,27 +55,27 @@ class Bench:
         add_fields(raw, names, 6e-7 * fields, np.array(courses))
 
         gate = Gate.open(raw, bp.make_template_forward(raw.info, spacing=12))
-        stream, model = open_stream(gate, band="auto")
-        self.blocks = Blocks(stream, model.gain, None)
-        self.head = Head.for_fits(gate, model, self.blocks.basis)
-        self.array = SensorArray.of(
-            model.channels.layout(gate.info, gate.forward), model.sources
-        )
+        super().__init__(gate, *open_stream(gate, band="auto"))
         self.fields = fields @ (self.blocks.basis @ self.blocks.whitener).T
-        self.seeds, self.runs, self.noise = survey(self.blocks, self.head, self.array)
-        self.learner = TemplateLearner(self.head, self.noise)
         self.templates = [
-            Template(field, np.eye(4)[1]) for field in unit_rows(self.fields)
+            Template(field, np.eye(4)[1], 1) for field in unit_rows(self.fields)
         ]
-        self.clusters = [
-            self.learner.cluster(template, events_at(at), self.blocks)
-            for template, at in zip(self.templates, self.times, strict=True)
-        ]
+        self.candidates = self.assess([self.at(i, self.times[i]) for i in range(2)])
+        self.means = [one.summary.mean for one in self.candidates]
+
+    def at(self, focus, times, zscores=10.0):
+        marks = events_at(times, zscores)
+        return Cluster(marks, marks[:0], self.templates[focus])
 
 
-def events_at(times, zscores=10.0, origin="detected"):
+def events_at(times, zscores=10.0):
     samples = np.round(np.asarray(times) * SFREQ).astype(int)
-    return Events.of_peaks(samples, zscores + 0.0 * samples, SFREQ, origin)
+    return Events.of_peaks(samples, zscores + 0.0 * samples, SFREQ)
+
+
+def counts_owned(*peaks, scales=(1, 1), seconds=60):
+    owned = share_out(list(peaks), list(scales), 4, seconds)
+    return [len(owned.get(i, ())) for i in range(len(peaks))]
 
 
 @pytest.fixture(scope="module")
@@ -105,7 +100,7 @@ def test_the_survey_has_a_seed_for_each_focus(bench):
 
 def test_a_template_matches_its_own_events(bench):
     for events, times in zip(
-        find_events(bench.blocks, bench.templates, 6), bench.times, strict=True
+        match(bench.blocks, bench.templates, 6), bench.times, strict=True
     ):
         np.testing.assert_allclose(events.times, times, atol=0.015)
 
@@ -115,9 +110,7 @@ def test_an_event_goes_to_the_template_that_sees_it_best(bench):
         events_at([1, 2, 3, 4], np.array([20, 20, 20, 6])),
         events_at([1, 4, 5], np.array([6, 15, 15])),
     ]
-    owned = share_events(
-        found, bench.templates, np.eye(2, dtype=bool), 4, bench.noise, 1
-    )
+    owned = share_out(found, [1, 1], 4, 60)
     assert {i: events.times.tolist() for i, events in owned.items()} == {
         0: [1, 2, 3],
         1: [4, 5],
@@ -130,32 +123,48 @@ def test_a_heartbeat_takes_only_the_events_that_follow_it(bench, locked, kept):
     spikes = beats[:60:5] + 0.4 * (np.arange(12) >= locked)
     found = [events_at(beats, 70.0), events_at(spikes, 80.0 / 7)]
     found[1].zscores[:locked] = 6
-    owned = share_events(
-        found, bench.templates, np.eye(2, dtype=bool), 4, bench.noise, 1
-    )
-    assert [len(owned[0]), len(owned[1])] == [len(beats), kept]
+    assert counts_owned(*found) == [len(beats), kept]
 
 
-@pytest.mark.parametrize("n_background", [4, 24])
-def test_discharges_are_parted_from_other_events(bench, n_background):
-    """They may be most of a cluster's events, or few among many."""
-    own = bench.times[0]
-    quiet = np.arange(1, 59, 0.5)
-    quiet = quiet[abs(quiet[:, None] - np.concatenate(bench.times)).min(axis=1) > 0.6]
-    mixed = replace(
-        bench.clusters[0], events=events_at(np.r_[own, quiet[:n_background]])
-    )
-    measure = FeatureExtractor(bench.blocks, bench.noise, bench.head, bench.array, [])
+def test_a_slow_wave_belongs_to_its_spike(bench):
+    """It may stand out in the spike's own template, or in another."""
+    spikes = events_at(bench.times[0])
+    assert counts_owned(spikes + events_at(bench.times[0] + 0.3, 6.1)) == [12]
+    assert counts_owned(spikes, events_at(bench.times[0] + 0.25, 7)) == [12, 0]
 
-    def parts(cluster, grade_of=lambda one: classifier.judge(measure(one, 6))):
-        return parted([cluster], grade_of, bench.blocks, bench.learner, 6)
 
-    discharges, others = parts(mixed)
-    np.testing.assert_allclose(discharges.events.times, own, atol=0.01)
-    assert len(others.events) == n_background
-    assert parts(bench.clusters[0]) == [bench.clusters[0]]
-    # Two kinds of discharges stay together.
-    assert parts(mixed, lambda _: Grade("likely", (), 1.0, 0.0)) == [mixed]
+def test_the_next_discharge_of_a_train_is_no_slow_wave():
+    times, rng = np.arange(5, 25, 0.4), np.random.default_rng(0)
+    assert counts_owned(events_at(times, rng.uniform(7, 20, 50))) == [50]
+
+
+@pytest.mark.parametrize(("scales", "kept"), [((3, 1), 12), ((0, 3), 0)])
+def test_discharges_that_follow_an_artefact_are_kept(bench, scales, kept):
+    """Closing the eyes can provoke spikes. What follows every heartbeat is its T wave."""
+    found = events_at(bench.times[0], 50), events_at(bench.times[0] + 0.3)
+    assert counts_owned(*found, scales=scales) == [12, kept]
+
+
+def test_random_discharges_seldom_pass_for_echoes_of_the_heart():
+    rng, beats = np.random.default_rng(0), np.arange(0.5, 120, 0.86)
+
+    def n_kept(times):
+        return counts_owned(events_at(beats, 50), events_at(times), seconds=120)[1]
+
+    sizes = rng.integers(4, 25, 1000)
+    kept = np.array([n_kept(signals.random_times(n, 120, rng)) for n in sizes])
+    assert np.mean(kept == 0) <= 0.002
+    assert kept.sum() > 0.95 * sizes.sum()
+    assert n_kept(beats[::20] + 0.25) == 0
+
+
+def test_rare_discharges_are_not_drowned_by_the_tail_of_the_background():
+    tail = 4.2 * np.random.default_rng(0).uniform(0.03, 1, 50) ** -0.2
+    rare = events_at(np.arange(53), np.r_[tail, 14, 16, 20])
+    assert (tail > 6).sum() > 3
+    assert _without_chance(rare, 6).zscores.tolist() == [14, 16, 20]
+    varied = events_at(np.arange(40), np.geomspace(5, 20, 40))
+    assert (_without_chance(varied, 6).zscores > 6).sum() == (varied.zscores > 6).sum()
 
 
 def test_a_perfect_fit_does_not_widen_the_radius(bench):
@@ -176,7 +185,7 @@ def test_given_marks_are_aligned_and_sorted(bench):
         -0.03, 0.03, 24
     )
     clusters = cluster_given(
-        events_at(late, 0, "given"), np.zeros(24), bench.blocks, bench.learner, 5
+        events_at(late, 0), np.zeros(24), bench.blocks, bench.learner, 5
     )
     found = sorted((cluster.events.times for cluster in clusters), key=min)
     np.testing.assert_allclose(found, bench.times, atol=0.012)
@@ -184,14 +193,14 @@ def test_given_marks_are_aligned_and_sorted(bench):
 
 def test_a_cluster_knows_the_noise_of_its_mean(bench):
     """What its topography has beside the true field is as large as that covariance says."""
-    for cluster, field in zip(bench.clusters, unit_rows(bench.fields), strict=True):
+    for cluster, field in zip(bench.means, unit_rows(bench.fields), strict=True):
         error = cluster.topography - (cluster.topography @ field) * field
         assert 0.2 < error @ np.linalg.solve(cluster.noise_cov, error) / len(error) < 2
 
 
 def test_the_dipole_and_its_radius(bench):
     for cluster, place, other in zip(
-        bench.clusters, PLACES, bench.clusters[::-1], strict=True
+        bench.means, PLACES, bench.means[::-1], strict=True
     ):
         radii = []
         for topography in (
@@ -207,107 +216,71 @@ def test_the_dipole_and_its_radius(bench):
 
 
 def test_features_and_grade(bench):
-    measure = FeatureExtractor(bench.blocks, bench.noise, bench.head, bench.array, [])
-    seen = measure(bench.clusters[0], 6)
+    seen, grade = bench.candidates[0].summary.features, bench.candidates[0].grade
     assert seen.shape.width == pytest.approx(WIDTH, rel=0.25)
     assert (seen.count, seen.largest_at[0] < 0, seen.largest_eeg < 0) == (
         12,
         True,
         True,
     )
-    grade = classifier.judge(seen)
     assert (grade.name, grade.flags, grade.generalised < 0.5) == ("likely", (), True)
-    assert classifier.judge(replace(seen, ecg=0.9)).flags == ("cardiac",)
-    background = bench.learner.cluster(
-        bench.templates[0], events_at(bench.times[0] + 0.6, 6.1), bench.blocks
-    )
-    assert classifier.judge(measure(background, 6)).name == "unlikely"
+    (background,) = bench.assess([bench.at(0, bench.times[0] + 0.6, 6.1)])
+    assert background.grade.name == "unlikely"
 
 
-def test_the_weights_belong_to_the_measures(bench):
-    """After a change to the measures, benchmarks/train_grades.py must write them again."""
-    stored = json.loads(
-        files(network.__package__).joinpath(network.WEIGHTS).read_bytes()
-    )
-    seen = FeatureExtractor(bench.blocks, bench.noise, bench.head, bench.array, [])(
-        bench.clusters[0], 6
-    )
-    assert stored["cause"]["measures"] == list(classifier.cause_measures(seen))
-    assert stored["extent"]["measures"] == list(classifier.extent_measures(seen))
+@pytest.mark.parametrize(("evidence", "flags"), [(1, ("cardiac",)), (0, ())])
+def test_only_a_lead_that_shows_a_heart_speaks_for_one(bench, evidence, flags):
+    seen = bench.candidates[0].summary.features
+    seen = replace(seen, ecg_locking=0.9, ecg_evidence=evidence)
+    assert classifier.judge(seen).flags == flags
+
+
+def test_the_weights_belong_to_the_features(bench):
+    """After a change to the detector, benchmarks/train_grades.py must write them again."""
+    path = files(regression.__package__).joinpath(regression.WEIGHTS)
+    stored, seen = json.loads(path.read_bytes()), bench.candidates[0].summary.features
+    assert stored["cause"]["measures"] == list(measures.cause_measures(seen))
+    assert stored["extent"]["measures"] == list(measures.extent_measures(seen))
     assert stored["cause"]["classes"] == list(classifier.CAUSES)
     assert stored["provenance"]["script"] == "benchmarks/train_grades.py"
+    np.testing.assert_allclose(probe_measures(), stored["probe"], atol=0.01)
 
 
-def test_merging_joins_twins_and_generalised_parts_and_drops_echoes(bench):
-    first, second = bench.clusters
-    dipoles = [
-        fit_dipole(bench.head, c.topography, c.noise_cov) for c in bench.clusters
-    ]
+def test_the_weights_belong_to_the_recordings(data):
+    path = files(regression.__package__).joinpath(regression.WEIGHTS)
+    for name, checksum in json.loads(path.read_bytes())["provenance"]["sha256"].items():
+        assert hashlib.sha256((data / name).read_bytes()).hexdigest() == checksum
 
-    def counts(clusters, dipoles, generalised=(0.0, 0.0)):
-        grades = [Grade("likely", (), 1.0, chance) for chance in generalised]
-        return [len(one.events) for one in merge(clusters, dipoles, grades, [], 6, 1)]
 
-    assert counts([first, second], dipoles) == [12, 12]
-    assert counts([first, second], dipoles, (0.9, 0.3))[0] >= 23  # two are too close
-    assert (
-        counts([first, replace(first, events=second.events)], dipoles[:1] * 2)[0] >= 23
-    )
+def test_joining_needs_one_place_and_field_or_two_generalised_findings(bench):
+    def counts(*candidates):
+        return [len(one.summary.cluster.marks) for one in bench.join(list(candidates))]
+
+    def graded(one, name, generalised):
+        return replace(
+            one, grade=replace(one.grade, name=name, generalised=generalised)
+        )
+
+    first, second = bench.candidates
+    assert counts(first, second) == [12, 12]
+    assert counts(graded(first, "likely", 0.9), graded(second, "likely", 0.7)) == [24]
     # What is in doubt does not swallow a likely focus, nor gain its grade.
-    grades = [Grade("uncertain", (), -1.0, 0.9), Grade("likely", (), 5.0, 0.2)]
-    found = merge([first, second], dipoles, grades, [], 6, 1)
-    assert [(one.leader, len(one.events), one.generalised) for one in found] == [
-        (1, 12, False),
-        (0, 12, True),
+    assert counts(graded(first, "uncertain", 0.9), graded(second, "likely", 0.7)) == [
+        12,
+        12,
     ]
-    own_waves = replace(
-        first, events=first.events + events_at(bench.times[0] + 0.3, 6.1)
+    parts = bench.assess(
+        [bench.at(0, bench.times[0][:8]), bench.at(0, bench.times[0][6:])]
     )
-    assert counts([own_waves], dipoles[:1], (0.0,)) == [12]
-    slow_waves = replace(second, events=events_at(bench.times[0] + 0.25, 7))
-    assert counts([first, slow_waves], dipoles) == [12]
-
-
-@pytest.mark.parametrize(
-    ("flag", "grade", "is_kept"),
-    [
-        ("ocular", "likely", True),
-        ("muscle", "likely", True),
-        ("cardiac", "likely", False),
-        ("ocular", "uncertain", False),
-    ],
-)
-def test_discharges_that_follow_an_artefact_are_kept(bench, flag, grade, is_kept):
-    """Closing the eyes can provoke spikes. What follows every heartbeat is its T wave."""
-    artefact, spikes = (
-        replace(one, events=events_at(bench.times[0] + lag), averaged=events_at([1], z))
-        for one, lag, z in zip(bench.clusters, (0, 0.3), (50, 10), strict=True)
-    )
-    dipoles = [
-        fit_dipole(bench.head, c.topography, c.noise_cov) for c in bench.clusters
-    ]
-    grades = [Grade("unlikely", (flag,), -8.0, 0.0), Grade(grade, (), 0.0, 0.0)]
-    found = merge([artefact, spikes], dipoles, grades, [], 6, 1)
-    assert [one.leader for one in found] == [0, 1][: 1 + is_kept]
-
-
-def test_random_discharges_seldom_pass_for_echoes_of_the_heart():
-    rng, beats = np.random.default_rng(0), np.arange(0.5, 120, 0.86)
-    heart = events_at(beats)
-    dropped = [
-        _echoes(events_at(np.sort(rng.uniform(1, 119, n))), heart, 2, True)
-        for n in rng.integers(4, 25, 4000)
-    ]
-    assert np.mean(dropped) <= BY_CHANCE
-    assert _echoes(events_at(beats[::20] + 0.25), heart, 2, True)
+    (whole,) = bench.join(parts)
+    np.testing.assert_array_equal(whole.summary.mean.data, first.summary.mean.data)
+    assert len(counts(parts[0], graded(parts[1], "unlikely", 0))) == 2
 
 
 def test_periodic_needs_six_in_a_row():
     times = 5 + 1.25 * np.arange(8)
-    assert {find_pattern(events_at(times[:n]), 6, []).name for n in range(1, 6)} == {
-        "sporadic"
-    }
-    pattern = find_pattern(events_at(np.r_[times, times + 40]), 6, [])
+    assert {periodic_pattern(times[:n]).name for n in range(1, 6)} == {"sporadic"}
+    pattern = periodic_pattern(np.r_[times, times + 40])
     assert (pattern.name, pattern.frequency) == ("periodic", pytest.approx(0.8))
     np.testing.assert_allclose(pattern.runs, [[5, 13.75], [45, 53.75]])
 
@@ -319,10 +292,7 @@ def test_random_times_are_seldom_periodic(rate):
         .rvs((200, 40), np.random.default_rng(0))
         .cumsum(axis=1)
     )
-    assert (
-        np.mean([find_pattern(events_at(t), 6, []).name != "sporadic" for t in trains])
-        < 0.05
-    )
+    assert np.mean([periodic_pattern(t).name != "sporadic" for t in trains]) < 0.05
     assert np.mean([regularity(t) for t in trains]) < 0.1
     assert np.mean([steadiness(t) for t in trains]) < 0.1
 

@@ -35,6 +35,7 @@ def pd_beamformer(
     output: str = "power",
     bandwidth: float | str = "auto",
     kernel: str = "covariance",
+    data_cov: mne.Covariance | None = None,
     n_signal: int | str = "auto",
     max_centres: int = 10_000,
     pick_ori: PickOri = "max-power",
@@ -53,7 +54,7 @@ def pd_beamformer(
     Parameters
     ----------
     %(inst_pd, forward, noise_cov, output_pd, bandwidth_pd)s
-    %(kernel_pd, n_signal_pd, max_centres_pd, pick_ori_pd, reg_pd)s
+    %(kernel_pd, data_cov_pd, n_signal_pd, max_centres_pd, pick_ori_pd, reg_pd)s
     %(rank, reduce_rank, label, n_jobs, verbose)s
 
     Returns
@@ -71,7 +72,16 @@ def pd_beamformer(
         bandwidth, kernel, n_signal, max_centres, pick_ori, reg, output
     )
     with mne.use_log_level(verbose), serial_blas:
-        gate = Gate.open(inst, forward, noise_cov, rank, reduce_rank, label, n_jobs)
+        gate = Gate.open(
+            inst,
+            forward,
+            noise_cov,
+            rank,
+            reduce_rank,
+            label,
+            n_jobs,
+            data_cov=data_cov,
+        )
         return _estimate(gate, inst, options, None, None)
 
 
@@ -86,6 +96,7 @@ def md_beamformer(
     output: str = "power",
     bandwidth: float | str = "auto",
     kernel: str = "covariance",
+    data_cov: mne.Covariance | None = None,
     n_signal: int | str = "auto",
     max_centres: int = 10_000,
     pick_ori: PickOri = "max-power",
@@ -104,7 +115,7 @@ def md_beamformer(
     ----------
     %(inst_pd, forward, noise_cov, nulls, constraints)s
         Each output is then its own source plus these, each times its response.
-    %(output_pd, bandwidth_pd, kernel_pd, n_signal_pd, max_centres_pd)s
+    %(output_pd, bandwidth_pd, kernel_pd, data_cov_pd, n_signal_pd, max_centres_pd)s
     %(pick_ori_pd, reg_pd, rank, reduce_rank, label)s
         Nulls may lie outside it.
     %(n_jobs, verbose)s
@@ -125,7 +136,16 @@ def md_beamformer(
         bandwidth, kernel, n_signal, max_centres, pick_ori, reg, output
     )
     with mne.use_log_level(verbose), serial_blas:
-        gate = Gate.open(inst, forward, noise_cov, rank, reduce_rank, label, n_jobs)
+        gate = Gate.open(
+            inst,
+            forward,
+            noise_cov,
+            rank,
+            reduce_rank,
+            label,
+            n_jobs,
+            data_cov=data_cov,
+        )
         return _estimate(gate, inst, options, nulls, constraints)
 
 
@@ -147,9 +167,9 @@ def _estimate(
             TOO_MUCH,
         )
         check_output_size(2 * gate.n_sources + len(gate.channels), n_times)
-        clean = samples = Samples.read(gate, inverted=True)
+        clean = samples = Samples.read(gate, inverted=gate.data_cov is None)
     else:
-        clean = read_for_map(gate, inverted=True)
+        clean = read_for_map(gate, inverted=gate.data_cov is None)
     whole = gate.everywhere().model(clean.space)
     model = whole.subset(gate.keep)
     design = DensityDesign.of(

@@ -15,7 +15,7 @@ from ..._inputs.whitening.source_model import SourceModel
 from ..._linalg.covariance import loaded_inverse
 from ..._linalg.filters import divide, max_power
 from ..._linalg.types import Array
-from ..._utils.checks import check_auto_or_positive, check_choice
+from ..._utils.checks import check_auto_or_positive, check_choice, warn_unused
 from ..._utils.messages import logger, warn
 from ..constraints import Constraints
 from ..nulls import with_nulls
@@ -56,6 +56,13 @@ class DensityOptions:
                 f"bandwidth must be from 1e-4 to 1e6, got {self.bandwidth!r}. It has no "
                 "unit, and 2 to 5 is usual."
             )
+        if self.kernel != "subspace":
+            warn_unused("unless kernel='subspace'", n_signal=(self.n_signal, "auto"))
+        if gate.data_cov is not None and isinstance(self.bandwidth, str):
+            warn(
+                "bandwidth='auto' follows the data, so conditions that share only data_cov "
+                "cannot be compared. Give all of them one bandwidth, such as 3."
+            )
         if not isinstance(self.max_centres, Integral) or self.max_centres < 100:
             raise ValueError(
                 f"max_centres must be an integer from 100, got {self.max_centres!r}."
@@ -87,8 +94,12 @@ class DensityDesign:
         n_channels, n_threads = len(model.channels), gate.n_threads
         centres = spread_over(int(clean.count), options.max_centres)
         samples = _take(clean.chunks(), centres)
-        options, reg = _settled(options, samples, clean.moment, n_channels, fixed)
-        inverse = loaded_inverse(clean.moment, reg, n_channels)
+        moment, count = clean.moment, float(clean.count)
+        if gate.data_cov is not None:
+            moment = model.whiten_covariance(model.channels.matrix(gate.data_cov))
+            count = gate.n_covariance_samples
+        options, reg = _settled(options, samples, moment, n_channels, fixed)
+        inverse = loaded_inverse(moment, reg, n_channels)
         directions = pick_directions(
             options.pick_ori,
             gate,
@@ -103,9 +114,9 @@ class DensityDesign:
         basis = fixed.basis_of(directions.gain, directions.basis)
 
         spectrum = Spectrum.of(
-            clean.moment, gate.count_independent(clean.count), gate.noise_variance
+            moment, gate.count_independent(count), gate.noise_variance
         )
-        loading = reg * clean.moment.trace() / n_channels
+        loading = reg * moment.trace() / n_channels
         kernel = np.linalg.inv(
             kernel_covariance(options.kernel, spectrum, loading, options.n_signal)
         )

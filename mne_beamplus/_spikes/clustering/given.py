@@ -15,18 +15,18 @@ from ..events import Events
 from ..parameters import (
     BY_CHANCE,
     CHANCE_ZSCORE,
-    FEWEST_EVENTS,
+    FEWEST_SORTED,
     HALF_EPOCH,
     LARGEST_OFFSET,
-    MOST_AVERAGED,
-    ROUNDS,
+    LEAST_EXPLAINED,
+    MOST_SORTED,
     SCALES,
-    SLIGHT,
+    SORTING_ROUNDS,
     UNEXPLAINED,
     USUAL_OFFSET,
 )
 from ..records import Cluster, Template
-from .templates import TemplateLearner
+from ..templates import TemplateLearner
 
 # Templates, and for each mark its z-score and the index of its template.
 Sorting = tuple[list[Template], Array, Array]
@@ -40,7 +40,7 @@ def cluster_given(
         name for name in np.unique(labels) if re.fullmatch(r"focus_\d+", str(name))
     ]
     kept = [
-        replace(one, is_group=True)
+        replace(one, is_named=True)
         for name in groups
         for one in _sorted(
             marks[labels == name], labels[labels == name], blocks, learner, 1
@@ -60,7 +60,7 @@ def _sorted(
     templates = sorter.learn(labels, most)
     events, owners = sorter.assign(templates)
     return [
-        learner.cluster(template, events[owners == i], blocks)
+        Cluster(events[owners == i], events[:0], template, is_given=True)
         for i, template in enumerate(templates)
         if i in owners
     ]
@@ -79,7 +79,7 @@ class _Sorter:
         self.usual_offsets = np.hypot(USUAL_OFFSET, durations / 4)
         reach = blocks.samples_in(LARGEST_OFFSET + durations.max() / 2)
         self.lags = np.arange(-reach, reach + 1)
-        self.learned = spread_out(np.arange(len(marks)), MOST_AVERAGED)
+        self.learned = spread_out(np.arange(len(marks)), MOST_SORTED)
         self.waves = self._waves(self.learned)
 
     def learn(self, labels: Array, most: int) -> list[Template]:
@@ -103,15 +103,13 @@ class _Sorter:
         everyone = np.arange(len(self.centres))
         parts = [
             self._match(templates, self._waves(everyone[tile]), everyone[tile])
-            for tile in tiles(len(everyone), MOST_AVERAGED)
+            for tile in tiles(len(everyone), MOST_SORTED)
         ]
         owners, lags, zscores = map(np.concatenate, zip(*parts, strict=True))
         pieces = self.blocks.pieces
         starts, stops = pieces[np.searchsorted(pieces[:, 1], self.centres, "right")].T
         samples = (self.centres + self.lags[lags]).clip(starts, stops - 1)
-        events = Events.of_peaks(
-            samples, zscores.clip(0.01), self.blocks.sfreq, "given"
-        )
+        events = Events.of_peaks(samples, zscores.clip(0.01), self.blocks.sfreq)
         return events, owners[np.argsort(samples, kind="stable")]
 
     def _waves(self, index: Array) -> Array:
@@ -140,7 +138,7 @@ class _Sorter:
         sizes = np.linalg.norm(fields, axis=2) * near
         scale, lag = np.unravel_index(sizes.argmax(), sizes.shape)
         pattern = np.linalg.solve(self.whiteners[scale], fields[scale, lag])
-        return Template(unit_rows(pattern), np.eye(len(SCALES))[scale])
+        return Template(unit_rows(pattern), np.eye(len(SCALES))[scale], int(scale))
 
     def _match(
         self, templates: list[Template], waves: Array, index: Array
@@ -148,11 +146,9 @@ class _Sorter:
         """Return each mark's best template, the index of its lag, and its z-score there."""
         outputs = []
         for template in templates:
-            fields = self.whiteners @ template.pattern
-            scale = (np.linalg.norm(fields, axis=1) * template.profile).argmax()
-            outputs.append(
-                unit_rows(fields[scale]) @ self.whiteners[scale] @ waves[:, scale]
-            )
+            whitener = self.whiteners[template.scale]
+            weights = unit_rows(whitener @ template.pattern) @ whitener
+            outputs.append(weights @ waves[:, template.scale])
         zscores = np.stack(outputs, axis=1)  # (n, n_templates, n_lags)
         offsets = self.lags / self.blocks.sfreq / self.usual_offsets[index, None, None]
         log_odds = zscores * abs(zscores) - offsets**2
@@ -162,7 +158,7 @@ class _Sorter:
 
     def _settle(self, templates: list[Template]) -> Sorting:
         """Sort, align and learn in turn."""
-        for _ in range(1 + ROUNDS):
+        for _ in range(SORTING_ROUNDS):
             owners, lags, _ = self._match(templates, self.waves, self.learned)
             aligned = self.waves[np.arange(len(lags)), :, :, lags]
             templates = [
@@ -182,7 +178,7 @@ class _Sorter:
         power = (
             ((self.whiteners @ self.waves[..., ::2]) ** 2).sum(axis=2).max(axis=(1, 2))
         )
-        worst = np.argsort(zscores**2 - power)[:FEWEST_EVENTS]
+        worst = np.argsort(zscores**2 - power)[:FEWEST_SORTED]
         groups += [np.arange(len(zscores)) == i for i in worst]
         return [self._seed(members) for members in groups]
 
@@ -198,8 +194,10 @@ def _gain(before: Array, trial: Sorting) -> float:
     if gained[moved].sum() < UNEXPLAINED * (after[moved] ** 2).sum():
         return 0.0
     # A blink or a pop beside a discharge does not make a focus of its mark.
-    explained = before[moved].min() > max(CHANCE_ZSCORE, SLIGHT * np.median(before))
-    if explained and moved.sum() < FEWEST_EVENTS:
+    explained = before[moved].min() > max(
+        CHANCE_ZSCORE, LEAST_EXPLAINED * np.median(before)
+    )
+    if explained and moved.sum() < FEWEST_SORTED:
         return 0.0
     # Noise alone gains this much from the choice of a field, and of a lag for each mark.
     of_field = chi2.isf(BY_CHANCE, len(templates[0].pattern))

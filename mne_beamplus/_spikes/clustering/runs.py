@@ -1,4 +1,4 @@
-"""Sort runs of spike-and-wave by their field, and average the spikes of each kind."""
+"""Sort runs of spike-and-wave by their field, and align the spikes of each kind."""
 
 import operator
 from dataclasses import replace
@@ -8,10 +8,10 @@ import numpy as np
 
 from ..._linalg.filters import unit_rows
 from ..blocks import Blocks
-from ..parameters import SEED_COSINE
+from ..parameters import RUN_COSINE
 from ..records import Cluster, Run
+from ..templates import TemplateLearner
 from .given import cluster_given
-from .templates import TemplateLearner
 
 
 def cluster_runs(
@@ -22,9 +22,9 @@ def cluster_runs(
     clusters = []
     while left:
         sizes = unit_rows(np.array([run.sizes for run in left]))
-        alike = (sizes @ sizes[0] > SEED_COSINE) | (np.arange(len(left)) == 0)
+        alike = (sizes @ sizes[0] > RUN_COSINE) | (np.arange(len(left)) == 0)
         spikes = reduce(operator.add, [left[i].spikes for i in np.flatnonzero(alike)])
         left = [left[i] for i in np.flatnonzero(~alike)]
         (cluster,) = cluster_given(spikes, np.zeros(len(spikes)), blocks, learner, 1)
-        clusters.append(replace(cluster, events=replace(cluster.events, origin="run")))
+        clusters.append(replace(cluster, is_given=False))
     return clusters

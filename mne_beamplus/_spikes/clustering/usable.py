@@ -10,8 +10,11 @@ from ..._utils.messages import listing, warn
 from ..blocks import EPOCHS_AT_ONCE, Blocks
 from ..events import Events, GivenMarks
 from ..noise import NoiseModel
-from ..parameters import LARGEST_OFFSET, MOST_COMPARED, SLIGHT, WHOLE_SECOND
+from ..parameters import LARGEST_OFFSET, WHOLE_SECOND
 from ..wavelets import transform
+
+N_CHECKED = 50  # the marks that show whether all lie on discharges
+MISSED = 1 / 16  # a mark with less of the highest power around it has missed its event
 
 
 def usable_marks(
@@ -69,7 +72,7 @@ def usable_marks(
     lengths = np.round(durations[index] * blocks.sfreq).astype(int)
     starts = samples[index] - lengths // 2
     return (
-        Events(starts, lengths, np.zeros(len(index)), blocks.sfreq, "given"),
+        Events(starts, lengths, np.zeros(len(index)), blocks.sfreq),
         given.labels[kept][index],
         replace(given, unused=tuple(unused)),
     )
@@ -90,13 +93,13 @@ def on_discharges(marks: Events, blocks: Blocks, noise: NoiseModel) -> Events:
         power -= np.median(power, axis=2, keepdims=True)
         return np.asarray(power.max(axis=1) * (lags >= WHOLE_SECOND[0]))
 
-    power = power_around(marks.thinned(MOST_COMPARED).samples)
+    power = power_around(marks.thinned(N_CHECKED).samples)
     is_near = abs(lags) <= 2 * LARGEST_OFFSET
     at_marks = power[:, is_near].max(axis=1)
     share = np.median(at_marks / power.max(axis=1))
     seconds = marks.times - marks.times[0]
     if (abs(seconds - seconds.round()) > 1.5 / blocks.sfreq).any():
-        if share < SLIGHT**2:
+        if share < MISSED:
             warn(
                 "Most marks miss what stands out in the second around them. They must be "
                 f"within {1e3 * LARGEST_OFFSET:.0f} ms of their peaks, so check their clock."

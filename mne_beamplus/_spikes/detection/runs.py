@@ -16,13 +16,13 @@ from ..._linalg.types import Array
 from ..events import Events
 from ..noise import TINY
 from ..parameters import (
-    FEWEST_EVENTS,
+    FEWEST_IN_RUN,
     LEAST_RHYTHMICITY,
+    LEAST_SPIKE_IN_RUN,
     ON_TIME,
     RUN_RATES,
     RUN_RISE,
     RUN_WINDOW,
-    SLIGHT,
     SPIKE_RATES,
     USUAL_QUANTILE,
 )
@@ -57,10 +57,8 @@ def find_runs(data: Array, samples: Array, valid: Array, sfreq: float) -> list[R
                 waves[:, start:stop], envelope[start:stop], sfreq
             )
             peaks = start + _spikes(envelope[start:stop], period)
-            if len(peaks) >= FEWEST_EVENTS and rhythmicity > LEAST_RHYTHMICITY:
-                spikes = Events.of_peaks(
-                    samples[span][peaks], envelope[peaks], sfreq, "run"
-                )
+            if len(peaks) >= FEWEST_IN_RUN and rhythmicity > LEAST_RHYTHMICITY:
+                spikes = Events.of_peaks(samples[span][peaks], envelope[peaks], sfreq)
                 sizes = data[:, span][:, start:stop].std(axis=1)
                 runs.append(Run(spikes, sfreq / period, rhythmicity, sizes))
     return runs
@@ -102,7 +100,7 @@ def _rhythmic_spans(waves: Array, envelope: Array, sfreq: float, step: int) -> A
 def _rhythm(waves: Array, envelope: Array, sfreq: float) -> tuple[int, float]:
     """Return the period, in samples, at which slow waves and spikes both correlate best."""
     shortest = round(sfreq / RUN_RATES[1])
-    longest = min(round(sfreq / RUN_RATES[0]), len(envelope) // FEWEST_EVENTS)
+    longest = min(round(sfreq / RUN_RATES[0]), len(envelope) // FEWEST_IN_RUN)
     if longest <= shortest:
         return shortest, 0.0
     pulses = envelope - ndimage.uniform_filter1d(envelope, round(sfreq / RUN_RATES[0]))
@@ -127,5 +125,5 @@ def _spikes(envelope: Array, period: int) -> Array:
     if not len(peaks):
         return np.asarray(peaks)
     return np.asarray(
-        peaks[envelope[peaks] > SLIGHT * np.quantile(envelope[peaks], 0.75)]
+        peaks[envelope[peaks] > LEAST_SPIKE_IN_RUN * np.quantile(envelope[peaks], 0.75)]
     )

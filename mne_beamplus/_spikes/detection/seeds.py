@@ -11,6 +11,7 @@ from ..blocks import Block, Blocks
 from ..head import Head
 from ..noise import TINY, NoiseModel, median, robust_std
 from ..parameters import (
+    GROUPS_PER_BLOCK,
     HIGHEST_SEEDS,
     LOCAL_SPAN,
     LOWEST_LEVEL,
@@ -34,20 +35,18 @@ Group = tuple[float, float, Template]
 
 
 def survey(
-    blocks: Blocks, head: Head | None, array: SensorArray | None
+    blocks: Blocks, head: Head | None, array: SensorArray
 ) -> tuple[list[Template], list[Run], NoiseModel]:
     """Return seeds, the most promising first, the runs, and the mean noise of the blocks.
 
-    Without a ``head`` no seeds are sought, and without an ``array`` no runs.
+    Without a ``head`` no seeds are sought.
     """
-    views = None if array is None else blocks.colorer[array.spread].astype(np.float32)
+    views = blocks.colorer[array.spread].astype(np.float32)
 
     def look(block: Block) -> tuple[list[Group], list[Run], Array]:
         found = [] if head is None else _groups_of(block, blocks, head)
-        runs = []
-        if views is not None:
-            data = np.hstack([views @ part for part in block.parts])
-            runs = find_runs(data, block.samples, block.valid, blocks.sfreq)
+        data = np.hstack([views @ part for part in block.parts])
+        runs = find_runs(data, block.samples, block.valid, blocks.sfreq)
         return found, runs, block.noise.cov
 
     groups: list[Group] = []
@@ -76,16 +75,6 @@ def survey(
     return [groups[i][2] for i in chosen], runs, noise
 
 
-def seeds_from_fields(fields: Array) -> list[Template]:
-    """Return templates of both polarities for sharp events with these fields (n, n_dims)."""
-    sharpest = np.eye(len(SCALES))[0]
-    return [
-        Template(sign * pattern, sharpest)
-        for pattern in unit_rows(fields)
-        for sign in (1, -1)
-    ]
-
-
 def _groups_of(block: Block, blocks: Blocks, head: Head) -> list[Group]:
     """Group a block's outstanding instants by their field."""
     parts = [_instants(block, blocks, head, scale) for scale in range(len(SCALES))]
@@ -100,10 +89,10 @@ def _groups_of(block: Block, blocks: Blocks, head: Head) -> list[Group]:
     weights = np.log(zscores / SEED_ZSCORE) ** 2
     whitened = fields @ block.noise.whiteners[COMPARED].T
     groups = []
-    for members in _heaviest_groups(whitened, weights, MOST_SEEDS):
+    for members in _heaviest_groups(whitened, weights, GROUPS_PER_BLOCK):
         scale = np.bincount(scales[members], weights[members], len(SCALES)).argmax()
         pattern = unit_rows(weights[members] @ fields[members])
-        template = Template(pattern, np.eye(len(SCALES))[scale])
+        template = Template(pattern, np.eye(len(SCALES))[scale], int(scale))
         groups.append((weights[members].sum(), zscores[members].max(), template))
     return groups
 

@@ -1,21 +1,12 @@
-"""What speaks for a cluster and against it, in a reader's words. None of it decides a grade."""
+"""The terms of the regression that speak for a cluster and against it, in a reader's words."""
 
-import numpy as np
+from ..parameters import LONG
+from ..records import Features, Grade, Pattern
 
-from ..parameters import (
-    ALL_EYES,
-    FEWEST_EVENTS,
-    LONG,
-    SPIKE_WIDTH,
-    USUAL_LIKENESS,
-    WIDTHS,
-)
-from ..records import Grade, Pattern
-from .classifier import is_vertex_wave
-from .features import Features
-
-BELL_TIP = 0.57  # see Shape.tip; anything more pointed than a bell counts as pointed
-IN_RHYTHM = 0.6  # the `Features.company` of waves that are like their neighbours
+LEAST_TERM = 0.5  # of the log odds; a smaller term is not worth a sentence
+# A term is the sum of measures that pull both ways. So that no sentence contradicts its own
+# number, a z-score from HIGH on, and from SEVERAL events on, are never held against a cluster.
+HIGH, SEVERAL = 9, 3
 FLAG_REASONS = {
     "cardiac": "it follows the ECG, or keeps a steady pulse with a field from afar",
     "ocular": "it has the field of the eyes, or is largest in the EOG",
@@ -25,71 +16,67 @@ FLAG_REASONS = {
 }
 
 
-def ifcn_criteria(seen: Features) -> dict[str, bool]:
-    """Return which of the IFCN's six criteria (Kane et al. 2017) the mean event meets."""
-    shape = seen.shape
-    return {
-        "a pointed peak": shape.tip < BELL_TIP and shape.width < WIDTHS[1],
-        "a duration unlike the background's waves": seen.company <= IN_RHYTHM,
-        "unequal rise and fall": abs(np.log(shape.fall / shape.rise)) > np.log(1.2),
-        "a slow wave after it": shape.after > max(1.5 * shape.before, 0.1),
-        "a disturbed background": seen.prominence > 2,
-        "a field that the brain could make": seen.one_sensor < 0.8
-        and seen.eyes < ALL_EYES,
-    }
-
-
-def reasons(seen: Features, grade: Grade, pattern: Pattern) -> tuple[str, ...]:
-    """Return short sentences, with those that agree with the grade first."""
-    met = [name for name, holds in ifcn_criteria(seen).items() if holds]
-    width, n = seen.shape.width, seen.count
-    kind = "spike" if width < SPIKE_WIDTH else "sharp wave"
-    length = (
-        f"{seen.minutes:.0f} minutes"
-        if seen.minutes >= 1.5
-        else f"{60 * seen.minutes:.0f} s"
-    )
-    events = f"{n} event{'s' * (n != 1)} in {length}"
-    height = f"{seen.height:.0f} times as high as the background"
-    criteria = (
-        f"it meets {len(met)} of the IFCN's six criteria"
-        + f": {', '.join(met)}" * bool(met)
-    )
+def reasons(features: Features, grade: Grade, pattern: Pattern) -> tuple[str, ...]:
+    """Return short sentences: first those that agree with the grade, by their weight."""
     points = [(False, FLAG_REASONS[flag]) for flag in grade.flags]
     if grade.accepted:
         points.append((True, f"the review accepted {grade.accepted} of its events"))
-    points += [(False, "it looks like the vertex waves of sleep")] * is_vertex_wave(
-        seen
-    )
-    if pattern.name == "spike-and-wave":
-        points.append(
-            (True, f"spikes and slow waves alternate at {pattern.frequency:.1f} Hz")
-        )
-    elif pattern.name == "periodic" and not grade.flags:
-        points.append((True, "its events recur at nearly regular intervals"))
-    elif seen.company > IN_RHYTHM:
-        points.append((False, "like waves lie beside it, as in a rhythm"))
-    points += [
-        (len(met) >= 4, criteria),
-        (True, f"it lasts {1e3 * width:.0f} ms, as a {kind} does")
-        if WIDTHS[0] <= width <= WIDTHS[1]
-        else (False, f"it lasts {1e3 * width:.0f} ms, and a discharge 20 to 200 ms"),
-        (True, f"it is {height}")
-        if seen.height >= 9
-        else (False, f"it is only {height}"),
-        (True, f"it has {events}")
-        if n >= FEWEST_EVENTS + seen.minutes / LONG
-        else (False, f"it has only {events}"),
-    ]
-    if seen.n_averaged > 1:
-        alike = min(seen.waves_alike, seen.fields_alike) > USUAL_LIKENESS
-        points.append(
-            (
-                alike,
-                "its events are alike"
-                if alike
-                else "its events differ from each other",
-            )
-        )
+    sentences = _sentences(features, pattern)
+    terms = sorted(grade.terms.items(), key=lambda item: -abs(item[1]))
+    for topic, term in terms:
+        text = sentences[topic][term < 0]
+        if text and (abs(term) > LEAST_TERM or len(points) < 2):
+            points.append((term >= 0, text))
     points.sort(key=lambda point: point[0] != (grade.name == "likely"))
     return tuple(f"{'For' if good else 'Against'}: {text}." for good, text in points)
+
+
+def _sentences(features: Features, pattern: Pattern) -> dict[str, tuple[str, str]]:
+    """Return for each topic what is said for a cluster, and what against it."""
+    n, minutes = features.count, features.minutes
+    length = f"{minutes:.0f} minutes" if minutes >= 1.5 else f"{60 * minutes:.0f} s"
+    number = f"it has {n} event{'' if n == 1 else 's'} in {length}"
+    if features.n_faint:
+        number += f", beside {features.n_faint} below the threshold"
+    height = (
+        f"it is {features.height:.0f} times as high as the background through its own "
+        f"filter, and {features.prominence:.1f} times at the sensors"
+    )
+    lasts = f"it lasts {1e3 * features.shape.width:.0f} ms"
+    timing = ""
+    if pattern.name == "spike-and-wave":
+        timing = f"spikes and slow waves alternate at {pattern.frequency:.1f} Hz"
+    elif pattern.name == "periodic":
+        timing = "its events recur at nearly regular intervals"
+    return {
+        "height": (height, "") if features.height >= HIGH else ("", height),
+        "number": (number, "") if n >= SEVERAL + minutes / LONG else ("", number),
+        "shape": (
+            f"{lasts}, and has the shape of a discharge",
+            f"{lasts}, and its shape is more usual for other events",
+        ),
+        "slow wave": (
+            "it has more of a slow wave after it than its mimics have",
+            "it has no clear slow wave that follows it alone",
+        ),
+        "background": (
+            "it stands apart from the activity around it",
+            "like waves or fast activity surround it",
+        ),
+        "likeness": (
+            "its events are alike" if n > 1 else "",
+            "its events differ from each other" if n > 1 else "",
+        ),
+        "field": (
+            "its field is usual for a discharge",
+            "its field is more usual for other events",
+        ),
+        "timing": (timing, timing),
+        "eyes": ("", "its field, or the EOG, points to the eyes"),
+        "heart": ("", "its pulse, its field or the ECG points to the heart"),
+        "normal waves": (
+            "",
+            "it has the place and sign of vertex waves, lambda waves or POSTS",
+        ),
+        "flashes": ("", "some of its events follow the flashes"),
+    }

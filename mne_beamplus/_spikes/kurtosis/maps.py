@@ -7,11 +7,14 @@ from typing import Any
 
 import mne
 import numpy as np
+from mne.beamformer import Beamformer
 
 from ..._forward.sources import Estimate, Labels, Sources
+from ..._inputs.filters import pack_filters
 from ..._inputs.gate import Gate
-from ..._inputs.reading.band import BandLike
+from ..._inputs.reading.band import BandLike, band_limits
 from ..._inputs.reading.reader import check_raw
+from ..._inputs.sensor_gate import check_instance
 from ..._inputs.stream import Stream
 from ..._inputs.whitening.sensors import Rank
 from ..._inputs.whitening.source_model import SourceModel
@@ -27,7 +30,7 @@ from ..._linalg.filters import (
 from ..._linalg.moments import Moments, product_sums, tensor_is_faster, tensor_kurtosis
 from ..._linalg.threads import serial_blas
 from ..._linalg.types import Array
-from ..._utils.checks import check_choice, check_memory, check_positive
+from ..._utils.checks import check_choice, check_memory, check_positive, warn_unused
 from ..._utils.docs import fill_doc
 from ..._utils.messages import Verbose
 from .filter_bank import FilterBank, is_large
@@ -36,25 +39,27 @@ from .windows import Summary, WindowMetrics, whole_windows
 
 METRICS = ("g2", "sum", "max", "pseudo-z", "windows")
 MAPS = ("g2", "sum", "max", "pseudo-z")  # that a spike scan keeps
+WINDOW = 2.0  # seconds
 SHORTEST_WINDOW, PLAIN_BLOCK = 8, 384  # samples
 
 
 @fill_doc
 def sam_kurtosis(
-    raw: mne.io.BaseRaw,
+    raw: mne.io.BaseRaw | mne.BaseEpochs,
     forward: mne.Forward,
     noise_cov: mne.Covariance | None = None,
     *,
     metric: str = "g2",
-    window: float = 2.0,
+    window: float = WINDOW,
     band: BandLike = "auto",
+    return_filters: bool = False,
     reg: float = 0.05,
     rank: Rank = None,
     reduce_rank: bool | str = "auto",
     label: Labels = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
-) -> Estimate:
+) -> Estimate | tuple[Estimate, Beamformer]:
     """Map how spiky the output of a SAM beamformer is at each source.
 
     The recording is streamed, so it need not be preloaded and may be of any
@@ -63,8 +68,9 @@ def sam_kurtosis(
 
     Parameters
     ----------
-    raw : mne.io.Raw
-        MEG, EEG or both. It is not changed.
+    raw : mne.io.Raw | mne.Epochs
+        MEG, EEG or both. It is not changed. Epochs are filtered one by one, as by
+        ``epochs.filter``, and laid end to end.
     %(forward, noise_cov)s
     metric : str
         ``"g2"``
@@ -82,15 +88,19 @@ def sam_kurtosis(
     window : float
         The length of a window in seconds. Windows overlap by half, on a grid that
         starts at the first sample.
-    %(band, reg, rank)s
-        None uses the data and the header together.
-    %(reduce_rank, label, n_jobs, verbose)s
+    %(band)s
+    return_filters : bool
+        Whether to return the spatial filters too.
+    %(reg, rank, reduce_rank, label, n_jobs, verbose)s
 
     Returns
     -------
-    mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
+    stc : source estimate
         The map, without unit, of shape (n_sources, 1), or (n_sources, n_windows)
         for ``"windows"``. A silent source is 0.
+    filters : mne.beamformer.Beamformer
+        Only with ``return_filters``. They have unit gain, and suit :func:`virtual_sensors`.
+        They are spatial alone, so filter the data to ``band`` to see what the map has seen.
 
     See Also
     --------
@@ -102,11 +112,14 @@ def sam_kurtosis(
     diagnosis. Master's thesis, University of Münster. Equations 2.67-2.76 and
     3.4-3.10.
     """
-    check_raw(raw)
+    if not isinstance(raw, mne.BaseEpochs):
+        check_raw(raw)
     check_choice(metric, METRICS, "metric")
     check_positive(window, "window")
     check_positive(reg, "reg", or_zero=True)
     with mne.use_log_level(verbose), serial_blas:
+        if isinstance(raw, mne.BaseEpochs):
+            raw, band = _end_to_end(raw, band), None
         gate = Gate.open(raw, forward, noise_cov, rank, reduce_rank, label, n_jobs)
         if metric == "windows":
             n_windows = 2 * raw.n_times / raw.info["sfreq"] / window
@@ -116,8 +129,50 @@ def sam_kurtosis(
                 "Use a longer window, a label, a cropped recording, or metric='max'.",
             )
         stream, model = open_stream(gate, band=band, shortest=window)
+        # A short recording needs a short window, whatever the metric.
+        if metric in ("g2", "pseudo-z") and stream.recording.seconds >= WINDOW:
+            warn_unused(f"on metric={metric!r}", window=(window, WINDOW))
         weights = sam_weights(stream, model, reg)
-        return compute_maps(stream, model.sources, weights, [metric], window)[metric]
+        stc = compute_maps(stream, model.sources, weights, [metric], window)[metric]
+        return (
+            (stc, _as_filters(gate, stream, model, weights, reg))
+            if return_filters
+            else stc
+        )
+
+
+def _end_to_end(epochs: mne.BaseEpochs, band: BandLike) -> mne.io.BaseRaw:
+    check_instance(epochs)
+    epochs, limits = epochs.copy().load_data(), band_limits(band, epochs.info)
+    if not len(epochs):
+        raise ValueError("No epoch is left. Loosen the rejection limits.")
+    if limits is not None:
+        low, high = limits
+        epochs.filter(low or None, high if high < epochs.info["sfreq"] / 2 else None)
+    return mne.io.RawArray(np.hstack(epochs.get_data(copy=False)), epochs.info)
+
+
+def _as_filters(
+    gate: Gate, stream: Stream, model: SourceModel, weights: Array, reg: float
+) -> Beamformer:
+    """Wrap the filters as `make_beamformer` does, with their orientations."""
+    inverse = _sam_inverse(stream, model, reg)
+    ori = max_power(model.gain, model.basis, inverse, gate.n_threads)
+    if model.is_fixed:
+        signs, ori = np.sign(ori), model.normals
+    else:
+        signs = np.where(np.vecdot(ori, model.normals) < 0, -1, 1)[:, None]
+        ori = signs * ori
+    names, projs = list(model.channels.names), gate.info["projs"]
+    cov = mne.Covariance(stream.sensor_cov, names, [], projs, stream.count - 1)
+    return pack_filters(
+        replace(gate, data_cov=cov),
+        model,
+        signs * weights,
+        ori,
+        method="mv",
+        form="max-power",
+    )
 
 
 def open_stream(gate: Gate, **keywords: Any) -> tuple[Stream, SourceModel]:
@@ -137,9 +192,14 @@ def _deviations(stream: Stream) -> Array:
     return np.sqrt(np.maximum(variances, 1e-14 * variances.max()))
 
 
+def _sam_inverse(stream: Stream, model: SourceModel, reg: float) -> Array:
+    """Return the diagonal of the inverse of the loaded covariance."""
+    return 1 / loaded(stream.cov.diagonal(), reg, len(model.channels))
+
+
 def sam_weights(stream: Stream, model: SourceModel, reg: float) -> Array:
     """Return every source's SAM filter in whitened space, (n_sources, rank)."""
-    inverse = 1 / loaded(stream.cov.diagonal(), reg, len(model.channels))
+    inverse = _sam_inverse(stream, model, reg)
 
     def solve(tile: slice) -> Array:
         gain = model.gain[tile]

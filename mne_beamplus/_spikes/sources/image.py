@@ -10,8 +10,13 @@ from ..._linalg.types import Array
 from ..blocks import Blocks
 from ..head import Head
 from ..noise import NoiseModel, whitener_of
-from ..parameters import HEAVY_LOADING, IMAGE_LOADING, MOST_SCATTERED, SCATTER_ZSCORE
-from ..records import Cluster
+from ..parameters import (
+    IMAGE_LOADING,
+    IMAGE_NOISE_LOADING,
+    MOST_SCATTERED,
+    SCATTER_ZSCORE,
+)
+from ..records import MeanEvent
 from .dipole import fit_each
 
 
@@ -21,7 +26,9 @@ def image_filters(head: Head, noise: NoiseModel, n_threads: int) -> Array:
     Their outputs are scaled so that the background gives a typical source an RMS of 1.
     """
     cov = noise.broadband
-    white = whitener_of(cov + HEAVY_LOADING * cov.trace() / len(cov) * np.eye(len(cov)))
+    white = whitener_of(
+        cov + IMAGE_NOISE_LOADING * cov.trace() / len(cov) * np.eye(len(cov))
+    )
     model, whiten = head.model, (white @ head.basis).T
     gain = by_tiles(
         lambda tile: stacked_matmul(model.gain[tile], whiten),
@@ -43,14 +50,14 @@ def image_filters(head: Head, noise: NoiseModel, n_threads: int) -> Array:
     return filters
 
 
-def scatter_of(cluster: Cluster, blocks: Blocks, head: Head) -> Array:
+def scatter_of(mean: MeanEvent, blocks: Blocks, head: Head) -> Array:
     """Return the dipoles (n, 3) of single events or, if those are weak, of small averages."""
-    events = cluster.averaged
+    events = mean.averaged
     size = math.ceil((SCATTER_ZSCORE / max(np.median(events.zscores), 1)) ** 2)
     n_groups = min(len(events) // size, MOST_SCATTERED)
     if n_groups < 2:
         return np.zeros((0, 3))
-    waves = blocks.waves_at(events.thinned(n_groups * size).samples)[:, cluster.scale]
-    cov = cluster.noise_cov / (cluster.weights @ cluster.weights) / size
+    waves = blocks.waves_at(events.thinned(n_groups * size).samples)[:, mean.scale]
+    cov = mean.noise_cov / (mean.weights @ mean.weights) / size
     means = [group.mean(axis=0) for group in np.array_split(waves, n_groups)]
     return np.array([fit.pos for fit in fit_each(head, means, [cov] * n_groups)])

@@ -7,7 +7,7 @@ from ..._linalg.types import Array
 from ..head import Head
 from ..noise import NoiseModel
 from ..parameters import FAINTEST_ONSET, ONSET_BASELINE
-from ..records import Cluster
+from ..records import MeanEvent
 from .dipole import fit_dipole
 from .uncertainty import position_cov
 
@@ -17,13 +17,13 @@ START = (
 
 
 def fit_onset(
-    cluster: Cluster, peak: int, rise: float, head: Head, noise: NoiseModel
+    event: MeanEvent, peak: int, rise: float, head: Head, noise: NoiseModel
 ) -> tuple[Array | None, float]:
     """Return the position at half the rise and its RMS error, unless it is too faint to fit.
 
     ``peak`` is a sample of the mean event, and ``rise`` the seconds from half its height.
     """
-    mean, sfreq = head.basis @ cluster.mean, cluster.events.sfreq
+    mean, sfreq = head.basis @ event.data, event.averaged.sfreq
     half_way = peak - rise * sfreq
     start = round(peak - START * rise * sfreq)
     length = max(round(ONSET_BASELINE * sfreq), 1)
@@ -36,7 +36,7 @@ def fit_onset(
     # Before the discharge, the same difference shows the size of the noise.
     baselines = ndimage.uniform_filter1d(mean, length)
     steps = mean[:, distance:start] - baselines[:, : start - distance]
-    shape = noise.cov[: cluster.scale + 1].sum(axis=0)
+    shape = noise.cov[: event.scale + 1].sum(axis=0)
     noise_cov = shape * (steps**2).sum(axis=0).mean() / shape.trace()
     if field @ np.linalg.solve(noise_cov, field) - len(field) < FAINTEST_ONSET**2:
         return None, np.inf

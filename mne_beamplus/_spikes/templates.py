@@ -1,29 +1,16 @@
 """Learn a template from events, and average them."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.special import softmax
 
-from ..._linalg.filters import unit_rows
-from ..._linalg.threads import spread_out
-from ..._linalg.types import Array
-from ..blocks import Blocks
-from ..events import Events
-from ..head import Head
-from ..noise import TINY, NoiseModel, median
-from ..parameters import (
-    CHANCE_ZSCORE,
-    MOST_AVERAGED,
-    MOST_COMPARED,
-    NOISE_MARGIN,
-    PEAK_REACH,
-    REFRACTORY,
-    ROUNDS,
-    SCALE_TIE,
-    SLIGHT,
-)
-from ..records import Cluster, Template
+from .._linalg.filters import unit_rows
+from .._linalg.types import Array
+from .blocks import Blocks
+from .events import Events
+from .head import Head
+from .noise import TINY, NoiseModel
+from .parameters import MOST_AVERAGED, NOISE_MARGIN, REWEIGHTINGS, SCALE_TIE
+from .records import MeanEvent, Template
 
 NEGLIGIBLE = 0.02  # a scale's share of a mean
 
@@ -40,21 +27,20 @@ class TemplateLearner:
         """Return the template of events (n, n_scales, n_dims) that resemble ``start``."""
         return self._estimate(start, waves)[0]
 
-    def cluster(self, start: Template, events: Events, blocks: Blocks) -> Cluster:
-        """Average the events that resemble ``start``."""
-        averaged = clear_events(events)
+    def average(self, start: Template, marks: Events, blocks: Blocks) -> MeanEvent:
+        """Average marks, with little weight for those that do not resemble the others."""
+        averaged = marks.thinned(MOST_AVERAGED)
         waves = blocks.waves_at(averaged.samples)
         template, shares, weights, variances = self._estimate(start, waves)
         means = np.tensordot(weights, waves, 1)
         # The scales are added at equal sizes, and their errors are taken to be correlated.
-        scale, sizes = int(shares.argmax()), np.linalg.norm(means, axis=1) + TINY
+        scale, sizes = template.scale, np.linalg.norm(means, axis=1) + TINY
         gains = sizes[scale] / sizes
-        return Cluster(
-            events=events,
-            template=template,
+        return MeanEvent(
             averaged=averaged,
             weights=weights,
-            mean=blocks.mean_epoch(averaged.samples, weights),
+            data=blocks.mean_epoch(averaged.samples, weights),
+            pattern=template.pattern,
             scale=scale,
             topography=(shares * gains) @ means,
             noise_cov=np.tensordot(shares * gains**2 * variances, self.noise.cov, 1),
@@ -90,7 +76,12 @@ class TemplateLearner:
         profile = np.vecdot(np.tensordot(weights, white, 1), fields) / np.vecdot(
             fields, fields
         )
-        return Template(pattern, profile), shares, weights, variances
+        return (
+            Template(pattern, profile, int(shares.argmax())),
+            shares,
+            weights,
+            variances,
+        )
 
     def _mean_field(
         self, events: Array, start: Array, scale: int
@@ -113,39 +104,6 @@ class TemplateLearner:
         return unit_rows(field), weights, float(variance)
 
 
-def without_slight(events: Events) -> Events:
-    """Drop the detected events that are far below a typical one, and so mostly chance."""
-    if events.origin != "detected":
-        return events
-    zscores = np.sort(events.zscores)
-    excess = np.cumsum(np.maximum(zscores - CHANCE_ZSCORE, 0.01))
-    typical = zscores[np.searchsorted(excess, excess[-1] / 2)]
-    return events[events.zscores >= SLIGHT * typical]
-
-
-def clear_events(events: Events) -> Events:
-    """Choose the events to average."""
-    return without_slight(events).thinned(MOST_AVERAGED)
-
-
-def at_main_phase(
-    template: Template, samples: Array, blocks: Blocks
-) -> tuple[Template, Array]:
-    """Turn a template over, and move its events, if a larger opposite peak is next to theirs.
-
-    The brief first phase of a spike can stand out from the background as well as its main one.
-    """
-    half, reach = blocks.samples_in(REFRACTORY), blocks.samples_in(PEAK_REACH)
-    epochs = blocks.cut(spread_out(samples, MOST_COMPARED), half)[:, : blocks.rank]
-    traces = template.pattern @ blocks.basis @ epochs
-    near = np.median(traces - median(traces)[:, None], axis=0)[
-        half - reach : half + reach + 1
-    ]
-    if near.max() >= -near.min():
-        return template, samples
-    return replace(template, pattern=-template.pattern), samples + near.argmin() - reach
-
-
 def _common_pattern(events: Array, start: Array) -> tuple[Array, Array]:
     """Return the unit field that whitened events share, and weights that add up to 1.
 
@@ -154,7 +112,7 @@ def _common_pattern(events: Array, start: Array) -> tuple[Array, Array]:
     """
     pattern = unit_rows(start)
     power = np.vecdot(events, events)
-    for _ in range(1 + ROUNDS):
+    for _ in range(REWEIGHTINGS):
         size = events @ pattern
         weights = size.clip(1e-9) / np.maximum(power - size**2, len(pattern))
         pattern = unit_rows(weights @ events)

@@ -8,48 +8,35 @@ from ..blocks import Block, Blocks
 from ..events import Events
 from ..noise import TINY, robust_std
 from ..parameters import (
-    HALF_DISCHARGE,
-    HALF_EPOCH,
     LEAST_MATCH,
     LEVEL_BY_CHANCE,
-    LIGHT_LOADING,
     LOCAL_SPAN,
     LOWEST_LEVEL,
     NOISE_MARGIN,
     OUTLIER_ZSCORE,
     PEAK_OVER_TROUGH,
     REFRACTORY,
+    SCALE_LOADING,
     SCALES,
-    WAKE,
 )
 from ..records import Template
 
 N_BESIDE = 100  # the samples that stand for each side of an event
 
 
-def find_events(
-    blocks: Blocks, templates: list[Template], threshold: float
-) -> list[Events]:
+def match(blocks: Blocks, templates: list[Template], threshold: float) -> list[Events]:
     """Return each template's peaks whose z-score is above ``threshold``."""
-    if not templates:
-        return []
 
     def search(block: Block) -> tuple[Array, Array, Array]:
-        outputs, levels = matched_outputs(block, templates)
-        least = LOWEST_LEVEL * threshold * levels
+        outputs = matched_outputs(block, templates)
         rows, columns = _peaks(
-            outputs, least, block.valid, blocks.samples_in(REFRACTORY)
+            outputs,
+            LOWEST_LEVEL * threshold,
+            block.valid,
+            blocks.samples_in(REFRACTORY),
         )
-        zscores = _zscores(outputs, levels, rows, columns, blocks.sfreq)
-        rows, columns, zscores = (
-            x[zscores > threshold] for x in (rows, columns, zscores)
-        )
-        # The slow wave of a large discharge can stand out too.
-        lags = np.arange(
-            -blocks.samples_in(HALF_EPOCH), blocks.samples_in(HALF_DISCHARGE)
-        )
-        largest = _take(outputs, rows, columns[:, None] + lags).max(axis=1)
-        kept = largest < WAKE * outputs[rows, columns]
+        zscores = _zscores(outputs, rows, columns, blocks.sfreq)
+        kept = zscores > threshold
         kept[kept] = _match(block, templates, rows[kept], columns[kept]) > LEAST_MATCH
         return rows[kept], block.samples[columns[kept]], zscores[kept]
 
@@ -61,11 +48,11 @@ def find_events(
     ]
 
 
-def matched_outputs(block: Block, templates: list[Template]) -> tuple[Array, Array]:
+def matched_outputs(block: Block, templates: list[Template]) -> Array:
     """Return each template's best estimate of its size over time, (n_templates, n).
 
     Each scale has its own spatial filter, and their outputs are weighed by the template's
-    profile against their correlation. The second result is each output's robust spread.
+    profile against their correlation. Each estimate is divided by its robust spread.
     """
     patterns = np.array([template.pattern for template in templates])
     profiles = np.array([template.profile for template in templates])
@@ -81,7 +68,7 @@ def matched_outputs(block: Block, templates: list[Template]) -> tuple[Array, Arr
     outputs *= abs(outputs).max(axis=1, keepdims=True) < OUTLIER_ZSCORE
     outputs = unit_rows(outputs)
     correlation = outputs @ outputs.mT
-    correlation += LIGHT_LOADING * np.eye(len(SCALES))
+    correlation += SCALE_LOADING * np.eye(len(SCALES))
 
     expected = profiles * strength.T / spread
     weights = np.linalg.solve(correlation, expected[:, :, None])[:, :, 0]
@@ -90,10 +77,8 @@ def matched_outputs(block: Block, templates: list[Template]) -> tuple[Array, Arr
     weighed = filters * (unit_rows(weights) / spread).T[:, :, None]
     joint = np.hstack(list(weighed)).astype(np.float32)  # (n, n_scales * n_dims)
     n_rows = joint.shape[1]
-    return (
-        joint @ block.waves.reshape(n_rows, -1),
-        robust_std(joint @ block.probes.reshape(n_rows, -1)),
-    )
+    joint /= robust_std(joint @ block.probes.reshape(n_rows, -1))[:, None]
+    return np.asarray(joint @ block.waves.reshape(n_rows, -1))
 
 
 def _take(outputs: Array, rows: Array, columns: Array) -> Array:
@@ -102,10 +87,10 @@ def _take(outputs: Array, rows: Array, columns: Array) -> Array:
 
 
 def _peaks(
-    outputs: Array, least: Array, valid: Array, reach: int
+    outputs: Array, least: float, valid: Array, reach: int
 ) -> tuple[Array, Array]:
     """Return the rows and columns of the peaks that no larger lobe of either sign is near."""
-    high = np.flatnonzero(outputs > least[:, None].astype(np.float32))
+    high = np.flatnonzero(outputs > least)
     rows, columns = np.divmod(high, outputs.shape[1])
     rows, columns = rows[valid[columns]], columns[valid[columns]]
     tops = outputs[rows, columns]
@@ -118,18 +103,16 @@ def _peaks(
     return rows[kept], columns[kept]
 
 
-def _zscores(
-    outputs: Array, levels: Array, rows: Array, columns: Array, sfreq: float
-) -> Array:
-    """Return the outputs at some instants over the spread of the seconds around them."""
+def _zscores(outputs: Array, rows: Array, columns: Array, sfreq: float) -> Array:
+    """Divide standardised outputs at some instants by the spread of the seconds around."""
     side = np.linspace(REFRACTORY, LOCAL_SPAN, N_BESIDE) * sfreq
     around = (columns[:, None] + np.r_[-side, side].astype(int)).clip(
         0, outputs.shape[1] - 1
     )
     local = robust_std(_take(outputs, rows, around))
     # A few seconds can look quiet, or a little loud, by chance.
-    level = np.maximum(local / LEVEL_BY_CHANCE, np.sqrt(local * levels[rows]))
-    level = np.maximum(level, LOWEST_LEVEL * levels[rows])
+    level = np.maximum(local / LEVEL_BY_CHANCE, np.sqrt(local))
+    level = np.maximum(level, LOWEST_LEVEL)
     return np.asarray(outputs[rows, columns] / level, dtype=float)
 
 
@@ -140,10 +123,9 @@ def _match(
     whiteners = block.noise.whiteners
     shares = np.zeros(len(rows))
     for i in np.unique(rows):
-        fields = whiteners @ templates[i].pattern
-        scale = (np.linalg.norm(fields, axis=1) * templates[i].profile).argmax()
+        scale = templates[i].scale
         events = whiteners[scale] @ block.waves[scale][:, columns[rows == i]]
-        along = (unit_rows(fields[scale]) @ events) ** 2
+        along = (unit_rows(whiteners[scale] @ templates[i].pattern) @ events) ** 2
         rest = (
             np.einsum("dt,dt->t", events, events) - along - NOISE_MARGIN * len(events)
         )

@@ -5,16 +5,17 @@ from copy import deepcopy
 import mne
 import numpy as np
 from mne.beamformer import Beamformer
+from mne.time_frequency import BaseTFR, CrossSpectralDensity
 from scipy.linalg import orth
 
-from .._inputs.channels import Channels, compensation_grade
-from .._inputs.gate import Gate
-from .._inputs.sensor_gate import Instance
-from .._inputs.whitening.sensors import make_projector
-from .._inputs.whitening.source_model import SourceModel
 from .._linalg.types import Array
 from .._utils.checks import check_type
 from .._utils.messages import listing
+from .channels import Channels, compensation_grade
+from .gate import Gate
+from .sensor_gate import Instance
+from .whitening.sensors import make_projector
+from .whitening.source_model import SourceModel
 
 # Of the keys that are ours. Beamformer.save stores it with them.
 FORMAT_VERSION = 1
@@ -29,8 +30,12 @@ def pack_filters(
     *,
     method: str,
     form: str | None,
+    csd: CrossSpectralDensity | None = None,
 ) -> Beamformer:
-    """Wrap weights (n_outputs, rank), which act on whitened data, as MNE would."""
+    """Wrap weights (n_outputs, rank), which act on whitened data, as MNE would.
+
+    With a ``csd`` they are DICS filters, and weights and ``ori`` have its frequencies first.
+    """
     channels, sources, projs = model.channels, model.sources, gate.info["projs"]
     names, is_vector = list(channels.names), ori is None
 
@@ -41,7 +46,7 @@ def pack_filters(
         )
 
     data_cov = gate.data_cov
-    return Beamformer(
+    filters = Beamformer(
         kind="LCMV",
         weights=weights,
         data_cov=None
@@ -68,19 +73,23 @@ def pack_filters(
         compensation_grade=_grade(gate.info, names),
         beamplus_format=FORMAT_VERSION,
     )
+    if csd is not None:
+        del filters["data_cov"]
+        filters.update(kind="DICS", csd=csd.copy().pick_channels(names, ordered=True))
+        if ori is not None:
+            filters["source_nn"] = model.normals if form == "max-power" else ori[0]
+    return filters
 
 
 def _grade(info: mne.Info, names: list[str]) -> int:
     return max(compensation_grade(info, name) for name in names)
 
 
-def check_filters(filters: Beamformer, inst: Instance | mne.Covariance) -> Channels:
+def check_filters(
+    filters: Beamformer, inst: Instance | BaseTFR | mne.Covariance
+) -> Channels:
     """Raise unless the filters, ours or MNE's, suit the data; return their channels."""
     check_type(filters, Beamformer, "filters", "a Beamformer (see make_beamformer)")
-    if filters["kind"] != "LCMV":
-        raise ValueError(
-            f"These are {filters['kind']} filters. Use mne.beamformer.apply_dics."
-        )
     if filters.get("beamplus_format", 1) > FORMAT_VERSION:
         raise ValueError(
             "These filters are from a later release. Upgrade mne-beamplus."

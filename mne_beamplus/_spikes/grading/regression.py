@@ -1,0 +1,72 @@
+"""A fitted logistic regression, which turns named measures into the chances of classes."""
+
+import json
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+from scipy.special import log_softmax
+
+from ..._linalg.types import Array
+
+WEIGHTS = "weights.json"
+
+
+def about_centres(values: Array, centres: Array) -> Array:
+    """Split values (..., n) into their parts below and above the centres, (..., 2, n)."""
+    return np.stack(
+        [(values - centres).clip(max=0), (values - centres).clip(0)], axis=-2
+    )
+
+
+@dataclass(frozen=True)
+class Regression:
+    """One weighted sum of the measures for each class.
+
+    A measure is clipped to the range that the fit has seen. It has one slope below its centre
+    and another above, so that evidence can level off.
+    """
+
+    measures: list[str]
+    classes: list[str]
+    ranges: Array  # (n_measures, 2)
+    centres: Array  # (n_measures,)
+    weights: Array  # (n_classes, 2, n_measures): the slopes below and above the centres
+    offsets: Array  # (n_classes,)
+
+    @classmethod
+    def of(cls, entry: dict) -> "Regression":
+        """Read an entry of the weights' file."""
+        names = ("ranges", "centres", "weights", "offsets")
+        arrays = (np.array(entry[name]) for name in names)
+        return cls(entry["measures"], entry["classes"], *arrays)
+
+    def terms(self, measures: dict[str, float]) -> Array:
+        """Return what each measure adds to each class's sum, (n_classes, n_measures)."""
+        values = np.nan_to_num([measures[name] for name in self.measures])
+        parts = about_centres(values.clip(*self.ranges.T), self.centres)
+        return np.asarray((self.weights * parts).sum(axis=1))
+
+    def log_chances(self, measures: dict[str, float]) -> Array:
+        """Return the logarithm of each class's chance."""
+        return np.asarray(log_softmax(self.terms(measures).sum(axis=1) + self.offsets))
+
+
+@dataclass(frozen=True)
+class Weights:
+    """All that was fitted."""
+
+    cause: Regression  # a discharge, or what else
+    extent: Regression  # focal or generalised
+
+    @classmethod
+    def of(cls, stored: dict) -> "Weights":
+        """Read the content of the weights' file."""
+        return cls(Regression.of(stored["cause"]), Regression.of(stored["extent"]))
+
+
+@cache
+def shipped_weights() -> Weights:
+    """Read what benchmarks/train_grades.py has written."""
+    return Weights.of(json.loads(files(__package__).joinpath(WEIGHTS).read_bytes()))
