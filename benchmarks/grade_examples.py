@@ -1,16 +1,18 @@
 """The examples from which the grades are learned: what the detector measures, and the truth.
 
 Each example is one cluster, as the stage ``summarise`` hands it on. Its label comes from the
-events that were added, or from the class of its recording.
+events that were added, from the class of its recording, or from its ECG and its blinks.
 """
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import mne
 import numpy as np
 from joblib import Parallel, delayed
+from scipy import signal
 from simulated.discharges import SphereHead, Waveform, add_discharges
 from simulated.mimics import ARTEFACTS, RHYTHMS, VARIANTS, Mimics
 from spike_cases import (
@@ -89,12 +91,17 @@ class Collector:
     dataset: str
     examples: list[Example]
 
-    def add_plain(self, raw: mne.io.BaseRaw) -> None:
-        """Add all clusters of a recording without discharges."""
-        self.examples += [
-            Example(one.features, NO_DISCHARGE, self.source, (self.dataset,))
-            for one in summaries_of(raw, self.forward)
-        ]
+    def add_plain(self, raw: mne.io.BaseRaw, known: Sequence[Case] = ()) -> None:
+        """Add all clusters of a recording without discharges, and name those ``known``."""
+        for one in summaries_of(raw, self.forward):
+            times = one.cluster.marks.times + raw.first_time
+            causes = [c.kind for c in known if c.hits(times).any(axis=1).mean() >= 0.7]
+            # A few marks can meet heartbeats by chance.
+            is_known = causes and (causes[0] == "ocular" or len(times) > 5)
+            cause = causes[0] if is_known else NO_DISCHARGE
+            self.examples.append(
+                Example(one.features, cause, self.source, (self.dataset,))
+            )
 
     def add(
         self,
@@ -128,6 +135,21 @@ def _excerpts(
     lengths += [60, 60, 120, 120, 240, 240] * int(raw.duration > 300)
     starts = [rng.uniform(0, raw.times[-1] - length) for length in lengths]
     return [(a, a + length) for a, length in zip(starts, lengths, strict=True)]
+
+
+def _artefacts_of(raw: mne.io.BaseRaw) -> list[Case]:
+    """Find a healthy person's blinks at the forehead, and heartbeats in the ECG."""
+    eeg = raw.copy().pick("eeg").set_eeg_reference().filter(1, 10)
+    forehead, behind = (
+        eeg.get_data(names).mean(axis=0) for names in (["Fp1", "Fp2"], ["F3", "F4"])
+    )
+    peaks = signal.find_peaks(forehead, height=7 * np.median(abs(forehead)))[0]
+    peaks = peaks[forehead[peaks] > 2 * behind[peaks]]
+    known = [Case("ocular", raw, raw.times[peaks], 0.25)]
+    if "ecg" in raw:
+        beats = mne.preprocessing.find_ecg_events(raw)[0][:, 0] / raw.info["sfreq"]
+        known.append(Case("cardiac", raw, beats, 0.04))
+    return known
 
 
 def _discharges_of(patient: Patient, raw: mne.io.BaseRaw, forward: mne.Forward) -> Case:
@@ -192,11 +214,12 @@ def of_control(
     collector = Collector(forward, f"controls/{path.name}", dataset_of(path), [])
     for ecg in (True, False):
         collector.add(with_heart(raw, head, rng, ecg=ecg))
+    known = _artefacts_of(raw)
     if index % 2:  # whether there is an ECG must not tell the datasets apart
         raw.pick("eeg")
 
     for part in [(0, None), *_excerpts(raw, rng)]:
-        collector.add_plain(raw.copy().crop(*part))
+        collector.add_plain(raw.copy().crop(*part), known)
     for mimic in [*np.roll(MIMICS, -5 * index)[:5], "vertex waves"]:
         case = with_mimic(raw, head, str(mimic), rng)
         if CAUSES[case.kind] == "ocular" and rng.random() < 0.5:

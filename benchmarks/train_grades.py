@@ -100,8 +100,8 @@ def fit(examples: list[Example], without: str = "") -> dict:
     """
     examples = [one for one in examples if without not in one.datasets]
     causes = np.array([[one.cause] for one in examples])
-    # Flashes are on record, so an unknown cause is never those.
-    unknown = ~np.isin(CAUSES, [*DISCHARGES, "photic"])
+    # Flashes, blinks and heartbeats have been named, so an unknown cause is never those.
+    unknown = ~np.isin(CAUSES, [*DISCHARGES, "photic", "ocular", "cardiac"])
     allowed = (causes == CAUSES) | ((causes == NO_DISCHARGE) & unknown)
     rows = [cause_measures(one.features) for one in examples]
     is_discharge = np.isin(causes, DISCHARGES)
@@ -157,7 +157,8 @@ def provenance(examples: list[Example], data: Path) -> dict:
     return {
         "script": "benchmarks/train_grades.py",
         "seed": SEED,
-        "note": "Which of a patient's clusters holds the discharges is model-labelled. "
+        "note": "Which clusters hold a patient's discharges, real blinks and real heartbeats is "
+        "model-labelled. "
         "benchmarks/README.md credits the recordings and those who gave their classes.",
         "examples": dict(sorted(Counter(one.cause for one in examples).items())),
         "sha256": {

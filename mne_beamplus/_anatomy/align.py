@@ -35,6 +35,9 @@ OFF_NAMES, STRAY = 0.025, 0.05
 OFF_SCALP = 0.012  # a median gap that no head leaves after a fit
 # Degrees. A cap is worn within the first of its fiducials, and is upright within the second.
 ASKEW, UPRIGHT = 15.0, 50.0
+IN_THE_AIR = 0.025  # metres from the scalp, which no hair explains
+# The length of the electrodes' mean direction. It is 0.5 for half a sphere.
+PATCH = 0.7
 IDEAL = 0.01  # a spread of radii, as a share, that only a computed sphere has
 # A turn is believed if it takes the gap below this share of what it was.
 CLEARLY_BETTER = 0.5
@@ -67,14 +70,10 @@ def align_cap(
     names: Sequence[str], positions: Array, fiducials: dict[str, Array]
 ) -> Alignment:
     """Fit turn, size and shape, or raise with the reason why that cannot be done."""
-    standard = standard_positions()
-    keys = [Derivation.parse(name).electrode for name in names]
-    keys = [key if key in standard else SYNONYMS.get(key, key) for key in keys]
-    named = np.array([key in standard and key not in EARS for key in keys])
-    named &= [not re.match("[a-z][A-Z]", name) for name in names]  # aF3 is not AF3
-    want = np.array([standard[key] for key in np.compress(named, keys)]).reshape(-1, 3)
-    by_name = named.sum() >= max(len(names) / 2, FEWEST)
-    if len(names) < FEWEST or (by_name and abs(positions[named] - want).max() < 1e-4):
+    if len(names) < FEWEST:
+        return Alignment(np.eye(4), positions)
+    named, want, by_name = _places_of(names)
+    if by_name and abs(positions[named] - want).max() < 1e-4:
         return Alignment(np.eye(4), positions)
 
     # MNE makes fiducials up where there are none, all equally far from the origin.
@@ -120,7 +119,51 @@ def align_cap(
     logger.info(
         f"The electrodes fit the template's head to {1e3 * gap:.1f} mm (median)"
     )
+    _warn_of_strays(names, apply_trans(matrix, points))
     return Alignment(matrix @ start, apply_trans(matrix, points))
+
+
+def _places_of(names: Sequence[str]) -> tuple[Array, Array, bool]:
+    """Return a mask of the standard names, their places, and whether they are enough."""
+    standard = standard_positions()
+    keys = [Derivation.parse(name).electrode for name in names]
+    keys = [key if key in standard else SYNONYMS.get(key, key) for key in keys]
+    named = np.array([key in standard and key not in EARS for key in keys])
+    named &= [not re.match("[a-z][A-Z]", name) for name in names]  # aF3 is not AF3
+    want = np.array([standard[key] for key in np.compress(named, keys)]).reshape(-1, 3)
+    return named, want, bool(named.sum() >= max(len(names) / 2, FEWEST))
+
+
+def turn_from_names(names: Sequence[str], positions: Array) -> float:
+    """Return the degrees by which electrodes are turned from where their names belong.
+
+    It is 0 without standard names, and raises if no turn brings them there.
+    """
+    if len(names) < FEWEST or is_patch(positions):
+        return 0.0
+    named, want, by_name = _places_of(names)
+    if not by_name:
+        return 0.0
+    return angle_of(_by_names(np.compress(named, names), positions[named], want))
+
+
+def is_patch(positions: Array) -> bool:
+    """Tell whether electrodes cover too little of a head to show its turn or its size."""
+    if len(positions) < 2:
+        return True
+    return bool(np.linalg.norm(unit_rows(positions - MIDDLE).mean(axis=0)) > PATCH)
+
+
+def _warn_of_strays(names: Sequence[str], points: Array) -> None:
+    """Name the electrodes that the fit leaves far from the standard head."""
+    gaps = abs(_cap_surface().gaps(points))
+    is_far = gaps > np.where(points[:, 2] > -0.01, IN_THE_AIR, 2 * STRAY)
+    if is_far.any():
+        warn(
+            f"These electrodes lie up to {1e3 * gaps.max():.0f} mm off the scalp: "
+            f"{listing(np.compress(is_far, names).tolist())}. Digitise them again, or mark "
+            "them bad."
+        )
 
 
 def align_head_shape(info: mne.Info) -> Array | None:

@@ -16,12 +16,21 @@ from .._inputs.clinical.labels import SYNONYMS, Derivation
 from .._linalg.filters import unit_rows
 from .._linalg.types import Array
 from .._utils.messages import logger, warn
-from .align import FEWEST_SHAPE_POINTS, IDEAL, MIDDLE, align_cap, fiducials_of
+from .align import (
+    ASKEW,
+    FEWEST_SHAPE_POINTS,
+    IDEAL,
+    MIDDLE,
+    align_cap,
+    fiducials_of,
+    is_patch,
+)
 from .montage import standard_positions
 from .surface_fit import (
     USUAL_GAP,
     USUAL_SHIFT,
     USUAL_TURN,
+    angle_of,
     fit_sphere,
     similarity,
     split_affine,
@@ -114,7 +123,19 @@ def coregister(info: mne.Info, folder: Path) -> tuple[mne.Info, Transform]:
         np.linalg.inv(mne.read_talxfm(folder.name, folder.parent)["trans"])
         @ standard_to_template()
     )
-    trans = _fitted(info, folder, scalp, to_mri, has_meg=not eeg.all())
+    good = eeg & ~channels.among(info["bads"])
+    names, positions = (
+        np.compress(good, channels.names).tolist(),
+        channels.positions(info)[good],
+    )
+    if not eeg.all() and is_patch(positions):
+        good[:] = False  # it stays where the MEG's head frame has it
+    # The cap meets the same checks as on the template, and so gets the same sides.
+    cap = align_cap(names, positions, fiducials_of(info)) if good.any() else None
+    is_turned = cap is not None and angle_of(cap.matrix) > ASKEW
+    trans = None
+    if not (eeg.all() and is_turned):
+        trans = _fitted(info, folder, scalp, to_mri, has_meg=not eeg.all())
     gap = None if trans is None else residual(info, trans["trans"], scalp)
     if gap is not None:
         logger.info(
@@ -134,15 +155,13 @@ def coregister(info: mne.Info, folder: Path) -> tuple[mne.Info, Transform]:
     if not eeg.all() and gap is None:
         warn("There is no head shape, so the MEG may be 2 cm off. Give a trans.")
 
-    good = eeg & ~channels.among(info["bads"])
-    names, positions = (
-        np.compress(good, channels.names).tolist(),
-        channels.positions(info)[good],
-    )
-    if trans is not None and not (good.any() and _is_a_template_cap(names, positions)):
+    if cap is None:
+        if trans is None:
+            raise ValueError("All electrodes are marked bad. Keep some.")
+        return info, trans
+    if trans is not None and not is_turned and not _is_a_template_cap(names, positions):
         return info, trans
     logger.info("Placing the electrodes on the scalp by the 10-20 rule")
-    cap = align_cap(names, positions, fiducials_of(info))
     on_scalp = scalp["rr"][
         KDTree(scalp["rr"]).query(apply_trans(to_mri, cap.electrodes))[1]
     ]

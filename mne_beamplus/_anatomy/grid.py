@@ -8,6 +8,7 @@ test compares the result with MNE's own.
 """
 
 import tempfile
+from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
 
@@ -19,6 +20,7 @@ from scipy.spatial import KDTree
 
 from .._linalg.filters import unit_rows
 from .._utils.checks import check_memory, check_positive
+from .._utils.text import fif_name
 from .template_bem import fsaverage_surface
 
 CUBE = 256  # voxels along each edge of FreeSurfer's images
@@ -146,4 +148,17 @@ def write_bare(path: Path, forward: mne.Forward) -> None:
     bare = mne.Forward(forward, src=src, info=forward["info"].copy())
     for key in ("working_dir", "command_line"):
         bare["info"].pop(key, None)
-    mne.write_forward_solution(path, bare, verbose="error")
+    mne.write_forward_solution(path, _renamed(bare, fif_name), verbose="error")
+
+
+def with_labels(forward: mne.Forward, labels: list[str]) -> mne.Forward:
+    """Give a forward model from `write_bare` the labels that its file could not hold."""
+    own = {fif_name(label): label for label in labels if fif_name(label) != label}
+    return _renamed(forward, lambda name: own.get(name, name)) if own else forward
+
+
+def _renamed(forward: mne.Forward, rename: Callable[[str], str]) -> mne.Forward:
+    info, gain = forward["info"].copy(), forward["sol"]
+    mne.rename_channels(info, rename, verbose="error")
+    rows = list(map(rename, gain["row_names"]))
+    return mne.Forward(forward, info=info, sol=gain | {"row_names": rows})

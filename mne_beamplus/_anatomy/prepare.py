@@ -20,6 +20,7 @@ from .._inputs.clinical.labels import (
     with_letter_o,
 )
 from .._inputs.reading.reader import check_raw
+from .._linalg.types import Array
 from .._utils.docs import fill_doc
 from .._utils.messages import Verbose, listing, logger, warn
 from .bipolar import unpaired
@@ -97,7 +98,12 @@ def prepare_raw(
             return raw
         refuse_pairs(labels)
         positions = sensor_positions(raw.info)[[raw.ch_names.index(n) for n in labels]]
-        if montage is None and np.isfinite(positions).any():
+        if montage is None and _is_screen_layout(raw, labels, positions):
+            logger.info(
+                "The file's positions are a screen layout, so the labels are used"
+            )
+            _place(raw.set_montage(None), labels, None)
+        elif montage is None and np.isfinite(positions).any():
             _to_metres(raw, metres_per_unit(positions))
             placed = np.isfinite(positions[:, 0])
             _set_aside(raw, [n for n, ok in zip(labels, placed, strict=True) if not ok])
@@ -136,6 +142,21 @@ def _reclaim_midline(raw: mne.io.BaseRaw) -> None:
     raw.set_channel_types(
         dict.fromkeys(names, "eeg"), on_unit_change="ignore", verbose="error"
     )
+
+
+def _is_screen_layout(raw: mne.io.BaseRaw, labels: list[str], positions: Array) -> bool:
+    """Tell whether MNE has wrapped a Neuroscan file's windows around the unit sphere.
+
+    That is all that such a file holds, so labels with a standard place are better.
+    """
+    if Path(raw.filenames[0] or "").suffix.lower() != ".cnt":
+        return False
+    radii = np.linalg.norm(positions[np.isfinite(positions[:, 0])], axis=1)
+    matched = match_electrodes(labels, standard_positions())
+    is_sphere = (
+        len(radii) and abs(np.median(radii) - 1) < 0.3
+    )  # a montage has other sizes
+    return bool(is_sphere and matched and not other_system(labels, matched))
 
 
 def _is_spare_of_meg(raw: mne.io.BaseRaw, labels: list[str]) -> bool:

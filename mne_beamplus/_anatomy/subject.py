@@ -1,5 +1,6 @@
 """A forward model in a subject that FreeSurfer or `make_subject` has made."""
 
+import json
 from dataclasses import replace
 from functools import lru_cache
 from os import PathLike
@@ -20,7 +21,8 @@ from .._utils.cache import cache_folder
 from .._utils.checks import check_type
 from .._utils.docs import fill_doc
 from .._utils.files import read_file
-from .._utils.messages import Verbose, logger
+from .._utils.messages import Verbose, logger, warn
+from .align import turn_from_names
 from .coregister import (
     BY_RULE,
     BY_TEMPLATE,
@@ -36,11 +38,17 @@ from .template_bem import CONDUCTIVITY
 
 # Metres, as medians: electrodes from the scalp, and MEG sensors from the innermost surface.
 FARTHEST_ELECTRODES, FARTHEST_COILS = 0.015, 0.075
+OFF_OWN_SCALP = 0.007  # metres, as the median of the digitised points
+FARTHEST_TURN = 70.0  # degrees; a head can lie well askew in its MRI
 # What `make_subject` leaves in a folder, and how the subjects in the cache are named.
 RECORD, RECORD_VERSION, KEPT_PREFIX = "mne-beamplus.json", 1, "mri-"
 SCALING = "MRI scaling parameters.cfg"
 # What shapes the names and the radii of foci, besides the forward model.
 ANATOMY_FILES = ("mri/transforms/talairach.xfm", "mri/aparc+aseg.mgz", SCALING)
+
+
+class DamagedSubjectError(ValueError):
+    """A subject's folder has lost a part."""
 
 
 @fill_doc
@@ -97,15 +105,19 @@ def make_subject_forward(
             f"There is no {subject}/mri/T1.mgz in {subjects_dir or 'SUBJECTS_DIR'}. Check the "
             "subject's name, and give subjects_dir."
         )
+    check_subject(folder)
     with mne.use_log_level(verbose):
         given = placed_sensors(info)
-        if isinstance(trans, str) and trans == "auto":
+        if is_fitted := isinstance(trans, str) and trans == "auto":
             info, trans = coregister(given, folder)
         else:
             info, trans = given, head_to_mri(trans)
         files = find_bem(folder, 3 if "eeg" in info.get_channel_types() else 1)
         bem = _solved(folder, tuple(files), tuple(f.stat().st_mtime_ns for f in files))
         check_on_head(info, trans, bem)
+        if not is_fitted:
+            outermost = bem["surfs"][0] if len(bem["surfs"]) == 3 else None
+            _warn_if_off_scalp(info, trans, scalp_of(folder) or outermost)
         src = mne.setup_volume_source_space(
             subject,
             spacing,
@@ -226,6 +238,37 @@ def no_bem(subject: Path) -> str:
     return f"{subject} has no BEM for these sensors. Make one with `mne watershed_bem`."
 
 
+def _warn_if_off_scalp(info: mne.Info, trans: Transform, scalp: dict | None) -> None:
+    gap = residual(info, trans["trans"], scalp) if scalp else None
+    if gap is not None and gap > OFF_OWN_SCALP:
+        warn(
+            f"trans leaves the digitised points {1e3 * gap:.0f} mm from the scalp (median). "
+            "Check that it is of this person and this MRI, with mne.viz.plot_alignment."
+        )
+
+
+def check_subject(folder: Path) -> None:
+    """Raise if a subject of `make_subject` is of a later format, or has lost a part."""
+    if not (folder / RECORD).exists():
+        return
+    try:
+        record = json.loads((folder / RECORD).read_bytes())
+        version, _ = int(record["format_version"]), record["checksum"]
+        if version <= RECORD_VERSION:
+            np.asarray(nibabel.load(folder / "mri/T1.mgz").dataobj)
+            mne.read_talxfm(folder.name, folder.parent, verbose="error")
+            if not (find_bem(folder, 3) and scalp_of(folder)):
+                raise FileNotFoundError("its head model is missing")
+    except Exception as error:  # readers fail on damaged files with all kinds
+        raise DamagedSubjectError(
+            f"The subject {folder} is damaged ({error}). Remove that folder, and make it again."
+        ) from error
+    if version > RECORD_VERSION:
+        raise ValueError(
+            f"The subject {folder} is from a later release. Upgrade mne-beamplus."
+        )
+
+
 def check_on_head(info: mne.Info, trans: Transform, bem: ConductorModel) -> None:
     """Raise if a transform leaves sensors inside the head, or far from it."""
     channels = sensors_of(info)
@@ -233,6 +276,8 @@ def check_on_head(info: mne.Info, trans: Transform, bem: ConductorModel) -> None
         apply_trans(trans, channels.head_positions(info)),
         channels.types == "eeg",
     )
+    good = eeg & ~channels.among(info["bads"])
+    names = np.compress(good, channels.names).tolist()
     outer, inner = (gaps_from(bem["surfs"][i], points) for i in (0, -1))
     # A coil may seem to touch a coarse scalp, and an electrode is on it.
     if (inside := (inner < 0) | (~eeg & (outer < -0.005))).any():
@@ -241,6 +286,10 @@ def check_on_head(info: mne.Info, trans: Transform, bem: ConductorModel) -> None
         fault = f"the electrodes {1e3 * gap:.0f} mm from the scalp (median)"
     elif not eeg.all() and (gap := np.median(inner[~eeg])) > FARTHEST_COILS:
         fault = f"the MEG sensors {1e3 * gap:.0f} mm from the brain (median)"
+    elif np.linalg.det(trans["trans"]) < 0:
+        fault = "the head mirrored"
+    elif (angle := turn_from_names(names, points[good])) > FARTHEST_TURN:
+        fault = f"the electrodes turned {angle:.0f}° from where their names belong"
     else:
         return
     raise ValueError(

@@ -14,9 +14,17 @@ from .._utils.cache import cache_folder, cached
 from .._utils.checks import check_choice, check_type
 from .._utils.docs import fill_doc
 from .._utils.messages import Verbose, logger, warn
-from .align import ASKEW, MIDDLE, align_cap, align_head_shape, fiducials_of
+from .._utils.text import fif_name
+from .align import ASKEW, MIDDLE, align_cap, align_head_shape, fiducials_of, is_patch
 from .cortex import CORTICAL_SPACINGS, template_cortex
-from .grid import check_spacing, resized_sources, template_grid, with_voxels, write_bare
+from .grid import (
+    check_spacing,
+    resized_sources,
+    template_grid,
+    with_labels,
+    with_voxels,
+    write_bare,
+)
 from .subject import check_on_head, placed_sensors, with_places_of
 from .surface_fit import angle_of, split_affine
 from .template_bem import (
@@ -60,6 +68,8 @@ class TemplateHead(Conductor):
         matrix = None if eeg.all() else align_head_shape(given)
         # A bad electrode is often one whose position is wrong, and no estimate uses it.
         good = eeg & ~channels.among(given["bads"])
+        if not eeg.all() and is_patch(channels.positions(given)[good]):
+            good[:] = False  # it stays where the MEG's head frame has it
         if good.any():
             cap = align_cap(
                 np.compress(good, channels.names).tolist(),
@@ -191,17 +201,18 @@ def bare_template_forward(info: mne.Info, spacing: float | str) -> mne.Forward:
         return compute()
     places = np.array([ch["loc"] for ch in (*head.given["chs"], *head.info["chs"])])
     key = [
-        head.info.ch_names,
+        list(map(fif_name, head.info.ch_names)),
         head.info["bads"],
         float(spacing),
         CACHE_VERSION,
         mne.__version__,
     ]
     content = repr(key).encode() + places.tobytes() + head.from_template.tobytes()
-    return cached(
+    forward = cached(
         cache_folder(),
         f"fsaverage-{hashlib.sha256(content).hexdigest()[:24]}",
         "fwd.fif",
         lambda path: write_bare(path, compute()),
         mne.read_forward_solution,
     )
+    return with_labels(forward, head.info.ch_names)

@@ -15,7 +15,7 @@ from .._linalg.types import Array
 from .._spikes.results.focus import Focus, shown_radius, shown_region
 from .._spikes.results.seizure import Seizure, is_lateral
 from .._spikes.results.spike_scan import read_spike_scan
-from .._utils.folders import staged_folder
+from .._utils.folders import Files, listed_files, staged_folder, within, write_listing
 from .._utils.messages import listing, logger, warn
 from .._utils.text import write_table
 from .citation import citation_files
@@ -30,13 +30,7 @@ from .sidecars import read_json
 from .statistics import COLUMNS, ClusterTest
 
 DEFAULT_GRID = 5.0  # mm
-FILES = (
-    "group_record.json",
-    "group_*",
-    "*_space-fsaverage_*",
-    "CITATION.md",
-    "CITATION.bib",
-)
+RECORD = "group_record.json"
 
 
 def run_group(
@@ -102,7 +96,7 @@ def _write(
         DEFAULT_GRID if isinstance(options.spacing, str) else options.spacing
     )
     means = {stem: stack.mean_in(grid) for stem, stack in stacks.items()}
-    with staged_folder(folder, FILES, overwrite=True, owner=GROUP) as stage:
+    with staged_folder(folder, _files, RECORD, overwrite=True) as stage:
         for stem, stack in stacks.items():
             grid.save(means[stem], stage / f"{stem}mean")
             if stack.space.is_cortex:
@@ -123,8 +117,23 @@ def _write(
             for stem, stack in stacks.items()
         }
         write_json(
-            {VERSION_KEY: VERSION, "Maps": listed, "Warnings": notes}, stage / FILES[0]
+            {VERSION_KEY: VERSION, "Maps": listed, "Warnings": notes}, stage / RECORD
         )
+        write_listing(stage)
+
+
+def _files(folder: Path) -> Files:
+    def unlisted(folder: Path) -> list[Path]:
+        if not (folder / RECORD).is_file():
+            return []
+        means = [
+            f"{stem}.nii.gz" for stem in read_json(folder / RECORD).get("Maps", ())
+        ]
+        tables = [f"group_{name}.tsv" for name in ("peaks", "foci", "seizures")]
+        names = dict.fromkeys([RECORD, "group_report.html", *tables, *means])
+        return list(within(folder, names))
+
+    return listed_files(folder, unlisted)
 
 
 def _collect(

@@ -11,7 +11,7 @@ import mne
 from mne_bids import BIDSPath, get_entities_from_fname
 
 from .._anatomy.align import fiducials_of
-from .._anatomy.grid import check_spacing, write_bare
+from .._anatomy.grid import check_spacing, with_labels, write_bare
 from .._anatomy.mri.make import keep_subject, kept_folder
 from .._anatomy.subject import (
     ANATOMY_FILES,
@@ -26,9 +26,11 @@ from .._anatomy.template_bem import CACHE_VERSION, standard_to_template
 from .._forward.sources import Sources
 from .._linalg.types import Array
 from .._utils.files import read_file
+from .._utils.folders import clear_scratch, replacing
 from .._utils.messages import warn
+from .._utils.text import fif_name
 from .coordinates import trans_from_landmarks
-from .layout import FORWARDS, clear_scratch, digest, replacing, stamp
+from .layout import FORWARDS, digest, stamp
 from .options import Options
 from .sidecars import read_inherited, reading, sidecars_of
 
@@ -65,7 +67,11 @@ class HeadSource:
             info = placed_sensors(info)
             info["bads"] = []
             sensors = [
-                [ch["ch_name"], int(ch["coil_type"]), ch["loc"].round(7).tolist()]
+                [
+                    fif_name(ch["ch_name"]),
+                    int(ch["coil_type"]),
+                    ch["loc"].round(7).tolist(),
+                ]
                 for ch in info["chs"]
             ]
             meg = {"mag", "grad"} & set(info.get_channel_types())
@@ -89,7 +95,8 @@ class HeadSource:
                 forward = self.make(info, spacing)
                 with replacing(path, shared=True) as scratch:
                     write_bare(scratch, forward)
-        return _read_forward(path, path.stat().st_mtime_ns), path
+        forward = _read_forward(path, path.stat().st_mtime_ns)
+        return with_labels(forward, info.ch_names), path
 
     def to_template(self, sources: Sources) -> tuple[Array, str]:
         """Return the map from the head frame to MNI305, in metres, and how it was had."""

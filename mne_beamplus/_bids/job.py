@@ -18,7 +18,7 @@ from .._inputs.channels import sensor_positions
 from .._inputs.clinical.edf import scanned_info
 from .._inputs.reading.band import band_limits
 from .._linalg.threads import serial_blas
-from .._utils.folders import clear_stages
+from .._utils.folders import recover
 from .._utils.messages import describe_error, noting_warnings, without_folders
 from .analyses import Analysis
 from .dataset import folder_of, stem_of
@@ -114,6 +114,8 @@ def _texts(caught: list[warnings.WarningMessage]) -> list[str]:
 
 def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> None:
     options, opened = job.options, Opened.read(job.path)
+    if not job.dry_run:
+        recover(job.folder)
     raw = _pick_sensors(opened.raw, options.sensors, job.path.datatype)
     head = choose_head(job.path, raw.info, options)
     needs_room = not all(map(options.uses_baseline, options.method))
@@ -157,7 +159,6 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
             _foresee(options, opened, raw, head)
         return
 
-    clear_stages(job.folder, stem_of(job.path))
     errors = []
     if records:
         raw, forward, facts = _set_up(job, opened, raw, head)

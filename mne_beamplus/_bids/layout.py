@@ -3,15 +3,12 @@
 import hashlib
 import json
 import os
-import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from .._utils.folders import check_writable
+from .._utils.folders import check_writable, replacing
 from .sidecars import read_json
 
 NAME, VERSION = "mne-beamplus", 1
@@ -63,36 +60,6 @@ def code_checksum() -> str:
     root = Path(__file__).parents[1]
     files = sorted(path for path in root.rglob("*") if path.suffix in SOURCE_FILES)
     return digest([(f.relative_to(root).as_posix(), stamp(f)) for f in files])[:16]
-
-
-@contextmanager
-def replacing(path: Path, *, shared: bool = False) -> Iterator[Path]:
-    """Yield a scratch file that takes the place of ``path`` if all goes well.
-
-    A ``shared`` file is the same whichever process writes it.
-    """
-    path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f".part-{uuid.uuid4().hex[:8]}-{path.name}")
-    try:
-        yield scratch
-        try:
-            scratch.replace(path)
-        except FileNotFoundError:  # another process wrote the same file, and tidied up
-            if not path.exists():
-                raise
-        except PermissionError:  # on Windows, another process has it open
-            if not (shared and path.exists()):
-                raise
-    finally:
-        scratch.unlink(missing_ok=True)
-    clear_scratch(path)
-
-
-def clear_scratch(path: Path) -> None:
-    """Remove the scratch files of ``path`` that a killed run has left."""
-    for left in path.parent.glob(f".part-*-{path.name}"):
-        with suppress(PermissionError):  # on Windows, another process is writing it
-            left.unlink(missing_ok=True)
 
 
 def write_json(content: dict[str, Any], path: Path) -> None:

@@ -11,11 +11,20 @@ import numpy as np
 from .._anatomy.nifti import find_grid, make_image
 from .._forward.sources import Sources
 from .._linalg.types import Array
-from .._utils.folders import staged_folder
+from .._spikes.files.store import scan_files
+from .._utils.folders import Files, staged_folder, within
+from .._utils.text import fif_name
 from .analyses import Result
 from .layout import VERSION, VERSION_KEY, check_version, write_json
 from .sidecars import read_json
 
+OWN_ENDINGS = (
+    "record.json",
+    "arrays.npz",
+    "desc-noise_cov.fif",
+    "desc-*_map.nii.gz",
+    "desc-*_map-*",
+)
 SPIKE_COLUMNS = {
     "onset": {
         "Description": "Seconds of stored data from the first sample, without pauses."
@@ -110,14 +119,9 @@ class Record:
     ) -> None:
         """Replace this method's files, all or nothing."""
         events = f"{self.stem}_desc-spikes_events"
-        patterns = [
-            self.path.name,
-            f"{self.prefix}_*",
-            *[f"{events}.*"] * (self.method == "kurtosis"),
-        ]
         self.folder.mkdir(parents=True, exist_ok=True)
         with staged_folder(
-            self.folder, patterns, overwrite=True, owner=self.stem
+            self.folder, self._files, self.path.name, overwrite=True
         ) as stage:
             described = [
                 self._write_map(stage, i, result, sources)
@@ -132,7 +136,10 @@ class Record:
                 **arrays,
             )
             if result.noise_cov is not None:
-                result.noise_cov.save(
+                noise_cov = result.noise_cov.copy()
+                for key in ("names", "bads"):
+                    noise_cov[key] = list(map(fif_name, noise_cov[key]))
+                noise_cov.save(
                     stage / f"{self.prefix}_desc-noise_cov.fif", verbose="error"
                 )
             if result.scan is not None:
@@ -153,6 +160,21 @@ class Record:
                 top | content | {"SourceSpace": header, "Files": files},
                 stage / self.path.name,
             )
+
+    def _files(self, folder: Path) -> Files:
+        """Return what the record lists. Without a sound one, the method's own names count."""
+        try:
+            names = dict.fromkeys([*read_json(self.path)["Files"], self.path.name])
+        except (OSError, ValueError, KeyError, TypeError):
+            patterns = [f"{self.prefix}_{end}" for end in OWN_ENDINGS]
+            if self.method == "kurtosis":
+                patterns += [
+                    f"{self.stem}_desc-spikes_events.{end}" for end in ("tsv", "json")
+                ]
+            found = [path for pattern in patterns for path in folder.glob(pattern)]
+            return dict.fromkeys(found) | scan_files(self.scan_folder)
+        # The scan's own list knows which of its tables have been edited.
+        return within(folder, names) | scan_files(self.scan_folder)
 
     def _write_map(
         self, stage: Path, index: int, result: Result, sources: Sources

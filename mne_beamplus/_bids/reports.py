@@ -9,8 +9,9 @@ from .._anatomy.map_report import add_map
 from .._anatomy.slices import BrainSlices
 from .._spikes.report.first_screen import NOTICE
 from .._spikes.results.spike_scan import read_spike_scan
+from .._utils.folders import replacing
 from .._utils.html import paragraph, table
-from .layout import digest, replacing
+from .layout import digest
 from .records import Record
 
 FACTS = {

@@ -3,10 +3,11 @@
 from pathlib import Path
 
 from .._spikes.results.summary import combine_scans
+from .._utils.folders import replacing
 from .._utils.messages import warn
 from .._utils.text import write_table
 from .job import Job, Outcome
-from .layout import digest, replacing
+from .layout import digest
 from .records import Record
 
 

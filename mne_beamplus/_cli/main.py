@@ -12,15 +12,36 @@ from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 from threading import current_thread, main_thread
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from . import bids_arguments
 
 PROGRAM = "mne-beamplus"
 
 
+class Store(argparse.Action):
+    """Keep a flag's last value, and say so if it was given before with another."""
+
+    def __call__(
+        self, parser: Any, namespace: Any, values: Any, option_string: str | None = None
+    ) -> None:
+        """Store the value."""
+        given = vars(namespace).setdefault("given", {})
+        if given.setdefault(self.dest, values) != values:
+            _say(
+                "warning",
+                f"{option_string} is given twice, and only its last value counts.",
+            )
+        setattr(namespace, self.dest, values)
+
+
 class Parser(argparse.ArgumentParser):
     """A parser whose errors take one line."""
+
+    def add_argument(self, *names: Any, **keywords: Any) -> argparse.Action:
+        """Add an argument that drops no value in silence."""
+        keywords.setdefault("action", Store)
+        return super().add_argument(*names, **keywords)
 
     def error(self, message: str) -> NoReturn:
         """Exit with code 2."""
@@ -126,6 +147,7 @@ def make_parser() -> Parser:
     add(
         "--trust",
         nargs="*",
+        action="append",
         metavar="CHANNEL",
         help="overrule the quality check for these channels or, with none, altogether",
     )

@@ -16,7 +16,7 @@ from .._spikes.report.editing import edited, open_browser
 from .._spikes.results.spike_scan import read_spike_scan
 from .._spikes.results.tables import spikes_table
 from .._utils.files import read_file
-from .._utils.folders import check_writable
+from .._utils.folders import check_writable, replacing
 from .._utils.text import write_table
 
 
@@ -65,7 +65,8 @@ def run(args: Namespace) -> None:
     with mne.use_log_level("warning"):
         shown = open_browser(findings, scan.virtual_sensors, raw, marks, (start, stop))
     marks = edited(marks, shown, raw).assign(**whose)
-    write_table(marks.round(4), path)
+    with replacing(path) as scratch:
+        write_table(marks.round(4), scratch)
     counts = ", ".join(
         f"{n} {status}" for status, n in marks.status.value_counts().items()
     )

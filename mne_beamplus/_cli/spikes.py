@@ -1,9 +1,11 @@
 """The ``spikes`` and ``demo`` commands."""
 
 import logging
+import re
 import warnings
 from argparse import Namespace
-from contextlib import suppress
+from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 
 import mne
@@ -21,12 +23,19 @@ from .._simulation.spikes import simulate_spikes
 from .._spikes.files.clock_times import are_clock_times
 from .._spikes.files.marks import EventsLike
 from .._spikes.files.ownership import own_rows
-from .._spikes.files.store import FILES, REPORT
+from .._spikes.files.store import HEADER, REPORT, scan_files
 from .._spikes.results.spike_scan import SpikeScan
-from .._spikes.results.summary import combine_scans
+from .._spikes.results.summary import RUNS, combine_scans, summary_files
 from .._spikes.scan import scan_spikes
 from .._utils.files import read_file
-from .._utils.folders import check_writable, staged_folder
+from .._utils.folders import (
+    LISTING,
+    Files,
+    check_writable,
+    is_empty,
+    staged_folder,
+    write_listing,
+)
 from .._utils.messages import (
     describe_error,
     listing,
@@ -34,7 +43,7 @@ from .._utils.messages import (
     noting_warnings,
     without_folders,
 )
-from .._utils.text import has_header, parse_table, read_text
+from .._utils.text import has_header, parse_table, read_text, readable
 
 DEMO_SEED, DEMO_SPACING = 0, 7.0
 
@@ -57,64 +66,103 @@ def run_spikes(args: Namespace) -> None:
         keep_subject(args.mri, folder)
         args.subject, args.subjects_dir = folder.name, folder.parent
         logger.info(f"The subject is kept in {folder}")
-    if len(args.recordings) == 1:
-        _write(
-            _scan(args.recordings[0], args, args.events and args.events[-1]),
-            args.out,
-            args.subjects_dir,
-        )
-        return
     events = _events_of(args.events, args.recordings)
-    marks = _seizures(args.seizures)
-    if marks not in (None, "auto") and any(map(_is_time_or_file, args.seizures)):
+    tables = [
+        Path(x) for x in [*(args.events or []), *(args.seizures or [])] if _is_file(x)
+    ]
+    if len(args.recordings) == 1:
+        (path,) = args.recordings
+        with _replacing(args, tables) as stage:
+            _write(_scan(path, args, events.get(path)), stage, args.subjects_dir)
+        print(f"Report (for research, not diagnosis): {args.out / REPORT}")
+        return
+    if any(map(_is_time_or_file, args.seizures or [])):
         raise ValueError(
             "Times or a file of seizures belong to one recording. Scan each by itself, or give "
             "the description of annotations that all have."
         )
-    done, failed = {}, {}
-    for name, path in _run_names(args.recordings).items():
-        print(f"{name}:")
-        try:
-            _write(
-                _scan(path, args, events.get(path)),
-                args.out / name,
-                args.subjects_dir,
-            )
-            done[name] = args.out / name
-        except Exception as error:  # one recording must not cost the others
-            if args.debug:
-                raise
-            print(f"Failed. {describe_error(error)}")
-            failed[name] = without_folders(describe_error(error), path.parent, args.out)
-    if done:
-        summary = combine_scans(done, failed=failed)
-        summary.save(args.out, overwrite=True, subjects_dir=args.subjects_dir)
-        print(f"All runs:\n{summary.verdict}\nSummary: {args.out / REPORT}")
-    if failed:
-        raise ValueError(
-            f"{len(failed)} of {len(args.recordings)} recordings failed: "
-            f"{listing(list(failed))}."
+    names, done, failed = _run_names(args.recordings), {}, {}
+    with _replacing(args, tables, names) as stage:
+        for name, path in names.items():
+            print(f"{name}:")
+            try:
+                with staged_folder(
+                    stage / name, scan_files, HEADER, overwrite=False
+                ) as own:
+                    _write(_scan(path, args, events.get(path)), own, args.subjects_dir)
+                done[readable(name)] = stage / name
+            except Exception as error:  # one recording must not cost the others
+                if args.debug:
+                    raise
+                print(f"Failed. {describe_error(error)}")
+                text = without_folders(describe_error(error), path.parent, args.out)
+                failed[readable(name)] = readable(text)
+        failure = (
+            f"{len(failed)} of {len(names)} recordings failed: {listing(list(failed))}."
         )
+        if not done:
+            raise ValueError(failure)
+        summary = combine_scans(done, failed=failed)
+        summary.save(stage, subjects_dir=args.subjects_dir)
+    print(
+        f"All runs:\n{summary.verdict}\nSummary (for research, not diagnosis): {args.out / REPORT}"
+    )
+    if failed:
+        raise ValueError(failure)
 
 
-def _events_of(words: list[str] | None, recordings: list[Path]) -> dict[Path, str]:
-    """Give each table to the recording that it names, and a description to all."""
-    if not words or not Path(words[-1]).is_file():
-        return dict.fromkeys(recordings, words[-1]) if words else {}
+def _replacing(
+    args: Namespace, inputs: Sequence[Path] = (), runs: Iterable[str] = ()
+) -> AbstractContextManager[Path]:
+    """Stage what replaces an earlier scan, or an earlier summary with its runs."""
+
+    def earlier(folder: Path) -> Files:
+        names = {readable(name) for name in runs}
+        files = scan_files(folder) | summary_files(folder)
+        if folder / RUNS in files and (folder / RUNS).is_file():
+            with suppress(ValueError):
+                table = parse_table(read_text(folder / RUNS), ["name"])
+                names |= {name.removeprefix("'") for name in table["name"]}
+        for inner in folder.glob(f"*/{HEADER}"):
+            if " ".join(readable(inner.parent.name).split()) in names:
+                files |= scan_files(inner.parent)
+        return files
+
+    return staged_folder(
+        args.out, earlier, HEADER, overwrite=args.overwrite, inputs=inputs
+    )
+
+
+def _events_of(
+    words: list[str] | None, recordings: list[Path]
+) -> dict[Path, EventsLike]:
+    """Give each table to the recording that it names, and descriptions to all."""
+    words = list(dict.fromkeys(words or []))
+    if not any(map(_is_file, words)) or len(words) == len(recordings) == 1:
+        return (
+            dict.fromkeys(recordings, words[0] if len(words) == 1 else words)
+            if words
+            else {}
+        )
+    if missing := [word for word in words if not _is_file(word)]:
+        raise ValueError(
+            f"--events names files, and {missing[0]} is none. Check the path, and do not mix "
+            "files with descriptions."
+        )
     raws = {}
     for path in recordings:
         with suppress(ValueError, OSError), warnings.catch_warnings(action="ignore"):
             raws[path] = read_file(
                 open_recording, path, "recording"
             )  # or it fails later
-    found: dict[Path, str] = {}
+    found: dict[Path, EventsLike] = {}
     for word in words:
         text = read_text(Path(word))
         if not has_header(text, ["recording"]):
             raise ValueError(
                 "A file of events belongs to one recording, unless its column recording says "
-                "which. Scan each by itself, or give the description of annotations that "
-                "all have."
+                "which. Give --events one file for each scan, or the description of "
+                "annotations that all recordings have."
             )
         table = parse_table(text, ["recording"])
         owners = [path for path, raw in raws.items() if any(own_rows(table, raw))]
@@ -123,7 +171,7 @@ def _events_of(words: list[str] | None, recordings: list[Path]) -> dict[Path, st
                 "a recording that has a table" if owners else "none of these recordings"
             )
             raise ValueError(
-                f"{word} names {named}. Give one table for each that you have reviewed."
+                f"{word} names {named}. Give --events one table for each that you reviewed."
             )
         found |= dict.fromkeys(owners, word)
     return found
@@ -166,12 +214,20 @@ def _seizures(words: list[str] | None) -> EventsLike | None:
 def _is_time_or_file(word: str) -> bool:
     with suppress(ValueError):
         return np.isfinite(float(word))
+    return (
+        bool(re.fullmatch(r"[\d:.,]+ ?s?", word))
+        or are_clock_times([word])
+        or _is_file(word)
+    )
+
+
+def _is_file(word: str) -> bool:
     with suppress(OSError):  # a long description is no valid name
-        return are_clock_times([word]) or Path(word).is_file()
+        return Path(word).is_file()
     return False
 
 
-def _scan(path: Path, args: Namespace, events: str | None) -> SpikeScan:
+def _scan(path: Path, args: Namespace, events: EventsLike | None) -> SpikeScan:
     band = tuple(args.band) if args.band else "auto"
     with noting_warnings():
         raw = read_file(open_recording, path, "recording")
@@ -192,8 +248,8 @@ def _scan(path: Path, args: Namespace, events: str | None) -> SpikeScan:
                     noise_cov[key] = [
                         renamed.get(name, name) for name in noise_cov[key]
                     ]
-        if args.trust is not None:
-            _trust(raw, args.trust)
+        for names in args.trust or []:
+            _trust(raw, names)
         # Fail on these before the head model is computed.
         reader = Reader(raw)
         band_limits(band, reader.info)
@@ -233,7 +289,9 @@ def run_demo(args: Namespace) -> None:
     truth = simulate_spikes(rate=[12, 6], artefacts=True, seed=DEMO_SEED)
     forward = bare_template_forward(truth.raw.info, DEMO_SPACING)
     scan = scan_spikes(truth.raw, forward, n_jobs=args.n_jobs)
-    _write(scan, args.out)
+    with _replacing(args) as stage:
+        _write(scan, stage)
+    print(f"Report (for research, not diagnosis): {args.out / REPORT}")
     for pos, times in zip(truth.pos, truth.times, strict=True):
         errors = [1e3 * np.linalg.norm(focus.pos - pos) for focus in scan.foci]
         i = int(np.argmin(errors))
@@ -246,17 +304,18 @@ def run_demo(args: Namespace) -> None:
 
 def _check_output(folder: Path, overwrite: bool) -> None:
     check_writable(folder)
-    if not overwrite and folder.is_dir() and any(folder.iterdir()):
+    if not overwrite and not is_empty(folder):
         raise FileExistsError(
             f"The output folder {folder} is not empty. Choose another, or pass --overwrite."
         )
 
 
 def _write(scan: SpikeScan, folder: Path, subjects_dir: Path | None = None) -> None:
+    """Write a scan and its report into a scratch folder."""
+    scan.save(folder)
+    (folder / LISTING).unlink()
     report = scan.report(subjects_dir=subjects_dir)
-    with staged_folder(folder, FILES, overwrite=True) as stage:
-        scan.save(stage)
-        report.save(stage / REPORT, open_browser=False, verbose="error")
+    report.save(folder / REPORT, open_browser=False, verbose="error")
+    write_listing(folder)
     if not logger.isEnabledFor(logging.INFO):  # or else the scan has said it
         print(scan.verdict)
-    print(f"Report (for research, not diagnosis): {folder / REPORT}")

@@ -8,9 +8,11 @@ import mne
 import numpy as np
 
 from .._forward.sources import Estimate, Sources
+from .._linalg.filters import divide
 from .._linalg.threads import tiles
 from .._linalg.types import Array
 from .._utils.checks import check_memory
+from .._utils.messages import warn
 from .channels import drop_flat
 from .reading.band import oversampling
 from .sensor_gate import Instance, SensorGate, warn_if_few
@@ -19,6 +21,7 @@ from .stretches import refuse_non_finite
 from .whitening.sensors import SensorSpace
 
 SAMPLES_PER_CHUNK = 4096
+LARGEST_OFFSET, FEWEST_FOR_OFFSET = 2.0, 50  # standard deviations, and samples
 
 
 def count_samples(inst: Instance) -> int:
@@ -84,6 +87,8 @@ class Samples:
             places, shape, tmin = spans[:, 0], (1, int(inst.n_times)), 0.0
         else:
             trials = read_trials(inst, gate.channels.names)
+            if isinstance(inst, mne.BaseEpochs):
+                _warn_of_offsets(trials)
             n_samples = trials[:, 0].size / oversampling(inst.info)
             space, kept = _space_for(gate, np.hstack(list(trials)), n_samples)
             if inverted:
@@ -127,6 +132,20 @@ class Samples:
             for trial in np.split(outputs, n_trials, axis=2)
         ]
         return found if self.is_epochs else found[0]
+
+
+def _warn_of_offsets(trials: Array) -> None:
+    """Warn if trials keep the channels' offsets, which would pass for the strongest source."""
+    offsets = trials.mean(axis=(0, 2))
+    ratios = divide(offsets**2, trials.var(axis=(0, 2)))
+    if (
+        trials[:, 0].size > FEWEST_FOR_OFFSET
+        and np.quantile(ratios, 0.75) > LARGEST_OFFSET**2
+    ):
+        warn(
+            "The epochs keep offsets that are larger than their signal, and count as a source. "
+            "Apply a baseline, or a high-pass filter."
+        )
 
 
 def _space_for(

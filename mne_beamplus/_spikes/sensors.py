@@ -42,7 +42,9 @@ class SensorArray:
         if (meg := types != "eeg").any() and layout["dev_head_t"] is not None:
             positions[meg] = apply_trans(layout["dev_head_t"], positions[meg])
             axes[meg] = axes[meg] @ layout["dev_head_t"]["trans"][:3, :3].T
-        if sources.subject == "fsaverage":
+        # Where the electrodes' axes point another way, only the anatomy shows the front.
+        is_turned = sources.head_to_mri[:3, :3].diagonal().min() < 0.5
+        if sources.subject == "fsaverage" or is_turned:
             matrix = np.linalg.inv(standard_to_template()) @ sources.head_to_mri
         else:  # the eyes lie as far forward as the brain does
             size = np.clip(sources.positions[:, 1].max() / FRONT, 0.7, 1.1)

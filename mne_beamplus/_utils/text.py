@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING
+from urllib.parse import quote
 
 import numpy as np
 
@@ -19,6 +20,21 @@ if TYPE_CHECKING:
 
 MISSING = ("", "n/a", "na", "nan", "#n/a")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+
+
+def fif_name(label: str) -> str:
+    """Spell a channel's label so that it comes back from a FIF file.
+
+    That format holds only ASCII, and parts its lists of names with colons.
+    """
+    return "".join(
+        c if c.isascii() and c != ":" else quote(c, errors="replace") for c in label
+    )
+
+
+def readable(name: str) -> str:
+    """Spell out the bytes of a file's name that are not UTF-8."""
+    return name.encode(errors="surrogateescape").decode(errors="backslashreplace")
 
 
 def read_text(path: Path) -> str:
@@ -104,7 +120,7 @@ def write_table(table: "pandas.DataFrame", path: Path) -> None:
     def cell(value: object) -> object:
         if not isinstance(value, str):
             return value
-        text = " ".join(value.split()) or "n/a"
+        text = " ".join(readable(value).split()) or "n/a"
         return f"'{text}" if text[0] in "=+-@" else text
 
     table.map(cell).to_csv(

@@ -100,7 +100,7 @@ def test_sloreta_equals_mne_minimum_norm(spaces):
     theirs = mne.minimum_norm.apply_inverse(
         evoked, inverse, 0.05 * 31 / 32, "sLORETA"
     ).data
-    ours = bp.apply_beamformer(evoked, make(scene, method="sloreta")).data
+    ours = bp.apply_beamformer(evoked, make(scene, method="sloreta", reg=0.05)).data
     assert_same(ours / ours.std(), theirs / theirs.std(), 1e-6)
 
 
@@ -131,8 +131,9 @@ def literal(method, lead, cov, gram, reg, n_channels):
 def test_equals_a_literal_loop(both, method, form):
     raw, cov, evoked = referenced(both)
     ori = np.random.default_rng(0).normal(size=(both.forward["nsource"], 3))
+    options = {"reg": 0.05} | ({"n_signal": 5} if method == "esmv" else {})
     filters = make(
-        both, method=method, pick_ori=ori if form == "given" else form, n_signal=5
+        both, method=method, pick_ori=ori if form == "given" else form, **options
     )
     whitener = mne.cov.compute_whitener(both.noise_cov, raw.info, pca=True)[0]
     gain, white = (

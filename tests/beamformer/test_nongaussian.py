@@ -77,7 +77,8 @@ def integrate(data, kernel, fields, sample=None):
 @pytest.mark.filterwarnings("ignore:Only 6 channels")
 def test_equals_numerical_integration(small, response, kind, h):
     evoked, forward, fields = small
-    options = {"bandwidth": h, "kernel": kind, "n_signal": 2, "pick_ori": ORI}
+    options = {"bandwidth": h, "kernel": kind, "pick_ori": ORI}
+    options |= {"n_signal": 2} if kind == "subspace" else {}
     method, used, mix = bp.pd_beamformer, fields[:1], [1.0]
     if response is not None:
         method, used, mix = bp.md_beamformer, fields[:2], [1.0, response]

@@ -6,8 +6,7 @@ from scenes import assert_same, distance
 from scipy.linalg import orth, subspace_angles
 
 import mne_beamplus as bp
-from mne_beamplus._forward.sources import Sources
-from mne_beamplus._spikes.kurtosis.peaks import local_maxima
+from mne_beamplus._forward.sources import Sources, local_maxima
 
 PLACES = np.array([[0.03, -0.015, 0.07], [-0.03, -0.015, 0.07], [0, 0.035, 0.07]])
 
@@ -21,9 +20,8 @@ def three_dipoles(rng, n_times=100):
 
 
 def peaks(stc, forward, n):
-    return forward["source_rr"][
-        local_maxima(stc.data[:, 0], Sources.from_forward(forward), n)
-    ]
+    sources = Sources.from_forward(forward)
+    return sources.positions[local_maxima(stc.data[:, 0], sources, sources.spacing)[:n]]
 
 
 def test_maps_equal_principal_angles_and_least_squares():

@@ -137,8 +137,9 @@ def test_any_chunks_give_the_offline_result(few, seed):
         ),
     }
     for output, expected in offline.items():
+        bands = {"bands": {"a": (5, 30)}} if output == "power" else {}
         stream = bp.StreamingMVDR(
-            raw.info, *inputs[1:], output=output, bands={"a": (5, 30)}, **options
+            raw.info, *inputs[1:], output=output, **bands, **options
         )
         for _ in range(2):  # a flushed stream starts afresh
             before, after = (

@@ -229,7 +229,7 @@ def test_generalised_periodic_discharges(data):
     assert all(scan.foci[0].grade == "likely" for scan in scans)
 
 
-@pytest.mark.filterwarnings("ignore:Left out")
+@pytest.mark.filterwarnings("ignore:Left out", "ignore:The cap lacks")
 @pytest.mark.parametrize("name", ["PN06", "PN10"])
 def test_a_real_heartbeat_without_an_ecg_is_not_likely(data, name):
     for path in sorted(data.glob(f"seizures/{name}*")):

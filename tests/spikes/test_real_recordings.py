@@ -68,7 +68,11 @@ def test_maps_and_fits_find_the_source(scene):
     maps = {
         "wnmv": bp.apply_beamformer(cov, filters),
         "pseudo-z": bp.sam_kurtosis(
-            raw, forward, metric="pseudo-z", band=None, window=0.1
+            raw,
+            forward,
+            metric="pseudo-z",
+            band=None,
+            window=min(raw.duration / 2, 2.0),
         ),
         "music": bp.music(raw, forward, n_signal=6),
         "pd": bp.pd_beamformer(raw, forward),
@@ -99,7 +103,7 @@ def test_time_courses_follow_the_source(scene):
         ),
     ]
     assert min(np.corrcoef(stc.data[0], scene.times)[0, 1] for stc in courses) > 0.7
-    g2 = bp.sam_kurtosis(raw, forward, band=None, window=0.1)
+    g2 = bp.sam_kurtosis(raw, forward, band=None, window=min(raw.duration / 2, 2.0))
     assert g2.data[row, 0] > 1
     spectrum = bp.time_eigenspectrum(raw, max_width=5 / raw.info["sfreq"])
     assert 0.2 < np.nanmedian(spectrum.fractions[0, -1]) < 1

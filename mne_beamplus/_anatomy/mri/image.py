@@ -22,6 +22,17 @@ WORKING_VOXEL = 2.0  # mm
 IN_PLANE = np.pad(
     ndimage.generate_binary_structure(2, 1)[..., None], ((0, 0), (0, 0), (1, 1))
 )
+SCANNER = 1  # NIfTI's code for the scanner's own coordinates
+SAME_SIZE = 0.02
+NOISY_AIR = 0.15  # the step between neighbours in the air, where bright tissue is 1
+FLUID, TISSUE = (
+    0.3,
+    0.6,
+)  # in an evened T1: the most for fluid, and the usual for the brain
+# In mm: the depth at which the brain begins, the radius of a ball that fits into no normal
+# ventricle, and the height of the head above the sinuses.
+SCALP_AND_SKULL, CAVITY, CEREBRUM = 15.0, 6.0, 105.0
+LEAST_CAVITY = 2000.0  # mm³ of such balls' centres
 CROWN = 130.0  # mm from the top of the head, which hold the brain and no neck
 
 
@@ -65,7 +76,8 @@ class Volume:
 def read_mri(path: Path) -> Volume:
     """Read a NIfTI or MGZ image, scaled so that bright tissue is near 1."""
     image = _open(path)
-    sizes, shape = nibabel.affines.voxel_sizes(image.affine), image.shape
+    affine = _scanner_affine(image, path.name)
+    sizes, shape = nibabel.affines.voxel_sizes(affine), image.shape
     n_volumes = math.prod(shape[3:])
     if len(shape) < 3 or math.prod(map(int, shape[:3])) > MOST_VOXELS:
         raise ValueError(
@@ -116,7 +128,54 @@ def read_mri(path: Path) -> Volume:
         raise ValueError(f"{path.name} is empty: all its voxels are alike. Give a T1.")
     data -= low
     data /= np.quantile(probes[probes > probes.mean()], 0.9)
-    return Volume(data.clip(0, 2, out=data), image.affine)
+    return Volume(_without_noisy_air(data.clip(0, 2, out=data), sizes), affine)
+
+
+def _scanner_affine(image: nibabel.spatialimages.SpatialImage, name: str) -> Array:
+    """Choose between NIfTI's two transforms, where they differ in size or in left and right."""
+    header = image.header
+    if "sform_code" not in header or not (
+        header["sform_code"] and header["qform_code"]
+    ):
+        return np.asarray(image.affine)
+    qform, sform = header.get_qform(), header.get_sform()
+    between = (sform @ np.linalg.pinv(qform))[:3, :3]
+    is_mirrored = np.linalg.det(between) < 0
+    if not is_mirrored and np.allclose(np.linalg.svd(between)[1], 1, atol=SAME_SIZE):
+        return np.asarray(sform)
+    fault = "are mirror images" if is_mirrored else "give the head different sizes"
+    codes = [int(header[key]) == SCANNER for key in ("qform_code", "sform_code")]
+    if is_mirrored and codes[0] == codes[1]:
+        raise ValueError(
+            f"The qform and the sform of {name} {fault}, so left and right are not known. "
+            "Convert it again, with dcm2niix."
+        )
+    chosen = "qform" if codes[0] and not codes[1] else "sform"
+    warn(
+        f"The qform and the sform of {name} {fault}. The {chosen} is used, as the scanner's. "
+        "Check left and right, and the size of the head."
+    )
+    return np.asarray(qform if chosen == "qform" else sform)
+
+
+def _without_noisy_air(data: Array, sizes: Array) -> Array:
+    """Darken air and bone where they are loud noise, as in MP2RAGE's uniform image."""
+    corners = [
+        tuple(slice(-8, None) if i else slice(8) for i in at)
+        for at in np.ndindex(2, 2, 2)
+    ]
+    noise = np.median([np.diff(data[corner]).std() for corner in corners])
+    if noise < NOISY_AIR:
+        return data
+    # An edge is rough in one direction, and noise in all.
+    sigma = np.maximum(1.5 / sizes, 0.8)
+    roughness = [
+        ndimage.gaussian_filter(np.diff(data, axis=i, append=0) ** 2, sigma)
+        for i in range(3)
+    ]
+    return np.where(np.min(roughness, axis=0) > noise**2 / 4, 0, data).astype(
+        np.float32
+    )
 
 
 def _open(path: Path) -> nibabel.spatialimages.SpatialImage:
@@ -157,7 +216,7 @@ def without_bias(volume: Volume) -> tuple[Volume, Array]:
         level = (
             level.repeat(2, 0).repeat(2, 1).repeat(2, 2)[tuple(map(slice, data.shape))]
         )
-        data = 0.6 * volume.data / level
+        data = TISSUE * volume.data / level
     solid = ndimage.binary_opening(data > 0.15)
     solid = ndimage.binary_closing(np.pad(solid, 3), iterations=3)[3:-3, 3:-3, 3:-3]
     # The skull is as dark as air, and reaches it through the neck, the ears and any cut.
@@ -166,6 +225,24 @@ def without_bias(volume: Volume) -> tuple[Volume, Array]:
     return Volume(data, volume.affine), labels == 1 + np.bincount(labels.ravel())[
         1:
     ].argmax()
+
+
+def find_cavities(volume: Volume, head: Array) -> Array:
+    """Mask large bodies of fluid, as after a hemispherectomy, which the template lacks."""
+
+    def within(mask: Array, mm: float) -> Array:
+        return np.asarray(ndimage.distance_transform_edt(~mask, WORKING_VOXEL) <= mm)
+
+    # Through fluid, the air can leak into the mask of the head.
+    outside = ~ndimage.binary_fill_holes(within(head, CAVITY))
+    is_deep = ~within(outside, CAVITY + SCALP_AND_SKULL)
+    heights = np.arange(head.shape[2]) * WORKING_VOXEL
+    is_upper = heights > heights[head.any(axis=(0, 1))].max() - CEREBRUM
+    dark = (ndimage.median_filter(volume.data, 3) < FLUID) & is_deep
+    cores = ~within(~dark, CAVITY) & is_upper
+    if cores.sum() * WORKING_VOXEL**3 < LEAST_CAVITY:
+        return np.zeros_like(head)
+    return dark & within(cores, 2 * CAVITY)
 
 
 def crown_of(head: Array, affine: Array) -> Array:

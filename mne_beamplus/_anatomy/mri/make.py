@@ -3,6 +3,9 @@
 import hashlib
 import json
 import re
+import shutil
+from contextlib import suppress
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -17,18 +20,31 @@ from ..._linalg.filters import unit_rows
 from ..._linalg.types import Array
 from ..._utils.checks import check_type
 from ..._utils.docs import fill_doc
-from ..._utils.folders import staged_folder
+from ..._utils.folders import (
+    Files,
+    is_empty,
+    listed_files,
+    staged_folder,
+    write_listing,
+)
 from ..._utils.messages import Verbose, logger, warn
 from ..grid import CUBE
 from ..montage import load_montage
-from ..subject import KEPT_PREFIX, RECORD, RECORD_VERSION, kept_subjects
+from ..subject import (
+    KEPT_PREFIX,
+    RECORD,
+    RECORD_VERSION,
+    DamagedSubjectError,
+    check_subject,
+    kept_subjects,
+)
 from ..template_bem import (
     CONDUCTIVITY,
     fsaverage_surface,
     nested_layers,
     template_thickness,
 )
-from .image import Volume, crown_of, read_mri, without_bias
+from .image import TISSUE, Volume, crown_of, find_cavities, read_mri, without_bias
 from .register import likeness, register, template_brain
 from .scalp import nasion_of, scalp_thickness
 
@@ -38,6 +54,16 @@ LEAST_LIKENESS = 0.55
 SIZES, MOST_STRETCH = (0.55, 1.2), 1.35  # of a brain, against the template's
 # The share of the upper head in which the scalp must be found, or else a warning says so.
 LEAST_SCALP = 0.6
+# The files of the releases that wrote no list of them.
+UNLISTED = (
+    RECORD,
+    *(f"mri/{name}" for name in ("T1.mgz", "brain.mgz", "transforms/talairach.xfm")),
+    *(f"bem/{name}.surf" for name in ("inner_skull", "outer_skull", "outer_skin")),
+    *(
+        f"bem/{{}}-{x}.fif"
+        for x in ("1280-1280-1280-bem", "1280-bem", "head", "fiducials")
+    ),
+)
 
 
 @fill_doc
@@ -92,11 +118,13 @@ def make_subject(
     if not (root := subjects_dir or mne.get_config("SUBJECTS_DIR")):
         raise ValueError("Give subjects_dir, or set MNE's SUBJECTS_DIR.")
     path, folder = Path(mri).expanduser(), Path(root, subject).expanduser()
-    if folder.is_dir() and any(folder.iterdir()):
+    if not is_empty(folder):
         if not (folder / RECORD).is_file():
             raise FileExistsError(
                 f"{folder} holds another subject. Choose another name."
             )
+        with suppress(DamagedSubjectError):
+            check_subject(folder)
         if not overwrite:
             raise FileExistsError(
                 f"{folder} exists. Choose another name, or pass overwrite=True."
@@ -126,10 +154,21 @@ def make_subject(
             "likeness": round(fit, 3),
             "scalp_measured": round(float(share), 3),
         }
-        with staged_folder(folder, (RECORD, "mri", "bem"), overwrite=True) as stage:
+        with staged_folder(folder, _files, RECORD, overwrite=overwrite) as stage:
             _write(stage, subject, volume, from_template, inner, thickness)
             (stage / RECORD).write_text(json.dumps(record) + "\n")
+            write_listing(stage)
     return folder
+
+
+def _files(folder: Path) -> Files:
+    """Return what `make_subject` wrote, and nothing that the user has added."""
+
+    def unlisted(folder: Path) -> list[Path]:
+        names = [name.format(folder.name) for name in UNLISTED]
+        return [folder / name for name in names if (folder / RECORD).is_file()]
+
+    return listed_files(folder, unlisted)
 
 
 def checksum(path: Path) -> str:
@@ -150,7 +189,20 @@ def kept_folder(
 
 
 def keep_subject(mri: Path, folder: Path) -> None:
-    """Make the subject, unless an earlier run has."""
+    """Make the subject, unless an earlier run has. A damaged one in the cache is made again."""
+    is_cached = folder.parent == kept_subjects()
+    try:
+        check_subject(folder)
+        is_damaged = not (is_empty(folder) or (folder / RECORD).is_file())
+    except DamagedSubjectError:
+        if not is_cached:
+            raise
+        is_damaged = True
+    if is_cached and is_damaged:
+        logger.info(
+            f"The subject {folder.name} in the cache is damaged, and is made again"
+        )
+        shutil.rmtree(folder)
     if not (folder / RECORD).is_file():
         try:
             make_subject(mri, folder.name, subjects_dir=folder.parent)
@@ -165,17 +217,22 @@ def keep_subject(mri: Path, folder: Path) -> None:
 
 def _fitted(volume: Volume, head: Array, name: str) -> tuple[Array, float]:
     """Return the map from MNI305 to the scanner and its likeness, or refuse the image."""
+    cavities = find_cavities(volume, head)
+    volume = replace(volume, data=np.where(cavities, np.float32(TISSUE), volume.data))
     matrix = register(volume, crown_of(head, volume.affine))
-    fit, sizes = (
-        float(likeness(volume, matrix[None])[0]),
-        np.linalg.svd(matrix[:3, :3])[1],
-    )
+    fit = float(likeness(volume, matrix[None])[0])
+    sizes = np.linalg.svd(matrix[:3, :3])[1]
     is_brain = SIZES[0] < sizes[2] and sizes[0] < min(SIZES[1], MOST_STRETCH * sizes[2])
     if fit < LEAST_LIKENESS or not is_brain or _is_inverted(volume, matrix):
         raise ValueError(
             f"The template's brain does not fit {name}: their correlation is {fit:.2f}, at "
             f"{sizes[2]:.2f} to {sizes[0]:.2f} times its size. Check that this is a T1 and "
             "no T2 or CT, that it holds the whole brain, and that a viewer shows it upright."
+        )
+    if cavities.any():
+        warn(
+            f"{name} shows a large body of fluid, which the head model takes for brain. Look "
+            "at the surfaces, and trust positions and names near it less."
         )
     return matrix, fit
 

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 from nibabel.affines import apply_affine, from_matvec
-from scipy import ndimage
+from scipy import ndimage, optimize
 from scipy.spatial.transform import Rotation
 
 from ..._linalg.filters import unit_rows
@@ -19,6 +19,7 @@ BRAIN_CENTRE = np.array([0.0, -20.0, 8.0])  # in MNI305
 # The starts that are compared: degrees about each axis, sizes, and mm from the crown's centre.
 TURNS = (range(-40, 41, 10), range(-20, 21, 10), range(-20, 21, 10))
 SIZES, SHIFTS = (0.62, 0.7, 0.78, 0.86, 0.94, 1.02), (-16, -8, 0, 8, 16)
+SHRINKS = (1.0, 0.92, 0.84)
 
 
 @cache
@@ -86,4 +87,26 @@ def _start(volume: Volume, crown: Array) -> Array:
             "xyz", reach * np.array(list(product(*TURNS))), degrees=True
         )
         turn = best([(one @ turn, size, centre) for one in turns.as_matrix()])[0]
-    return matrix(turn, size, centre)
+    # The dark rim also fits the air outside the scalp, so smaller sizes get their chance.
+    trials = np.array(
+        [_polished(volume, matrix(turn, s * size, centre)) for s in SHRINKS]
+    )
+    return np.asarray(trials[likeness(volume, trials, 5).argmax()])
+
+
+def _polished(volume: Volume, start: Array) -> Array:
+    """Climb to the nearest best shift, turn and size along each axis."""
+
+    def matrix(x: Array) -> Array:  # in units that move the cortex by about 1 mm
+        change = Rotation.from_rotvec(x[3:6] / 70).as_matrix() * np.exp(x[6:] / 70)
+        return np.asarray(start @ from_matvec(change, x[:3]))
+
+    def cost(x: Array) -> tuple[float, Array]:
+        steps = np.vstack([np.zeros(9), np.eye(9), -np.eye(9)])
+        costs = -100 * likeness(volume, np.array([matrix(x + dx) for dx in steps]), 11)
+        return costs[0], (costs[1:10] - costs[10:]) / 2
+
+    fit = optimize.minimize(
+        cost, np.zeros(9), jac=True, bounds=[(-25, 25)] * 9, options={"maxiter": 30}
+    )
+    return matrix(fit.x)

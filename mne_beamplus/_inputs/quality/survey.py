@@ -34,7 +34,7 @@ from .electrodes import (
     warn_of_amplitudes,
 )
 from .packets import lost_packets
-from .wiring import crossed_leads, idle_inputs
+from .wiring import crossed_leads, idle_inputs, rows_out_of_step
 
 # Seconds. No live amplifier holds every channel still for this long.
 SHORTEST_FLAT = 0.05
@@ -238,6 +238,13 @@ def _warn_of_leads(
         or not np.isfinite(positions).all()
         or not windows.cov.any()
     ):
+        return
+    if step := rows_out_of_step(windows.cov, positions):
+        warn(
+            f"The positions seem to be {abs(step)} row(s) out of step with the channels: each "
+            "signal follows the neighbours of another. Check the order of the montage, since a "
+            "focus may be centimetres off."
+        )
         return
     if np.median(windows.likeness) < RELATED:  # then neighbours predict nothing
         return

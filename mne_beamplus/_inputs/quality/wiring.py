@@ -18,6 +18,9 @@ COLOUR = 3  # samples of drifting noise that count as one
 # The best correlation with another electrode that most sound ones reach, and that all do.
 COHERENT, UNCORRELATED = 0.5, 0.12
 FEWEST_SOUND = 4
+OUT_OF_STEP = (
+    0.8  # the share of the roughness that a shift of the rows must leave at most
+)
 REACH = 0.1  # metres over which the scalp's potentials stay alike
 # The share of two leads' roughness that exchanging them must remove, if they are `APART` and
 # if they are neighbours, and the same for inverting one. Real EEG reached 0.15, 0.45 and 0.16.
@@ -80,6 +83,26 @@ def crossed_leads(cov: Array, positions: Array) -> list[int]:
     return list(pair) if exchanged.any() else []
 
 
+def rows_out_of_step(cov: Array, positions: Array) -> int:
+    """Return the rows by which the positions seem shifted against the channels, or 0."""
+    values, vectors = np.linalg.eigh(cov)
+    rows, precision = vectors * values.clip(0) ** 0.25, _precision(positions)
+    steps = [0, 1, -1, 2, -2]
+    roughness = [
+        np.sum((precision @ np.roll(rows, step, axis=0)) ** 2) for step in steps
+    ]
+    best = int(np.argmin(roughness))
+    return steps[best] if roughness[best] < OUT_OF_STEP * roughness[0] else 0
+
+
+def _precision(positions: Array) -> Array:
+    """Return the inverse covariance of a smooth field, whatever its reference."""
+    apart = cdist(positions, positions) / REACH
+    precision = np.linalg.inv((1 + apart) * np.exp(-apart) + 0.03 * np.eye(len(apart)))
+    level = precision.sum(axis=1)  # the reference adds the same to all
+    return np.asarray(precision - np.outer(level, level) / level.sum())
+
+
 def _smoothing(cov: Array, positions: Array) -> tuple[Array, Array]:
     """Return how much smoother the scalp gets by exchanging each pair, or inverting a lead.
 
@@ -89,10 +112,7 @@ def _smoothing(cov: Array, positions: Array) -> tuple[Array, Array]:
     n = len(cov)
     values, vectors = np.linalg.eigh(cov)
     rows = vectors * values.clip(0) ** 0.25
-    apart = cdist(positions, positions) / REACH
-    precision = np.linalg.inv((1 + apart) * np.exp(-apart) + 0.03 * np.eye(n))
-    level = precision.sum(axis=1)  # the reference adds the same to all
-    precision -= np.outer(level, level) / level.sum()
+    precision = _precision(positions)
     own = np.diag(precision)
     errors = precision @ rows / own[:, None]
     misfit = np.vecdot(errors, errors)

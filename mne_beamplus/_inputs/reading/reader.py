@@ -9,6 +9,7 @@ import numpy as np
 from ..._linalg.types import Array
 from ..._utils.checks import check_memory, check_type
 from ..._utils.messages import logger, warn
+from ..._utils.text import readable
 from ..clinical.clock import Clock
 from ..clinical.edf import annotations_of, edf_headers, edf_joins, scanned_info
 from ..clinical.notes import is_bad, is_join, is_trusted
@@ -29,7 +30,7 @@ class Reader:
         self._raw, self.info = raw, scanned_info(raw)
         self.sfreq, self.n_times = float(raw.info["sfreq"]), int(raw.n_times)
         self.first_samp = int(raw.first_samp)
-        self.name = raw.filenames[0].name if raw.filenames[0] else ""
+        self.name = readable(raw.filenames[0].name) if raw.filenames[0] else ""
         self.clock = Clock.of(raw)
         self.gaps = annotated_gaps(raw)
         # Some readers cannot cross from one block of their file into the next.

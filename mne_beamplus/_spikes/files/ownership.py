@@ -7,7 +7,7 @@ from pathlib import Path
 import mne
 
 from ..._inputs.clinical.clock import Clock
-from ..._utils.text import MISSING
+from ..._utils.text import MISSING, readable
 
 
 def own_rows(table: dict[str, list[str]], raw: mne.io.BaseRaw) -> list[bool]:
@@ -19,7 +19,7 @@ def own_rows(table: dict[str, list[str]], raw: mne.io.BaseRaw) -> list[bool]:
     names, starts = (
         table.get(key, [""] * n_rows) for key in ("recording", "recording_start")
     )
-    start, name = Clock.of(raw).start, Path(raw.filenames[0] or "").name
+    start, name = Clock.of(raw).start, readable(Path(raw.filenames[0] or "").name)
     verdicts = {
         pair: _is_same(*pair, name, start)
         for pair in set(zip(names, starts, strict=True))

@@ -1,6 +1,7 @@
 """The files of a spike scan. docs/files.md describes the format."""
 
 import json
+import re
 from dataclasses import asdict, replace
 from datetime import datetime
 from pathlib import Path
@@ -10,6 +11,8 @@ import numpy as np
 
 from ..._forward.sources import Sources
 from ..._linalg.types import Array
+from ..._utils.folders import Files, listed_files, recover
+from ..._utils.text import fif_name
 from ..kurtosis.maps import MAPS
 from ..results.findings import Findings, Provenance
 from ..results.focus import Focus
@@ -31,12 +34,11 @@ from .export import (
 FORMAT, VERSION = "mne-beamplus spike scan", 3
 HEADER, ARRAYS = "scan.json", "arrays.npz"
 SENSORS, AVERAGES, REPORT = "virtual_sensors_raw.fif", "averages-ave.fif", "report.html"
-# All that a scan may leave in a folder.
-FILES = (
+# All that a scan of the releases without a list of files may have left in a folder.
+UNLISTED = (
     HEADER,
     ARRAYS,
     SENSORS,
-    "virtual_sensors_raw-[0-9]*.fif",
     AVERAGES,
     REPORT,
     "foci.tsv",
@@ -48,15 +50,25 @@ FILES = (
     *(name for chosen in SELECTIONS for name in selection_files(chosen)),
     DIPOLES,
     FOCI_IMAGE,
-    *(
-        f"{name}{end}"
-        for name in (*MAPS, "seizure-[0-9]*")
-        for end in (".nii.gz", "-[lr]h.stc")
-    ),
+)
+UNLISTED_SERIES = re.compile(
+    rf"({'|'.join(MAPS)}|seizure-\d+)(\.nii\.gz|-[lr]h\.stc)|virtual_sensors_raw-\d+\.fif"
 )
 _SNIPPET_ARRAYS = ("events", "codes", "steps", "starts", "channels", "fields")
 _IMAGE_ARRAYS = ("maps", "courses", "scatter")
 _TRACE_ARRAYS = ("sensors", "source", "line", "field")
+
+
+def scan_files(folder: Path) -> Files:
+    """Return the files of the scan in a folder."""
+
+    def unlisted(folder: Path) -> list[Path]:
+        paths = folder.iterdir() if (folder / HEADER).is_file() else ()
+        return [
+            p for p in paths if p.name in UNLISTED or UNLISTED_SERIES.fullmatch(p.name)
+        ]
+
+    return listed_files(folder, unlisted)
 
 
 def write_findings(
@@ -93,7 +105,8 @@ def write_findings(
     ]
     np.savez_compressed(folder / ARRAYS, **arrays)
     if findings.averages:
-        mne.write_evokeds(folder / AVERAGES, findings.averages, verbose="error")
+        averages = [one.copy().rename_channels(fif_name) for one in findings.averages]
+        mne.write_evokeds(folder / AVERAGES, averages, verbose="error")
     export(findings, folder)
     header = {
         "format": FORMAT,
@@ -146,6 +159,8 @@ def read_findings(folder: Path) -> Findings:
     """Read a scan of this or any earlier format version."""
     path = folder / HEADER
     if not path.is_file():
+        recover(folder)
+    if not path.is_file():
         raise FileNotFoundError(
             f"{folder} holds no spike scan: there is no {HEADER}. Give the folder that "
             "SpikeScan.save or --out wrote."
@@ -169,6 +184,14 @@ def read_findings(folder: Path) -> Findings:
         ) from error
 
 
+def _read_averages(header: dict, folder: Path) -> list[mne.Evoked]:
+    labels = {fif_name(name): name for name in header["provenance"]["channels"]}
+    averages = mne.read_evokeds(folder / AVERAGES, verbose="error")
+    return [
+        one.rename_channels(lambda name: labels.get(name, name)) for one in averages
+    ]
+
+
 def _read_scan(header: dict, folder: Path) -> Findings:
     with (folder / ARRAYS).open("rb") as file:
         arrays = dict(np.load(file))
@@ -184,7 +207,7 @@ def _read_scan(header: dict, folder: Path) -> Findings:
         {name: sources.estimate(arrays[f"map_{name}"]) for name in MAPS},
         sources,
         _read_virtual(header, arrays, folder),
-        mne.read_evokeds(folder / AVERAGES, verbose="error") if foci else [],
+        _read_averages(header, folder) if foci else [],
         arrays["window_times"],
         arrays["window_g2"],
         from_entry(Provenance, header["provenance"]),

@@ -130,7 +130,7 @@ def sam_kurtosis(
             )
         stream, model = open_stream(gate, band=band, shortest=window)
         # A short recording needs a short window, whatever the metric.
-        if metric in ("g2", "pseudo-z") and stream.recording.seconds >= WINDOW:
+        if metric in ("g2", "pseudo-z") and stream.recording.seconds >= 2 * WINDOW:
             warn_unused(f"on metric={metric!r}", window=(window, WINDOW))
         weights = sam_weights(stream, model, reg)
         stc = compute_maps(stream, model.sources, weights, [metric], window)[metric]

@@ -10,8 +10,8 @@ import mne
 
 from ..._forward.sources import Estimate
 from ..._linalg.threads import serial_blas
-from ..._utils.folders import staged_folder
-from ..files.store import FILES, read_findings, write_findings
+from ..._utils.folders import staged_folder, write_listing
+from ..files.store import HEADER, read_findings, scan_files, write_findings
 from ..report.browser import review
 from .findings import Findings
 from .focus import Focus
@@ -214,13 +214,16 @@ class SpikeScan:
             Whether to store every sample of the virtual sensors of a long recording, and
             not just those around its marks. Short recordings always keep them all.
         """
-        with staged_folder(Path(folder), FILES, overwrite=overwrite) as stage:
+        with staged_folder(
+            Path(folder), scan_files, HEADER, overwrite=overwrite
+        ) as stage:
             whole = self._findings.virtual.is_whole or (
                 whole_sensors and self._findings.virtual.read_whole
             )
             write_findings(
                 self._findings, self.virtual_sensors if whole else None, stage
             )
+            write_listing(stage)
 
 
 def read_spike_scan(folder: str | PathLike[str]) -> SpikeScan:

@@ -14,7 +14,7 @@ from ..._forward.sources import Sources
 from ..._linalg.filters import unit_rows
 from ..._linalg.types import Array
 from ..._utils.checks import check_type
-from ..._utils.folders import staged_folder
+from ..._utils.folders import Files, listed_files, staged_folder, write_listing
 from ..._utils.messages import listing, without_folders
 from ..._utils.text import write_table
 from ..files.store import HEADER, REPORT
@@ -42,7 +42,8 @@ if TYPE_CHECKING:
 # Metres: the least distance within which two runs' foci may be one, and the cosine above
 # which their currents flow alike.
 LEAST_REACH, SAME_DIRECTION = 0.015, 0.5
-SUMMARY_FILES = ("report.html", "foci.tsv", "runs.tsv", "seizures.tsv")
+RUNS = "runs.tsv"
+UNLISTED = ("report.html", "foci.tsv", RUNS, "seizures.tsv")  # of the earlier releases
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -266,13 +267,16 @@ class SpikeSummary:
                 f"{folder} holds a scan, whose tables the summary would replace. Choose "
                 "another folder."
             )
-        with staged_folder(Path(folder), SUMMARY_FILES, overwrite=overwrite) as stage:
+        with staged_folder(
+            Path(folder), summary_files, RUNS, overwrite=overwrite
+        ) as stage:
             write_table(self.to_data_frame().round(4), stage / "foci.tsv")
-            write_table(self._runs_table().round(4), stage / "runs.tsv")
+            write_table(self._runs_table().round(4), stage / RUNS)
             write_table(self._seizures_table().round(4), stage / "seizures.tsv")
             self._report(subjects_dir, Path(folder).expanduser().absolute()).save(
                 stage / "report.html", open_browser=False, verbose="error"
             )
+            write_listing(stage)
 
     def _seizures_table(self) -> "pandas.DataFrame":
         import pandas
@@ -302,6 +306,16 @@ class SpikeSummary:
             [*rows, *failed], columns=["run", "name", "start", "minutes", "error"]
         )
         return table.astype({"run": "Int64", "minutes": float})
+
+
+def summary_files(folder: Path) -> Files:
+    """Return the files of the summary in a folder, without those of its runs."""
+
+    def unlisted(folder: Path) -> list[Path]:
+        is_ours = all((folder / name).is_file() for name in UNLISTED[:3])
+        return [folder / name for name in UNLISTED if is_ours]
+
+    return listed_files(folder, unlisted)
 
 
 def combine_scans(

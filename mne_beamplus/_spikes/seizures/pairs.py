@@ -24,8 +24,10 @@ class SensorPairs:
     """Each row turns the dimensions of the data into the difference of two sensors."""
 
     everywhere: Array  # (n_pairs, n_dims)
-    left: Array  # (n_mirrored, n_dims)
-    right: Array  # (n_mirrored, n_dims): the mirror images of ``left``
+    left: Array  # (n_left, n_dims)
+    right: (
+        Array  # (n_right, n_dims): the mirror images of ``left``, if the array has them
+    )
 
     @classmethod
     def of(cls, sensors: Array, positions: Array, types: Array) -> "SensorPairs":
@@ -46,7 +48,7 @@ class SensorPairs:
     def asymmetry(self, cov: Array) -> float:
         """Return (right - left) / (right + left) of the power in a covariance."""
         left, right = (
-            np.vecdot(rows @ cov, rows).clip(0).sum()
+            np.vecdot(rows @ cov, rows).clip(0).sum() / max(len(rows), 1)
             for rows in (self.left, self.right)
         )
         return float(divide(np.asarray(right - left), np.asarray(right + left)))
@@ -80,12 +82,18 @@ def neighbour_pairs(positions: Array) -> Array:
 
 
 def mirrored_pairs(pairs: Array, positions: Array) -> tuple[Array, Array]:
-    """Return pairs on the left and their mirror images, so a missing sensor biases no side."""
+    """Return pairs on the left and their mirror images, so a missing sensor biases no side.
+
+    An array without symmetry has too few of those, and gives all pairs of each side.
+    """
     gaps, mirror = KDTree(positions).query(positions * [-1, 1, 1])
     across = positions[pairs, 0].mean(axis=1)
     usable = (gaps[pairs] < MIRROR_TOLERANCE).all(axis=1) & (
         abs(across) > MIDLINE_WIDTH
     )
+    sides = pairs[across < -MIDLINE_WIDTH], pairs[across > MIDLINE_WIDTH]
+    if usable.sum() < min(map(len, sides)) / 2:
+        return sides
     left = np.where(across[:, None] < 0, pairs, mirror[pairs])[usable]
     left = np.unique(np.sort(left), axis=0)
     return left, mirror[left]
