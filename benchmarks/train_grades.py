@@ -157,7 +157,7 @@ def provenance(examples: list[Example], data: Path) -> dict:
     return {
         "script": "benchmarks/train_grades.py",
         "seed": SEED,
-        "note": "Which clusters hold a patient's discharges, real blinks and real heartbeats is "
+        "note": "Which clusters hold a patient's discharges, blinks and heartbeats is "
         "model-labelled. "
         "benchmarks/README.md credits the recordings and those who gave their classes.",
         "examples": dict(sorted(Counter(one.cause for one in examples).items())),

@@ -18,6 +18,7 @@ from .._linalg.types import Array
 from .._utils.cache import cache_folder, cached
 from .._utils.figures import report_figure
 from .atlas import MNI305_TO_152
+from .lesion import Lesion
 from .overlays import Colours, Mark
 from .subject import subject_folder
 
@@ -25,6 +26,7 @@ from .subject import subject_folder
 VIEWS = ((0, 1, 2, "PA"), (1, 0, 2, "LR"), (2, 0, 1, "LR"))
 HALF_BRAIN = np.array([70.0, 85.0, 65.0])  # mm
 MARGIN = 12.0  # mm around the sources
+LESION_COLOUR = (70, 130, 255)
 AMONG = 0.5  # the sources' weight at a pixel that is wholly among them
 
 
@@ -32,9 +34,12 @@ class BrainSlices:
     """Draws in the millimetres of the NIfTI files, with the left on the left."""
 
     def __init__(
-        self, sources: Sources, subjects_dir: str | PathLike[str] | None
+        self,
+        sources: Sources,
+        subjects_dir: str | PathLike[str] | None,
+        lesion: Lesion | None = None,
     ) -> None:
-        self.sources = sources
+        self.sources, self.lesion = sources, lesion
         to_world = sources.mri_to_world @ sources.head_to_mri
         self.scale = 1e3 * np.cbrt(abs(np.linalg.det(to_world)))  # mm drawn for a metre
         self.points = sources.to_world(sources.positions)
@@ -79,6 +84,7 @@ class BrainSlices:
             extent = (self.low[across], self.high[across], self.low[up], self.high[up])
             pixels = self.pixels(values, colours, normal, cut[normal])
             ax.imshow(pixels, origin="lower", extent=extent, interpolation="bilinear")
+            self.outline_lesion(ax, [across, up], "dotted")
             for mark in marks:
                 mark.draw(ax, [across, up], self.scale)
             ax.set(xlim=extent[:2], ylim=extent[2:])
@@ -99,16 +105,37 @@ class BrainSlices:
         _, across, up, _ = VIEWS[normal]
         u, v = (np.arange(self.low[i], self.high[i]) + 0.5 for i in (across, up))
         sampled, inside = self._sample_map(values, normal, at, u, v)
-        grey = 0.45 * inside
-        if self.anatomy is not None:
-            plane = np.empty((len(v), len(u), 3))
-            plane[..., normal], plane[..., across], plane[..., up] = at, u, v[:, None]
-            grey = self.grey_at(plane)
+        plane = np.empty((len(v), len(u), 3))
+        plane[..., normal], plane[..., across], plane[..., up] = at, u, v[:, None]
+        grey = 0.45 * inside if self.anatomy is None else self.grey_at(plane)
         opacity = colours.opacity(sampled) * (2 * inside - 1).clip(0)
         pixels, shown = np.repeat(255 * grey[..., None], 3, axis=2), opacity > 0
         paint = colours.scale.to_rgba(sampled[shown], bytes=True)[:, :3]
         pixels[shown] += opacity[shown, None] * (paint - pixels[shown])
+        if self.lesion is not None:
+            within = self.lesion.holds(plane)
+            pixels[ndimage.binary_dilation(within) & ~within] = LESION_COLOUR
         return pixels.round().astype(np.uint8)
+
+    def outline_lesion(self, ax: Axes, axes: list[int], style: str = "solid") -> None:
+        """Draw the lesion's shadow on two axes, as if the brain were glass."""
+        if self.lesion is None:
+            return
+        points = self.lesion.points[:, axes]
+        size = max(np.linalg.norm(self.lesion.affine[:3, :3], axis=0).max(), 1.0)
+        low = points.min(axis=0) - 4 * size
+        index = np.round((points - low) / size).astype(int)
+        shadow = np.zeros(index.max(axis=0) + 5, bool)
+        shadow[tuple(index.T)] = True
+        shadow = ndimage.binary_fill_holes(ndimage.binary_closing(shadow))
+        x, y = (
+            start + size * np.arange(n)
+            for start, n in zip(low, shadow.shape, strict=True)
+        )
+        colour = [np.divide(LESION_COLOUR, 255)]
+        ax.contour(
+            x, y, shadow.T, [0.5], colors=colour, linewidths=1.2, linestyles=style
+        )
 
     def grey_at(self, points: Array) -> Array:
         """Return the anatomy at points (..., 3) from 0 to 1, without the face."""

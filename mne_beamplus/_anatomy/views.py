@@ -68,6 +68,10 @@ def plot_from_all_sides(
             extent=extent,
             interpolation="bicubic",
         )
+        if brain.lesion and (
+            normal or (end * (brain.lesion.points[:, 0] - middle) > 0).any()
+        ):
+            brain.outline_lesion(ax, [across, up])
         for mark in marks:
             if normal or end * (mark.point[0] - middle) >= 0:
                 mark.draw(ax, [across, up], brain.scale)

@@ -36,6 +36,8 @@ SPIKE_COLUMNS = {
     "status": {"Description": "Whether a review has accepted the event."},
     "recording": {"Description": "The name of the file that was scanned."},
     "recording_start": {"Description": "The clock at its first sample."},
+    "recording_signal": {"Description": "A fingerprint of its signal."},
+    "proposed": {"Description": "Whether the search has added it to a reader's marks."},
     "grade": {
         "Description": "Whether that focus is epileptiform.",
         "Levels": {

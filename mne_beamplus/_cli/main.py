@@ -124,6 +124,24 @@ def make_parser() -> Parser:
         help="localise your marks; repeat it to give several recordings their reviewed tables",
     )
     add(
+        "--find-more",
+        action="store_true",
+        help="search for more events like your marks, and show them as proposals",
+    )
+    add(
+        "--threshold",
+        type=float,
+        metavar="SD",
+        default=6.0,
+        help="the least height of a mark, over the background (default: %(default)g)",
+    )
+    add(
+        "--lesion",
+        type=Path,
+        metavar="MASK",
+        help="a NIfTI mask in the MRI's coordinates, to draw and to measure distances to",
+    )
+    add(
         "--seizures",
         nargs="+",
         action="extend",

@@ -14,7 +14,7 @@ from .._spikes.files.marks import read_marks
 from .._spikes.files.ownership import own_rows
 from .._spikes.report.editing import edited, open_browser
 from .._spikes.results.spike_scan import read_spike_scan
-from .._spikes.results.tables import spikes_table
+from .._spikes.results.tables import spikes_table, whose
 from .._utils.files import read_file
 from .._utils.folders import check_writable, replacing
 from .._utils.text import write_table
@@ -27,32 +27,35 @@ def run(args: Namespace) -> None:
     about = findings.provenance
     check_writable(args.results)
     raw = read_file(open_recording, args.recording, "recording")
-    whose = {"recording": about.recording, "recording_start": about.start or ""}
+    if not set(about.channels) <= set(raw.ch_names):
+        with suppress(ValueError):  # a numbered cap's labels serve as they are
+            raw = prepare_raw(raw, verbose="error")
     is_long_enough = (
         about.span[1] <= raw.duration + 1 and about.sfreq == raw.info["sfreq"]
     )
     if (
         not is_long_enough
-        or not own_rows({key: [text] for key, text in whose.items()}, raw)[0]
+        or not own_rows({key: [text or ""] for key, text in whose(about).items()}, raw)[
+            0
+        ]
     ):
         raise ValueError(
             f"The scan in {args.results} is of {about.recording or 'another recording'}, and "
             f"not of {args.recording.name}. Give the recording that was scanned."
         )
-    if not set(about.channels) <= set(raw.ch_names):
-        with suppress(ValueError):  # a numbered cap's labels serve as they are
-            raw = prepare_raw(raw, verbose="error")
     raw.info["bads"] = [name for name in about.dropped if name in raw.ch_names]
 
     path = args.results / f"{Path(about.recording or 'spikes').stem}-reviewed.tsv"
     marks = spikes_table(findings)
-    marks.loc[marks.grade == "unlikely", "status"] = "rejected"
     if path.is_file():
         print(f"Going on with {path}")
         given = read_marks(path, raw)
         columns = {"onset": given.onsets, "duration": given.durations}
-        marks = pandas.DataFrame(
-            columns | {"trial_type": given.labels, "status": given.states}
+        is_doubted = given.states == "doubted"
+        marks = pandas.DataFrame(columns).assign(
+            trial_type=given.labels,
+            grade=np.where(is_doubted, "unlikely", ""),
+            status=np.where(is_doubted, "unreviewed", given.states),
         )
     start, stop = (
         max(args.tmin or 0, about.span[0]),
@@ -64,7 +67,7 @@ def run(args: Namespace) -> None:
         )
     with mne.use_log_level("warning"):
         shown = open_browser(findings, scan.virtual_sensors, raw, marks, (start, stop))
-    marks = edited(marks, shown, raw).assign(**whose)
+    marks = edited(marks, shown, raw).assign(**whose(about))
     with replacing(path) as scratch:
         write_table(marks.round(4), scratch)
     counts = ", ".join(

@@ -6,6 +6,7 @@ import warnings
 from argparse import Namespace
 from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager, suppress
+from itertools import compress
 from pathlib import Path
 
 import mne
@@ -22,11 +23,12 @@ from .._inputs.reading.reader import Reader
 from .._simulation.spikes import simulate_spikes
 from .._spikes.files.clock_times import are_clock_times
 from .._spikes.files.marks import EventsLike
-from .._spikes.files.ownership import own_rows
+from .._spikes.files.ownership import own_rows, signal_likeness
 from .._spikes.files.store import HEADER, REPORT, scan_files
 from .._spikes.results.spike_scan import SpikeScan
 from .._spikes.results.summary import RUNS, combine_scans, summary_files
 from .._spikes.scan import scan_spikes
+from .._utils.checks import check_positive
 from .._utils.files import read_file
 from .._utils.folders import (
     LISTING,
@@ -66,6 +68,11 @@ def run_spikes(args: Namespace) -> None:
         keep_subject(args.mri, folder)
         args.subject, args.subjects_dir = folder.name, folder.parent
         logger.info(f"The subject is kept in {folder}")
+    if args.find_more and not args.events:
+        raise ValueError(
+            "--find-more seeks events like your own marks. Give --events too."
+        )
+    check_positive(args.threshold, "--threshold")
     events = _events_of(args.events, args.recordings)
     tables = [
         Path(x) for x in [*(args.events or []), *(args.seizures or [])] if _is_file(x)
@@ -104,9 +111,8 @@ def run_spikes(args: Namespace) -> None:
             raise ValueError(failure)
         summary = combine_scans(done, failed=failed)
         summary.save(stage, subjects_dir=args.subjects_dir)
-    print(
-        f"All runs:\n{summary.verdict}\nSummary (for research, not diagnosis): {args.out / REPORT}"
-    )
+    print(f"All runs:\n{summary.verdict}")
+    print(f"Summary (for research, not diagnosis): {args.out / REPORT}")
     if failed:
         raise ValueError(failure)
 
@@ -152,9 +158,9 @@ def _events_of(
     raws = {}
     for path in recordings:
         with suppress(ValueError, OSError), warnings.catch_warnings(action="ignore"):
-            raws[path] = read_file(
-                open_recording, path, "recording"
-            )  # or it fails later
+            # What fails here fails again in its own scan.
+            raws[path] = read_file(open_recording, path, "recording")
+            raws[path] = prepare_raw(raws[path], verbose="error")
     found: dict[Path, EventsLike] = {}
     for word in words:
         text = read_text(Path(word))
@@ -166,6 +172,9 @@ def _events_of(
             )
         table = parse_table(text, ["recording"])
         owners = [path for path, raw in raws.items() if any(own_rows(table, raw))]
+        if len(owners) > 1:
+            shares = [max(signal_likeness(table, raws[path])) for path in owners]
+            owners = list(compress(owners, np.equal(shares, max(shares))))
         if not owners or set(owners) & set(found):
             named = (
                 "a recording that has a table" if owners else "none of these recordings"
@@ -269,7 +278,10 @@ def _scan(path: Path, args: Namespace, events: EventsLike | None) -> SpikeScan:
             forward,
             noise_cov,
             band=band,
+            threshold=args.threshold,
             events=events,
+            find_more=args.find_more and events is not None,
+            lesion=args.lesion,
             seizures=_seizures(args.seizures),
             seizure_span=args.seizure_span,
             seizure_band=args.seizure_band,

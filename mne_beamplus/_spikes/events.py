@@ -1,5 +1,6 @@
 """The event table, which every stage of the scan reads or writes."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -68,14 +69,39 @@ class GivenMarks:
     onsets: Array
     durations: Array
     labels: Array
-    states: Array  # "accepted", "rejected", or anything else for neither
+    # "accepted", "rejected", or anything else for neither. "doubted" is an undecided mark of
+    # a focus that a scan has graded unlikely.
+    states: Array
     unused: tuple[list, ...] = ()  # pairs of a time and why its mark cannot be used
 
+    def __getitem__(self, index: Array) -> "GivenMarks":
+        return replace(
+            self,
+            onsets=self.onsets[index],
+            durations=self.durations[index],
+            labels=self.labels[index],
+            states=self.states[index],
+        )
+
+    @property
+    def centres(self) -> Array:
+        """The middle of each mark, in seconds."""
+        return np.asarray(self.onsets + self.durations / 2)
+
+    @property
+    def is_named(self) -> Array:
+        """A mask of the marks that bear the name of a focus, as those of a scan do."""
+        return is_focus_name(self.labels)
+
     def states_at(self, times: Array) -> Array:
-        """Return "accepted" or "unreviewed" for marks that were moved onto their peaks."""
+        """Return the states of marks that were moved onto their peaks."""
         kept = np.flatnonzero((self.states != "rejected") & np.isfinite(self.onsets))
-        centres = (self.onsets + self.durations / 2)[kept]
-        order = np.argsort(centres)
-        nearest = np.searchsorted((centres[order][1:] + centres[order][:-1]) / 2, times)
-        is_accepted = self.states[kept[order[nearest]]] == "accepted"
-        return np.where(is_accepted, "accepted", "unreviewed")
+        kept = kept[np.argsort(self.centres[kept], kind="stable")]
+        centres = self.centres[kept]
+        nearest = np.searchsorted((centres[1:] + centres[:-1]) / 2, times)
+        return np.asarray(self.states[kept[nearest]])
+
+
+def is_focus_name(labels: Array) -> Array:
+    """Mark the labels ``focus_1``, ``focus_2``, ..."""
+    return np.array([bool(re.fullmatch(r"focus_\d+", str(x))) for x in labels], bool)

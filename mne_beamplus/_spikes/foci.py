@@ -9,6 +9,7 @@ from .._anatomy.atlas import Atlas
 from .._forward.sources import Estimate
 from .._inputs.channels import sensors_header
 from .._linalg.types import Array
+from .events import GivenMarks
 from .grading.reasons import reasons
 from .kurtosis.peaks import peak_near
 from .records import Candidate, MeanEvent
@@ -33,7 +34,11 @@ class Found:
 
 
 def describe(
-    one: Candidate, stages: Stages, atlas: Atlas | None, g2: Estimate
+    one: Candidate,
+    stages: Stages,
+    atlas: Atlas | None,
+    g2: Estimate,
+    given: GivenMarks | None,
 ) -> Found:
     """Put a finding into the words and units of a `Focus`."""
     blocks, array, model = stages.blocks, stages.array, stages.head.model
@@ -57,12 +62,13 @@ def describe(
     half = round(HALF_AVERAGE * blocks.sfreq)
     at_sensors = blocks.colorer @ mean.data[:, peak - half : peak + half + 1]
     largest = array.largest(at_sensors[:, half])
+    states = one.summary.states(given).tolist() if given else []
     focus = Focus(
         pos=place.pos,
         grid_pos=model.sources.positions[on_grid].copy(),
         ori=fit.ori,
         g2=float(g2.data[on_grid, 0]),
-        times=(marks.samples + peak - mean.data.shape[1] // 2) / marks.sfreq,
+        times=one.summary.times,
         gof=100 * fit.gof,
         flags=grade.flags,
         amplitude=float(abs(weights @ mean.data[:, peak])),
@@ -84,6 +90,8 @@ def describe(
         lobes={} if grade.is_generalised else place.lobes,
         electrode=array.layout.ch_names[largest],
         voltage=float(at_sensors[largest, half]),
+        status=tuple("accepted" if x == "accepted" else "unreviewed" for x in states),
+        proposed=tuple(x == "proposed" for x in states),
         coordinates=model.sources.to_world(place.pos),
     )
     average = mne.EvokedArray(

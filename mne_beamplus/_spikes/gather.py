@@ -1,6 +1,6 @@
 """Keep the best foci, and gather all findings of a scan."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from importlib.metadata import version
 from os import PathLike
 from typing import Any
@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._anatomy.atlas import Atlas
+from .._anatomy.lesion import Lesion
 from .._forward.sources import Estimate, Sources
-from .._inputs.clinical.notes import is_trusted
+from .._inputs.clinical.notes import is_trusted, sleep_stage
 from .._inputs.reading.band import BandLike
 from .._inputs.reading.recording import Recording
 from .._inputs.stream import Stream
@@ -21,7 +22,7 @@ from .foci import Found, describe
 from .kurtosis.maps import g2_over_time
 from .records import Candidate
 from .results.findings import Findings, Provenance
-from .results.focus import focus_name, has_place
+from .results.focus import Focus, focus_name, has_place
 from .results.image import FocusImage
 from .results.montages import channels_to_show
 from .results.snippets import Snippets
@@ -49,6 +50,9 @@ class ScanSettings:
     tmax: float | None
     subjects_dir: str | PathLike[str] | None
     reg: float
+    find_more: bool
+    lesion: Lesion | None
+    fingerprint: str
 
     @property
     def reading(self) -> dict[str, Any]:
@@ -81,11 +85,11 @@ def gather(
     ]
     found = list(
         thread_map(
-            lambda one: describe(one, stages, atlas, maps["g2"]), best, stages.n_threads
+            lambda one: describe(one, stages, atlas, maps["g2"], given),
+            best,
+            stages.n_threads,
         )
     )
-    if given:
-        found = [_with_status(one, given) for one in found]
     foci, sources = [one.focus for one in found], head.model.sources
     layout = head.model.channels.head_positions(stages.array.layout)
     averages = [one.average for one in found]
@@ -122,7 +126,7 @@ def gather(
             wide,
             sources,
             settings,
-            _review_of(given) if given else None,
+            _review_of(given, foci) if given else None,
             off_grid=off_grid,
         ),
         Snippets.cut(blocks, foci, channels_to_show(averages, layout)),
@@ -130,15 +134,12 @@ def gather(
         [one.seizure for one in seizures],
         [one.traces for one in seizures],
         images,
+        stages.strip,
+        settings.lesion,
     )
 
 
-def _with_status(found: Found, given: GivenMarks) -> Found:
-    status = tuple(given.states_at(found.focus.times).tolist())
-    return replace(found, focus=replace(found.focus, status=status))
-
-
-def _review_of(marks: GivenMarks) -> dict[str, Any]:
+def _review_of(marks: GivenMarks, foci: list[Focus]) -> dict[str, Any]:
     counts = {
         state: int((marks.states == state).sum()) for state in ("accepted", "rejected")
     }
@@ -146,6 +147,7 @@ def _review_of(marks: GivenMarks) -> dict[str, Any]:
         "source": marks.source,
         **counts,
         "unreviewed": len(marks.states) - sum(counts.values()),
+        "proposed": sum(sum(focus.proposed) for focus in foci),
         "unused": list(marks.unused),
         "accepted_unused": [
             time
@@ -171,6 +173,11 @@ def _describe(
     sensors = {*model.channels.names, *model.channels.dropped}
     start, pauses = reader.clock.stored()
     band, wide_band = recording.band.limits, wide.band.limits
+    notes = [
+        note
+        for note in reader.notes()
+        if not is_trusted(note[2]) and not note[2].startswith("focus_")
+    ]
     return Provenance(
         recording=reader.name,
         sfreq=reader.sfreq,
@@ -198,9 +205,10 @@ def _describe(
         notes_passed_over=settings.notes_passed_over,
         notes=[
             [round(onset, 3), round(duration, 3), text[:LONGEST_NOTE]]
-            for onset, duration, text in reader.notes()
-            if not is_trusted(text) and not text.startswith("focus_")
-        ][:MOST_NOTES],
+            for i, (onset, duration, text) in enumerate(notes)
+            if i < MOST_NOTES or sleep_stage(text)
+        ],
+        fingerprint=settings.fingerprint,
         given=given,
         left_out={
             why: (spans / reader.sfreq).tolist()

@@ -3,12 +3,12 @@
 Fields are in the dimensions of the search (`Blocks.basis`) unless a comment says otherwise.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from .._linalg.types import Array
-from .events import Events
+from .events import Events, GivenMarks
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,8 @@ class Cluster:
     template: Template
     is_given: bool = False  # whether the marks are the reader's
     is_named: bool = False  # whether the reader has also put them together
+    # The samples of those marks that the search has added to the reader's.
+    proposed: Array = field(default_factory=lambda: np.zeros(0, int))
 
     @property
     def events(self) -> Events:
@@ -151,6 +153,19 @@ class Summary:
     features: Features
     pattern: Pattern
 
+    @property
+    def times(self) -> Array:
+        """The marks in seconds, moved onto the peak of their mean."""
+        shift = self.features.shape.peak - self.mean.data.shape[1] // 2
+        return np.asarray(
+            (self.cluster.marks.samples + shift) / self.cluster.marks.sfreq
+        )
+
+    def states(self, given: GivenMarks) -> Array:
+        """Return what the reader has said of each mark, or else "proposed"."""
+        is_proposed = np.isin(self.cluster.marks.samples, self.cluster.proposed)
+        return np.where(is_proposed, "proposed", given.states_at(self.times))
+
 
 @dataclass(frozen=True)
 class Dipole:
@@ -182,8 +197,8 @@ class Grade:
 
     @property
     def is_generalised(self) -> bool:
-        """Whether they may be discharges, and are rather generalised than focal."""
-        return self.name != "unlikely" and self.generalised > 1 / 2
+        """Whether they are rather generalised than focal."""
+        return self.generalised > 1 / 2
 
 
 @dataclass(frozen=True)

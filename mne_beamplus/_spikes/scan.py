@@ -6,10 +6,12 @@ from os import PathLike
 
 import mne
 
+from .._anatomy.lesion import Lesion, LesionLike
 from .._anatomy.subject import in_subject
-from .._forward.sources import Labels
+from .._forward.sources import Labels, Sources
 from .._inputs.gate import Gate
 from .._inputs.reading.band import BandLike
+from .._inputs.reading.fingerprint import fingerprint
 from .._inputs.reading.reader import check_raw
 from .._inputs.whitening.sensors import Rank
 from .._linalg.threads import serial_blas
@@ -21,6 +23,7 @@ from .gather import ScanSettings, gather
 from .kurtosis.maps import MAPS, compute_maps, open_stream, sam_weights
 from .results.findings import Findings
 from .results.spike_scan import SpikeScan
+from .review import findings_of_marks
 from .seizures.in_scan import marks_within, spans_to_skip
 from .seizures.locate import locate_all
 from .seizures.notes import seizure_marks
@@ -38,9 +41,11 @@ def scan_spikes(
     n_foci: int = 10,
     threshold: float = 6.0,
     events: EventsLike | None = None,
+    find_more: bool = False,
     seizures: EventsLike | None = "auto",
     seizure_span: tuple[float, float] | None = None,
     seizure_band: tuple[float, float] | None = None,
+    lesion: LesionLike | None = None,
     tmin: float | None = None,
     tmax: float | None = None,
     subjects_dir: str | PathLike[str] | None = None,
@@ -83,8 +88,12 @@ def scan_spikes(
         table needs a column ``onset``, in seconds or as clock times. Its rows whose ``status``
         is ``rejected`` do not count, and a focus whose marks are mostly ``accepted`` is likely.
         The marks are moved onto their peaks, whatever their height. Those named ``focus_1``,
-        ``focus_2``, ... keep their groups, and others are sorted into foci. Those that cannot
-        be used are named in a warning and in the report.
+        ``focus_2``, ... keep their groups, and others are sorted into foci. A focus that you
+        have left as it was keeps its grade and its numbers. Marks that cannot be used are named
+        in a warning and in the report.
+    find_more : bool
+        Whether to search the recording for more events like your marks, down to 0.7 of
+        ``threshold``. They join your foci as proposals, which ``Focus.proposed`` tells apart.
     seizures : "auto" | array-like | mne.Annotations | str | list of str | path-like | None
         The seizures to locate, and to leave out of the maps and the sporadic foci, as in
         :func:`locate_seizures`. ``"auto"`` takes those that the recording's annotations name,
@@ -92,6 +101,9 @@ def scan_spikes(
     seizure_span, seizure_band : tuple of float | None
         The seconds after each seizure's mark, and the Hz, that are imaged in place of the
         automatic ones. They are ``span`` and ``band`` of :func:`locate_seizures`.
+    lesion : path-like | nibabel.Nifti1Image | None
+        A mask in the coordinates of the MRI, or in MNI space for the template. The pictures
+        outline it, and ``lesion_mm`` in the tables is the distance to it.
     tmin, tmax : float | None
         Scan only these seconds. Times in the result still count from the
         recording's first sample.
@@ -120,11 +132,19 @@ def scan_spikes(
     }.items():
         check_positive(value, name)
     check_positive(reg, "reg", or_zero=True)
+    if find_more and events is None:
+        raise ValueError(
+            "find_more seeks events like your own marks. Give those as events (--events)."
+        )
     with mne.use_log_level(verbose), serial_blas, noting_warnings():
         given = None if events is None else read_marks(events, raw)
         marks, passed_over = seizure_marks(seizures, raw, seizure_span, seizure_band)
         gate = Gate.open(raw, forward, noise_cov, rank, reduce_rank, label, n_jobs)
         gate = replace(gate, sources=in_subject(gate.sources, subjects_dir, gate.info))
+        mask = None
+        if lesion is not None:
+            head = in_subject(Sources.from_forward(forward), subjects_dir, gate.info)
+            mask = Lesion.read(lesion, head)
         settings = ScanSettings(
             window,
             band,
@@ -137,6 +157,9 @@ def scan_spikes(
             tmax,
             subjects_dir,
             reg,
+            find_more,
+            mask,
+            fingerprint(raw),
         )
         scan = SpikeScan(_run_stages(gate, settings))
         logger.info(scan.verdict)
@@ -156,10 +179,18 @@ def _run_stages(gate: Gate, settings: ScanSettings) -> Findings:
     maps = compute_maps(stream, model.sources, weights, MAPS, settings.window)
 
     band = None if isinstance(settings.band, str) else stream.recording.band.limits
-    stages = Stages(gate, stream, model, band, seek=given is None)
+    stages = Stages(
+        gate, stream, model, band, seek=given is None or bool(given.is_named.any())
+    )
     if given is None:
-        clusters = stages.cluster(settings.threshold)
+        foci = stages.detect(settings.threshold)
     else:
-        clusters, given = stages.cluster_marks(given, stream.span, settings.n_foci)
-    foci = stages.join(stages.assess(clusters, given), given)
+        foci, given = findings_of_marks(
+            stages,
+            given,
+            stream.span,
+            settings.n_foci,
+            settings.threshold,
+            find_more=settings.find_more,
+        )
     return gather(foci, seizures, stream, stages, weights, maps, settings, given)

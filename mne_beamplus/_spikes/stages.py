@@ -10,12 +10,9 @@ from .._inputs.reading.band import Limits
 from .._inputs.stream import Stream
 from .._inputs.whitening.source_model import SourceModel
 from .._linalg.threads import thread_map
-from .._linalg.types import Array
 from .blocks import Blocks
 from .clustering.detected import cluster_detected
-from .clustering.given import cluster_given
 from .clustering.runs import cluster_runs
-from .clustering.usable import on_discharges, usable_marks
 from .detection.seeds import survey
 from .events import GivenMarks
 from .grading.classifier import as_reviewed, judge, score_of
@@ -47,11 +44,15 @@ class Stages:
         self.head = head = Head.for_fits(gate, model, blocks.basis)
         layout = model.channels.layout(gate.info, gate.forward)
         self.array = array = SensorArray.of(layout, model.sources)
-        self.seeds, self.runs, self.noise = survey(
+        self.seeds, self.runs, self.noise, self.strip = survey(
             blocks, head if seek else None, array
         )
         self.learner = TemplateLearner(head, self.noise)
         self._measure = FeatureExtractor(blocks, self.noise, head, array, self.runs)
+
+    def detect(self, threshold: float) -> list[Candidate]:
+        """Run the other stages, and return the findings, best first."""
+        return self.join(self.assess(self.cluster(threshold)))
 
     def cluster(self, threshold: float) -> list[Cluster]:
         """Give each event to one template. The spikes of a run stay together."""
@@ -60,14 +61,6 @@ class Stages:
         return in_runs + cluster_detected(
             seeds, self.runs, self.blocks, self.learner, threshold
         )
-
-    def cluster_marks(
-        self, given: GivenMarks, span: Array, most: int
-    ) -> tuple[list[Cluster], GivenMarks]:
-        """Sort a reader's marks instead, and note in them which cannot be used."""
-        marks, labels, given = usable_marks(given, self.blocks, span)
-        marks = on_discharges(marks, self.blocks, self.noise)
-        return cluster_given(marks, labels, self.blocks, self.learner, most), given
 
     def summarise(self, cluster: Cluster) -> Summary:
         """Average a cluster's marks, and measure them."""
@@ -81,21 +74,17 @@ class Stages:
         """Summarise, grade and localise each cluster."""
         summaries = list(thread_map(self.summarise, clusters, self.n_threads))
         grades = [judge(one.features) for one in summaries]
-        if given:
-            grades = [
-                as_reviewed(grade, given.states_at(one.marks.times))
-                for grade, one in zip(grades, clusters, strict=True)
-            ]
         means = [one.mean for one in summaries]
         dipoles = fit_each(
             self.head,
             [one.topography for one in means],
             [one.noise_cov for one in means],
         )
-        return [
+        found = [
             Candidate(summary, grade, dipole, score_of(grade, summary.features))
             for summary, grade, dipole in zip(summaries, grades, dipoles, strict=True)
         ]
+        return [as_reviewed(one, given) for one in found] if given else found
 
     def join(
         self, candidates: list[Candidate], given: GivenMarks | None = None

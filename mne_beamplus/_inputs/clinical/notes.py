@@ -11,6 +11,19 @@ JOINS = re.compile(
 TRUSTED = "trusted"
 
 
+# As EDF+, the scoring manuals and MNE's sleep data spell them.
+STAGE = re.compile(
+    r"(?:sleep[ _-]?)?stage[ _:-]*(w|wake|r|rem|n?[1-4]|3/4)|(wake|rem|n[1-4])",
+    re.IGNORECASE,
+)
+
+
+def sleep_stage(text: str) -> str | None:
+    """Return the stage of sleep that a note gives, such as "N2", if it gives one."""
+    found = STAGE.fullmatch(plain_note(text))
+    return (found[1] or found[2]).upper().replace("WAKE", "W") if found else None
+
+
 def plain_note(text: str) -> str:
     """Return a description without the marker type that an export to BrainVision adds."""
     return str(text).strip().removeprefix("Comment/")

@@ -1,6 +1,5 @@
 """Align the user's own marks with their discharges, and sort them into clusters."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +10,7 @@ from ..._linalg.filters import unit_rows
 from ..._linalg.threads import spread_out, tiles
 from ..._linalg.types import Array
 from ..blocks import Blocks
-from ..events import Events
+from ..events import Events, is_focus_name
 from ..parameters import (
     BY_CHANCE,
     CHANCE_ZSCORE,
@@ -36,9 +35,7 @@ def cluster_given(
     marks: Events, labels: Array, blocks: Blocks, learner: TemplateLearner, most: int
 ) -> list[Cluster]:
     """Give every mark to a cluster. Those that bear the name of one focus stay together."""
-    groups = [
-        name for name in np.unique(labels) if re.fullmatch(r"focus_\d+", str(name))
-    ]
+    groups = np.unique(labels[is_focus_name(labels)])
     kept = [
         replace(one, is_named=True)
         for name in groups
@@ -46,7 +43,7 @@ def cluster_given(
             marks[labels == name], labels[labels == name], blocks, learner, 1
         )
     ]
-    loose = ~np.isin(labels, groups)
+    loose = ~is_focus_name(labels)
     return kept + _sorted(marks[loose], labels[loose], blocks, learner, most)
 
 

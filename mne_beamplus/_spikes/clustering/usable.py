@@ -18,11 +18,12 @@ MISSED = 1 / 16  # a mark with less of the highest power around it has missed it
 
 
 def usable_marks(
-    given: GivenMarks, blocks: Blocks, span: Array
-) -> tuple[Events, Array, GivenMarks]:
-    """Return the events, their labels, and the marks with a note of those that are unused.
+    given: GivenMarks, blocks: Blocks, span: Array, *, needed: bool
+) -> tuple[Events, Array, tuple[list, ...]]:
+    """Return the events, their labels, and the time and the fault of each unused mark.
 
-    ``span`` holds the samples of the ``Raw`` that were asked for.
+    ``span`` holds the samples of the ``Raw`` that were asked for. If the marks are ``needed``,
+    one at least must be usable.
     """
     kept = given.states != "rejected"
     onsets, durations = given.onsets[kept], given.durations[kept]
@@ -65,7 +66,7 @@ def usable_marks(
         text = listing(
             [f"{'?' if t is None else f'{t:g}'} s ({why})" for t, why in unused], 4
         )
-        if not len(index):
+        if needed and not len(index):
             raise ValueError(f"No mark can be used: {text}.")
         warn(f"{len(unused)} mark(s) cannot be used: {text}.")
     index = index[np.argsort(samples[index])]
@@ -74,7 +75,7 @@ def usable_marks(
     return (
         Events(starts, lengths, np.zeros(len(index)), blocks.sfreq),
         given.labels[kept][index],
-        replace(given, unused=tuple(unused)),
+        tuple(unused),
     )
 
 

@@ -24,6 +24,7 @@ from ..parameters import (
 )
 from ..records import Run, Template
 from ..sensors import SensorArray
+from ..strip import Strip, StripMaker
 from .runs import find_runs
 
 MOST_KEPT = 1000  # groups, so that a day takes no more memory than an hour
@@ -36,23 +37,31 @@ Group = tuple[float, float, Template]
 
 def survey(
     blocks: Blocks, head: Head | None, array: SensorArray
-) -> tuple[list[Template], list[Run], NoiseModel]:
-    """Return seeds, the most promising first, the runs, and the mean noise of the blocks.
+) -> tuple[list[Template], list[Run], NoiseModel, Strip]:
+    """Return seeds, the most promising first, the runs, the mean noise, and the spectra.
 
     Without a ``head`` no seeds are sought.
     """
     views = blocks.colorer[array.spread].astype(np.float32)
+    across = array.positions[array.spread, 0]
+    maker = StripMaker(blocks.pieces[-1, 1], blocks.sfreq, across)
 
-    def look(block: Block) -> tuple[list[Group], list[Run], Array]:
+    def look(block: Block) -> tuple[list[Group], list[Run], Array, tuple[Array, Array]]:
         found = [] if head is None else _groups_of(block, blocks, head)
         data = np.hstack([views @ part for part in block.parts])
         runs = find_runs(data, block.samples, block.valid, blocks.sfreq)
-        return found, runs, block.noise.cov
+        return (
+            found,
+            runs,
+            block.noise.cov,
+            maker.spectra(data, block.samples, block.valid),
+        )
 
     groups: list[Group] = []
     runs: list[Run] = []
     cov = np.zeros(())
-    for found, block_runs, block_cov in blocks.map(look, "Searching"):
+    for found, block_runs, block_cov, spectra in blocks.map(look, "Searching"):
+        maker.add(*spectra)
         cov = cov + block_cov / len(blocks)
         groups += found
         runs += block_runs
@@ -61,7 +70,7 @@ def survey(
             groups = [groups[i] for i in np.unique(best[: MOST_KEPT // 2])]
     noise = NoiseModel(cov)
     if not groups:
-        return [], runs, noise
+        return [], runs, noise, maker.strip()
     weights, tops = np.array([group[:2] for group in groups]).T
     fields = (
         np.array([group[2].pattern for group in groups]) @ noise.whiteners[COMPARED].T
@@ -72,7 +81,7 @@ def survey(
         for members in _heaviest_groups(fields, weights**2, MOST_SEEDS)
     ]
     chosen = dict.fromkeys([*leaders, *np.argsort(-tops)[:HIGHEST_SEEDS]])
-    return [groups[i][2] for i in chosen], runs, noise
+    return [groups[i][2] for i in chosen], runs, noise, maker.strip()
 
 
 def _groups_of(block: Block, blocks: Blocks, head: Head) -> list[Group]:

@@ -12,6 +12,7 @@ from ..._inputs.clinical.clock import Clock
 from ..._inputs.clinical.pauses import Note
 from ..._utils.text import write_table
 from ..results.findings import Findings
+from ..results.rates import has_stages, rates_table
 from ..results.tables import (
     foci_table,
     make_annotations,
@@ -37,11 +38,15 @@ EDF_YEARS = range(1985, 2085)  # all that its header can hold
 
 def export(findings: Findings, folder: Path) -> None:
     """Write the tables, the maps, and the marks and foci in other programs' formats."""
+    divisions = ["hour", "stage"][: 1 + has_stages(findings.provenance)]
     for name, table in {
         "foci": foci_table(findings),
         "spikes": (spikes := spikes_table(findings)),
         "discharge_runs": runs_table(findings),
-        "seizures": seizures_table(findings.seizures, findings.sources),
+        "seizures": seizures_table(
+            findings.seizures, findings.sources, findings.lesion
+        ),
+        **{f"rates-by-{by}": rates_table(findings, by) for by in divisions},
     }.items():
         write_table(table.round(4), folder / f"{name}.tsv")
     on_grid = find_grid(findings.sources) is not None

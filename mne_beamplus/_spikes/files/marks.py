@@ -20,7 +20,7 @@ from ..._linalg.types import Array
 from ..._utils.files import read_file
 from ..._utils.messages import listing, logger
 from ..._utils.text import MISSING, has_header, parse_numbers, parse_table, read_text
-from ..events import GivenMarks
+from ..events import GivenMarks, is_focus_name
 from .clock_times import (
     DATE,
     are_clock_times,
@@ -144,9 +144,7 @@ def _of_notes(
 ) -> GivenMarks:
     texts = np.array([plain_note(text) for text in descriptions], dtype=str)
     # Beside the marks of a scan lie the recording's other notes, which are no discharges.
-    kept = np.array(
-        [bool(re.fullmatch(r"focus_\d+", text)) for text in texts], dtype=bool
-    )
+    kept = is_focus_name(texts)
     if not kept.any():
         kept = np.array([not is_gap(text) for text in texts], dtype=bool)
     if not kept.all():
@@ -229,8 +227,9 @@ def _of_table(text: str, name: str, raw: mne.io.BaseRaw) -> GivenMarks:
     if own and not any(own):
         raise OtherRecordingError(
             f"{name} holds the marks of another recording, {table.get('recording', ['?'])[0]}, "
-            f"which starts at {table.get('recording_start', ['?'])[0]}. Give this recording's "
-            "table. If it is that, remove the columns recording and recording_start."
+            f"which starts at {table.get('recording_start', ['?'])[0]}. Its name, its start "
+            "or its signal differs. Give this recording's table. If it is that, remove the "
+            "columns whose titles begin with recording."
         )
     table = {key: list(compress(column, own)) for key, column in table.items()}
     cells = table[title]
@@ -250,6 +249,10 @@ def _of_table(text: str, name: str, raw: mne.io.BaseRaw) -> GivenMarks:
         raise ValueError(
             f"the status {min(odd)!r} is not accepted, rejected or unreviewed"
         )
+    if table.get("grade"):
+        is_open = ~np.isin(states, ["accepted", "rejected"])
+        is_doubted = is_open & (np.char.lower(table["grade"]) == "unlikely")
+        states = np.where(is_doubted, "doubted", states)
     labels = next((table[title] for title in LABELS if title in table), [""])
     durations = parse_numbers(table.get("duration", ["0"]), "duration")
     if (durations < 0).any():

@@ -7,13 +7,15 @@ from pathlib import Path
 import mne
 
 from ..._inputs.clinical.clock import Clock
+from ..._inputs.reading.fingerprint import SAME, fingerprint, likeness
 from ..._utils.text import MISSING, readable
 
 
 def own_rows(table: dict[str, list[str]], raw: mne.io.BaseRaw) -> list[bool]:
     """Mark the rows that name this recording, or that name none.
 
-    A real start time decides, so that a renamed or converted file keeps its tables.
+    A real start time decides, so that a renamed or converted file keeps its tables. Where a
+    table has a fingerprint of the signal, that must agree too.
     """
     n_rows = len(next(iter(table.values())))
     names, starts = (
@@ -24,7 +26,21 @@ def own_rows(table: dict[str, list[str]], raw: mne.io.BaseRaw) -> list[bool]:
         pair: _is_same(*pair, name, start)
         for pair in set(zip(names, starts, strict=True))
     }
-    return [verdicts[pair] for pair in zip(names, starts, strict=True)]
+    return [
+        verdicts[name, start] and share > SAME
+        for name, start, share in zip(
+            names, starts, signal_likeness(table, raw), strict=True
+        )
+    ]
+
+
+def signal_likeness(table: dict[str, list[str]], raw: mne.io.BaseRaw) -> list[float]:
+    """Compare each row's fingerprint with the recording's. It is 1 where none can be."""
+    if "recording_signal" not in table:
+        return [1.0] * len(next(iter(table.values())))
+    ours, column = fingerprint(raw), table["recording_signal"]
+    shares = {text: likeness(ours, text) for text in set(column)}
+    return [1.0 if (share := shares[text]) is None else share for text in column]
 
 
 def _is_same(theirs: str, their_start: str, ours: str, start: datetime | None) -> bool:

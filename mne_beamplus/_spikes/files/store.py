@@ -2,13 +2,14 @@
 
 import json
 import re
-from dataclasses import asdict, replace
+from dataclasses import asdict, fields, replace
 from datetime import datetime
 from pathlib import Path
 
 import mne
 import numpy as np
 
+from ..._anatomy.lesion import Lesion
 from ..._forward.sources import Sources
 from ..._linalg.types import Array
 from ..._utils.folders import Files, listed_files, recover
@@ -20,6 +21,7 @@ from ..results.image import FocusImage
 from ..results.seizure import Seizure, SeizureTraces
 from ..results.snippets import Snippets
 from ..results.virtual import VirtualSensors
+from ..strip import Strip
 from .entries import from_entry, to_entry
 from .export import (
     DIPOLES,
@@ -86,6 +88,9 @@ def write_findings(
     arrays |= {f"snippet_{name}": getattr(snippets, name) for name in _SNIPPET_ARRAYS}
     for i, image in enumerate(findings.images):
         arrays |= {f"focus_{i}_{name}": getattr(image, name) for name in _IMAGE_ARRAYS}
+    for name in ("strip", "lesion"):
+        if part := getattr(findings, name):
+            arrays |= {f"{name}_{x.name}": getattr(part, x.name) for x in fields(part)}
     excerpts = None
     if whole is None:
         arrays |= {"excerpt_spans": virtual.spans, "excerpts": virtual.data}
@@ -220,6 +225,12 @@ def _read_scan(header: dict, folder: Path) -> Findings:
             for i in range(len(foci))
             if f"focus_{i}_maps" in arrays
         ],
+        Strip(arrays["strip_decibels"], float(arrays["strip_step"]))
+        if "strip_step" in arrays
+        else None,
+        Lesion(arrays["lesion_mask"], arrays["lesion_affine"])
+        if "lesion_mask" in arrays
+        else None,
     )
     if not len(foci) == len(findings.averages) == len(findings.window_g2):
         raise ValueError("its files differ in the number of foci")

@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit, logit, logsumexp, softmax
 
-from ..._linalg.types import Array
+from ..events import GivenMarks
 from ..noise import TINY
 from ..parameters import LIKELY, UNCERTAIN
-from ..records import GRADES, Features, Grade
+from ..records import GRADES, Candidate, Features, Grade, Summary
 from . import regression
 from .measures import cause_measures, extent_measures, measures_by_topic
 
@@ -47,17 +47,28 @@ def judge(features: Features) -> Grade:
     return Grade(GRADES[level], flags, log_odds, float(generalised), terms)
 
 
-def as_reviewed(grade: Grade, states: Array) -> Grade:
+def vouched_for(summary: Summary, given: GivenMarks) -> bool:
+    """Tell whether the reader has set or accepted any of a cluster's marks."""
+    states = summary.states(given)
+    return "accepted" in states or (
+        summary.cluster.is_given and "doubted" not in states
+    )
+
+
+def as_reviewed(one: Candidate, given: GivenMarks) -> Candidate:
     """Weigh in the reader, whose marks are at least uncertain unless they get a flag.
 
-    Marks that are mostly accepted are likely.
+    Marks that are mostly accepted are likely. A focus that rises so comes last in its grade.
     """
+    states = one.summary.states(given)
     accepted = int(np.sum(states == "accepted"))
-    if grade.flags and not accepted:
-        return grade
-    is_likely = 2 * accepted > len(states) or grade.name == "likely"
-    name = "likely" if is_likely else "uncertain"
-    return replace(grade, name=name, flags=(), accepted=accepted)
+    if not vouched_for(one.summary, given) or (one.grade.flags and not accepted):
+        return one
+    before = GRADES.index(one.grade.name)
+    level = max(before, 1 + int(2 * accepted > len(states)))
+    grade = replace(one.grade, name=GRADES[level], flags=(), accepted=accepted)
+    score = one.score if level == before else (level + one.score / 2) / len(GRADES)
+    return replace(one, grade=grade, score=score)
 
 
 def score_of(grade: Grade, features: Features) -> float:

@@ -1,6 +1,7 @@
 """The foci and the seizures on the brain."""
 
 from collections.abc import Sequence
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,13 @@ from ..results.seizure import is_lateral
 
 OVERVIEW_HEIGHT, SLICES_HEIGHT = 2.7, 3.5  # inches
 MOST_PLOTTED = 3  # foci
+
+
+def brain_of(
+    findings: Findings, subjects_dir: str | PathLike[str] | None
+) -> BrainSlices:
+    """Return the anatomy on which a scan is drawn, with its lesion."""
+    return BrainSlices(findings.sources, subjects_dir, findings.lesion)
 
 
 def likely_marks(findings: Findings) -> list[Mark]:

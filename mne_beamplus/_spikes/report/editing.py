@@ -8,7 +8,9 @@ import numpy as np
 
 from ..._inputs.reading.reader import timed_notes
 from ..._inputs.stretches import annotate
+from ..._linalg.types import Array
 from ..._utils.checks import check_memory
+from ..._utils.messages import warn
 from ..results.findings import Findings
 from ..results.focus import focus_name
 from ..results.montages import double_banana
@@ -53,7 +55,7 @@ def open_browser(
         verbose="error",
     )
     date = shown.set_meas_date(findings.provenance.clock.start or 0).info["meas_date"]
-    live = marks[marks.status != "rejected"]
+    live = marks[_are_shown(marks)]
     notes = timed_notes(raw) + [
         (t - WIDTH / 2, WIDTH, name)
         for t, name in zip(live.onset, live.trial_type, strict=True)
@@ -70,7 +72,13 @@ def open_browser(
             "dipole": findings.foci[0].amplitude if names else 1e-7,
         },
     }
-    shown.plot(duration=10.0, block=True, verbose="error", **options)
+    options |= {"duration": 10.0, "block": True, "verbose": "error"}
+    try:
+        shown.plot(**options)
+    except RuntimeError as error:
+        warn(f"MNE's usual browser does not open ({error}), so Matplotlib's is tried.")
+        with mne.viz.use_browser_backend("matplotlib"):
+            shown.plot(**options)
     return shown
 
 
@@ -101,26 +109,41 @@ def edited(
     import pandas
 
     notes, own = shown.annotations, {text for _, _, text in timed_notes(raw)}
+    labels = set(marks.trial_type)
     rows = [
         (onset + duration / 2, text)
         for onset, duration, text in zip(
             notes.onset, notes.duration, notes.description, strict=True
         )
-        if (text in set(marks.trial_type) or text not in own)
+        if (text in labels or text not in own)
         and not text.lower().startswith("bad")
         and duration > 0
     ]
     times = np.array([time for time, _ in rows])
-    same = abs(marks.onset.to_numpy(float)[:, None] - times) < WIDTH / 2
-    same &= (marks.status != "rejected").to_numpy()[:, None]
+    onsets = marks.onset.to_numpy(float)
+    were_shown = _are_near(times, onsets[_are_shown(marks)])
     start, stop = shown.first_time, shown.first_time + shown.times[-1]
-    is_removed = marks.onset.between(start, stop) & ~same.any(axis=1)
+    is_removed = _are_shown(marks) & marks.onset.between(start, stop)
+    is_removed &= ~_are_near(onsets, times)
     marks = marks.assign(status=marks.status.mask(is_removed, "rejected"))
     new = [
         {"onset": time, "duration": 0.0, "trial_type": text, "status": "accepted"}
-        for (time, text), is_old in zip(rows, same.any(axis=0), strict=True)
+        for (time, text), is_old in zip(rows, were_shown, strict=True)
         if not is_old
     ]
     return pandas.DataFrame(
         [*marks.to_dict("records"), *new], columns=marks.columns
     ).sort_values("onset")
+
+
+def _are_shown(marks: "pandas.DataFrame") -> "pandas.Series":
+    """Mask the marks that the browser holds. Those of unlikely foci would crowd it."""
+    is_open = (marks.status != "rejected") & (marks.grade != "unlikely")
+    return is_open | (marks.status == "accepted")
+
+
+def _are_near(times: Array, others: Array) -> Array:
+    """Mask the times that one of the others is within half a mark's width of."""
+    others = np.sort(others)
+    first, last = np.searchsorted(others, times + np.array([[-WIDTH / 2], [WIDTH / 2]]))
+    return np.asarray(last > first)

@@ -10,7 +10,7 @@ from ..._utils.html import bullets, details, paragraph, picture, table
 from ..._utils.messages import listing
 from ..results.findings import Findings, Provenance, minutes_of
 from ..results.focus import Focus
-from ..results.tables import seizures_table
+from ..results.tables import foci_table, seizures_table
 from ..results.verdict import (
     NOT_SOUGHT,
     agreement,
@@ -31,6 +31,9 @@ NOTICE = (
 )
 COLUMNS = ("Focus", "Grade", "Where", "Largest", "Events", "Rate", "Pattern")
 LEGEND = "Circles hold the source nine times in ten, and are seen through {}."
+LESION_LEGEND = (
+    "The lesion is outlined in blue, and a slice shows its whole extent as dots."
+)
 
 
 def focus_line(
@@ -67,7 +70,8 @@ def first_screen(findings: Findings, brain: BrainSlices) -> str:
     if seizures := findings.seizures:
         opening += [count_seizures(seizures), *agreement(seizures, likely)]
     parts = [paragraph(" ".join(opening), "primary" if likely else "secondary")]
-    if marks := likely_marks(findings):
+    marks = likely_marks(findings)
+    if marks or findings.lesion:
         parts.append(
             picture(plot_overview(brain, marks), "The likely foci and the seizures")
         )
@@ -78,7 +82,10 @@ def first_screen(findings: Findings, brain: BrainSlices) -> str:
     ]
     parts += [
         table(lines, COLUMNS) if lines else "",
-        seizures_html(seizures_table(findings.seizures, findings.sources)),
+        seizures_html(
+            seizures_table(findings.seizures, findings.sources, findings.lesion)
+        ),
+        _lesion(findings) if findings.lesion else "",
         _notes_passed_over(scan.notes_passed_over),
         paragraph(" ".join(_what_was_used(scan, foci))),
         paragraph(LEGEND.format(brain.description)) if marks else "",
@@ -87,6 +94,16 @@ def first_screen(findings: Findings, brain: BrainSlices) -> str:
         paragraph(NOTICE, "warning"),
     ]
     return "".join(parts)
+
+
+def _lesion(findings: Findings) -> str:
+    rows = foci_table(findings).dropna(subset="lesion_mm")
+    said = [
+        f"Focus {row.focus} lies "
+        + (f"{row.lesion_mm:.0f} mm from it." if row.lesion_mm else "within it.")
+        for row in rows[rows.grade != "unlikely"].itertuples()
+    ]
+    return paragraph(" ".join([LESION_LEGEND, *said]))
 
 
 def _notes_passed_over(notes: list[str]) -> str:
@@ -132,7 +149,9 @@ def _length(seconds: float) -> str:
 
 def _given(given: dict[str, Any]) -> str:
     """Say where the user's own marks are from, what was reviewed, and what was not used."""
-    text = f"The marks were not detected here, but taken from {given['source']}."
+    text = f"The marks were taken from {given['source']}."
+    if proposed := given.get("proposed"):
+        text += f" The search has added {count_of(proposed, 'proposal', 'proposals')}."
     if given["accepted"] or given["rejected"]:
         text += (
             " In their review, {accepted} were accepted, {rejected} rejected and left out,"

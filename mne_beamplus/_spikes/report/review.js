@@ -15,11 +15,13 @@
   const key = "mne-beamplus-decisions-" + scan.key;
   let decisions = {
     marks: scan.foci.map((focus) => focus.status),
-    rest: scan.foci.map((focus) => (focus.grade === "unlikely" ? "r" : "u")),
+    rest: scan.foci.map(() => "u"),
     into: scan.foci.map((_, f) => f),
   };
   let remembered = true;
-  const tab = { focus: 0, place: 0, order: "time", view: 0, gain: 1 };
+  // "isDone" is set after the decision on a focus's last event, so that no key falls on another.
+  const tab = { focus: 0, place: 0, order: "time", view: 0, gain: 1, wholeRun: false, isDone: false };
+  const proposals = scan.foci.map((focus) => new Set(focus.proposed));
   const undos = [];
 
   function recall() {
@@ -28,6 +30,13 @@
     } catch (error) {
       remembered = false;
     }
+  }
+
+  // A browser may refuse its storage, and the page works without.
+  function quietly(action) {
+    try {
+      action();
+    } catch (error) {}
   }
 
   // Change the newest decisions, since another tab may have made some meanwhile.
@@ -85,7 +94,8 @@
     list.replaceChildren(...order.slice(first, first + LISTED).map((mark, i) => {
       const button = document.createElement("button");
       button.textContent = scan.foci[f].times[mark].toFixed(1);
-      button.className = status(f, mark) + (held[f].has(mark) ? "" : " unseen") + (first + i === tab.place ? " current" : "");
+      button.className = status(f, mark) + (held[f].has(mark) ? "" : " unseen") +
+        (proposals[f].has(mark) ? " proposed" : "") + (first + i === tab.place ? " current" : "");
       button.onclick = () => show({ place: first + i });
       return button;
     }));
@@ -93,25 +103,32 @@
   }
 
   function show(news = {}) {
-    Object.assign(tab, news);
+    Object.assign(tab, "place" in news && { isDone: false }, news);
+    quietly(() => sessionStorage.setItem(key, JSON.stringify(tab)));
     const f = tab.focus, focus = scan.foci[f], order = ordered(f), mark = order[tab.place];
     const time = focus.times[mark], clock = traces.clock(time), marks = allMarks();
     showChoices();
     showList(order);
     part("event").textContent =
       `Event ${tab.place + 1} of ${order.length}, at ${time.toFixed(2)} s${clock && ` (${clock})`}, ` +
-      `${Math.abs(focus.heights[mark])} times the background: ${status(f, mark)}.`;
+      `${Math.abs(focus.heights[mark])} times the background: ${status(f, mark)}.` +
+      (proposals[f].has(mark) ? " The search has proposed it, as it is like your marks." : "") +
+      (tab.isDone ? " That was this focus's last event. Press Next to go on." : "");
+    part("accept").disabled = part("reject").disabled = tab.isDone;
+    part("run").hidden = !focus.runs.length;
+    part("run").textContent = tab.wholeRun ? "Ten seconds (w)" : "Whole run (w)";
     part("count").textContent =
       Object.values(STATES).map((word) => `${marks.filter((m) => status(m.f, m.mark) === word).length} ${word}`).join(", ") +
       (remembered ? "" : ". This browser cannot remember them, so save before you leave.");
     const missing = order.length - held[f].size;
     part("sample").textContent = missing ? `This page holds traces of only ${held[f].size} of this focus's ${order.length} events.` : "";
     traces.draw({
-      event: held[f].get(mark), time, view: tab.view, gain: tab.gain, runs: focus.runs,
+      event: held[f].get(mark), time, view: tab.view, gain: tab.gain, runs: focus.runs, wholeRun: tab.wholeRun,
       typical: focus.times[[...held[f].keys()].slice(0, 2).pop()],
       marks: marks
         .filter((m) => m.f === f || scan.foci[m.f].grade !== "unlikely")
-        .map((m) => ({ time: m.time, label: group(m.f) + 1, status: status(m.f, m.mark), isCurrent: m.f === f && m.mark === mark })),
+        .map((m) => ({ time: m.time, label: group(m.f) + 1, status: status(m.f, m.mark),
+          isProposal: proposals[m.f].has(m.mark), isCurrent: m.f === f && m.mark === mark })),
     });
   }
 
@@ -119,12 +136,14 @@
     const place = tab.place + by, focus = tab.focus + by;
     if (place >= 0 && place < scan.foci[tab.focus].times.length) show({ place });
     else if (scan.foci[focus]) show({ focus, place: by > 0 ? 0 : scan.foci[focus].times.length - 1 });
-    else show();
+    else show({ isDone: false });
   }
 
   function decideEvent(letter) {
+    if (tab.isDone) return;
     decide(() => setMark(tab.focus, ordered(tab.focus)[tab.place], letter));
-    move(1);
+    if (tab.place + 1 < scan.foci[tab.focus].times.length) move(1);
+    else show({ isDone: true });
   }
 
   function decideRest(letter) {
@@ -149,13 +168,15 @@
   function save() {
     recall();
     const plain = (text) => (text || "n/a").replace(/\s+/g, " ").replace(/^[=+@-]/, "'$&");
-    const whose = [plain(scan.recording), plain(scan.start)];
+    const whose = [plain(scan.recording), plain(scan.start), plain(scan.fingerprint)];
     const rows = [
       ...allMarks().map(({ f, mark, time }) => [time, 0, `focus_${group(f) + 1}`, group(f) + 1,
-        scan.foci[f].heights[mark], scan.foci[group(f)].grade, status(f, mark), ...whose]),
-      ...scan.unused.map((time) => [time, 0, "unused", "n/a", "n/a", "n/a", "accepted", ...whose]),
+        scan.foci[f].heights[mark], scan.foci[group(f)].grade, status(f, mark), ...whose,
+        proposals[f].has(mark) ? "True" : "False"]),
+      ...scan.unused.map((time) => [time, 0, "unused", "n/a", "n/a", "n/a", "accepted", ...whose, "False"]),
     ].sort((a, b) => a[0] - b[0]);
-    rows.unshift("onset duration trial_type focus height_sd grade status recording recording_start".split(" "));
+    rows.unshift(
+      "onset duration trial_type focus height_sd grade status recording recording_start recording_signal proposed".split(" "));
     const text = rows.map((row) => row.join("\t") + "\n").join("");
     const href = URL.createObjectURL(new Blob([text], { type: "text/tab-separated-values" }));
     const download = `${scan.recording.replace(/(\.\w+)(\.gz)?$/, "") || "spikes"}-reviewed.tsv`;
@@ -173,6 +194,7 @@
     undo: ["u", undo],
     larger: ["+", () => show({ gain: tab.gain * 2 })],
     smaller: ["-", () => show({ gain: tab.gain / 2 })],
+    run: ["w", () => show({ wholeRun: !tab.wholeRun })],
     save: [null, save],
   };
   const keys = Object.fromEntries(Object.values(actions));
@@ -195,5 +217,6 @@
   part("view").onchange = (event) => show({ view: +event.target.value });
   part("merge").onchange = (event) => merge(+event.target.value);
   recall();
+  quietly(() => Object.assign(tab, JSON.parse(sessionStorage.getItem(key))));
   show();
 })();

@@ -31,6 +31,7 @@ def review_page(findings: Findings) -> str:
             "times": f.times.round(4).tolist(),
             "heights": f.heights.round(1).tolist(),
             "status": "".join(status[0] for status in status_of(f)),
+            "proposed": np.flatnonzero(f.proposed).tolist(),
             "runs": f.runs.round(3).tolist(),
         }
         for f in findings.foci
@@ -38,11 +39,12 @@ def review_page(findings: Findings) -> str:
     held, has_traces = snippets.channels, bool(len(snippets.events))
     content = {
         "key": hashlib.sha256(
-            json.dumps([scan.recording, scan.start, foci]).encode()
+            json.dumps([scan.recording, scan.start, scan.fingerprint, foci]).encode()
         ).hexdigest(),
         "recording": scan.recording,
         "start": scan.start,
-        "sinceMidnight": scan.clock.since_midnight,
+        "fingerprint": scan.fingerprint,
+        "sinceMidnight": scan.clock.since_midnight if scan.has_time_of_day else None,
         "pauses": scan.pauses,
         "notes": scan.notes,
         "used": scan.used,

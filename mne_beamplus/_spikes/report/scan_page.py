@@ -11,17 +11,20 @@ from matplotlib.figure import Figure
 
 from ..._anatomy.slices import BrainSlices
 from ..._anatomy.views import plot_surfaces, slice_scroller
+from ..._utils.figures import report_figure
 from ..._utils.html import bullets, details, frame_table, paragraph, picture, table
 from ..._utils.messages import listing, progress
 from ..results.findings import Findings
 from ..results.focus import Focus, has_spread
+from ..results.rates import has_stages
 from ..results.tables import foci_table
 from ..results.verdict import count_of, lobes_as_text
-from .brain import image_at_peak, plot_focus
+from .brain import brain_of, image_at_peak, plot_focus
 from .figures import events_of, plot_events, plot_g2_over_time, plot_sensors
 from .first_screen import first_screen
+from .over_time import STRIP_CAPTION, plot_rates, plot_strip
 from .review_page import review_page
-from .seizure_page import add_seizures
+from .seizure_page import add_seizures, without_empty_lesion
 
 COLUMNS = {
     "Focus": ("focus", "{}"),
@@ -34,6 +37,7 @@ COLUMNS = {
     "Largest at": ("electrode", "{}"),
     **{f"{axis} (mm)": (f"{axis}_mm", "{:.0f}") for axis in "xyz"},
     "Radius (mm)": ("radius_mm", "{:.0f}"),
+    "Lesion (mm)": ("lesion_mm", "{:.0f}"),
     "Fit (%)": ("gof_percent", "{:.0f}"),
     "Moment (nA·m)": ("amplitude_nAm", "{:.0f}"),
     "g2": ("g2", "{:.1f}"),
@@ -51,11 +55,12 @@ def spike_report(
     findings: Findings, subjects_dir: str | PathLike[str] | None
 ) -> mne.Report:
     """Build the report."""
-    foci, brain = findings.foci, BrainSlices(findings.sources, subjects_dir)
+    foci, brain = findings.foci, brain_of(findings, subjects_dir)
     report = mne.Report(title="Spike scan", image_format="png", verbose="error")
     report.add_html(first_screen(findings, brain), "Verdict", tags="summary")
     if foci:
         report.add_html(review_page(findings), "Review", tags="review")
+    _add_over_time(report, findings)
     add_seizures(report, findings, brain)
     folded = []
     for i, focus in progress(enumerate(foci), len(foci), "Report"):
@@ -98,12 +103,28 @@ def spike_report(
             findings.provenance, shown, findings.window_times, findings.window_g2
         )
         html = picture(figure, "g2 over time") + paragraph(caption)
-        report.add_html(html, "g2 over time", section="Time", tags="figure")
+        report.add_html(html, "g2 over time", section="Maps", tags="figure")
     for figure, title, caption, section in _overviews(findings, brain):
         html = picture(figure, title) + paragraph(caption)
         report.add_html(html, title, section=section, tags="figure")
     report.add_html(_methods(findings), "What was used and dropped", tags="methods")
     return report
+
+
+def _add_over_time(report: mne.Report, findings: Findings) -> None:
+    """Add the strip of rhythms, and the rates where there are hours or stages to compare."""
+    add = partial(report.add_html, section="The whole recording", tags="figure")
+    if findings.strip is not None:
+        html = picture(plot_strip(findings, findings.strip), "Rhythms over time")
+        add(html + paragraph(STRIP_CAPTION), "Rhythms")
+    scan = findings.provenance
+    for by, has_some in {
+        "hour": scan.span[1] > 3600,
+        "stage": has_stages(scan),
+    }.items():
+        if has_some and any(focus.grade != "unlikely" for focus in findings.foci):
+            figure = plot_rates(findings, by, report_figure(2.6))
+            add(picture(figure, f"Rates by {by}"), f"Rates by {by}")
 
 
 def _overviews(
@@ -174,7 +195,7 @@ def _numbers(findings: Findings) -> str:
     listed.loc[listed.generalised.astype(bool), "region"] = "generalised"
     listed.loc[listed.generalised.astype(bool), ["x_mm", "y_mm", "z_mm"]] = np.nan
     frame = "MNI305 (fsaverage)" if findings.sources.subject == "fsaverage" else "MRI"
-    return frame_table(listed, COLUMNS) + paragraph(
+    return frame_table(without_empty_lesion(listed), COLUMNS) + paragraph(
         f"Positions are {frame} coordinates: x to the right, y to the front, z up."
     )
 

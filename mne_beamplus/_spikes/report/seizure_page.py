@@ -31,12 +31,18 @@ COLUMNS = {
     "Side": ("side", "{}"),
     "Lobes": ("lobes", "{}"),
     "Radius (mm)": ("radius_mm", "{:.0f}"),
+    "Lesion (mm)": ("lesion_mm", "{:.0f}"),
 }
 
 
 def seizures_html(seizures: pandas.DataFrame) -> str:
     """Show a table of seizures, or nothing if there are none."""
-    return frame_table(seizures, COLUMNS)
+    return frame_table(without_empty_lesion(seizures), COLUMNS)
+
+
+def without_empty_lesion(table: pandas.DataFrame) -> pandas.DataFrame:
+    """Drop the distances to the lesion if there are none."""
+    return table if table.lesion_mm.notna().any() else table.drop(columns="lesion_mm")
 
 
 def add_seizures(report: mne.Report, findings: Findings, brain: BrainSlices) -> None:

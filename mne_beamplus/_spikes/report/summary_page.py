@@ -1,7 +1,6 @@
 """The report of one person's runs."""
 
 from dataclasses import dataclass
-from os import PathLike
 
 import mne
 import numpy as np
@@ -10,7 +9,6 @@ from matplotlib.figure import Figure
 
 from ..._anatomy.overlays import Mark
 from ..._anatomy.slices import BrainSlices
-from ..._forward.sources import Sources
 from ..._inputs.stretches import cut
 from ..._linalg.types import Array
 from ..._utils.html import Link, paragraph, picture, table
@@ -38,17 +36,16 @@ def summary_report(
     runs: pandas.DataFrame,
     links: list[str | None],
     seizures: pandas.DataFrame,
-    on_seizures: list[str],
+    remarks: list[str],
     scans: list[Provenance],
-    sources: Sources,
-    subjects_dir: str | PathLike[str] | None,
+    brain: BrainSlices,
 ) -> mne.Report:
     """Build the report. ``runs`` ends with those that failed, and ``links`` lead to reports."""
     likely = [one.focus.grade == "likely" for one in foci]
-    opening = " ".join([headline(sum(likely)), *on_seizures])
+    opening = " ".join([headline(sum(likely)), *remarks])
     parts = [paragraph(opening, "primary" if any(likely) else "secondary")]
     marks = [
-        Mark(str(i), sources.to_world(one.focus.pos), one.focus.radius)
+        Mark(str(i), brain.sources.to_world(one.focus.pos), one.focus.radius)
         for i, one in enumerate(foci, 1)
         if likely[i - 1] and has_place(one.focus)
     ] + [
@@ -64,11 +61,11 @@ def summary_report(
     ]
     legend = NOT_SOUGHT
     if marks:
-        brain = BrainSlices(sources, subjects_dir)
         parts.append(
             picture(plot_overview(brain, marks), "The likely foci and the seizures")
         )
         legend = f"{LEGEND.format(brain.description)} {NOT_SOUGHT}"
+        legend += " The lesion is outlined in blue." * bool(brain.lesion)
     minutes = sum(map(minutes_of, scans))
     lines = [
         (
@@ -79,7 +76,7 @@ def summary_report(
     ]
     parts += [
         table(lines, [*COLUMNS, "Seen"]) if lines else "",
-        _runs(foci, runs[: len(scans)], links),
+        _runs(foci, runs[: len(scans)], links, scans),
         seizures_html(seizures),
         *(
             paragraph(f"{run.name} failed. {run.error}", "danger")
@@ -90,22 +87,30 @@ def summary_report(
     ]
     report = mne.Report(title="Spike summary", image_format="png", verbose="error")
     report.add_html("".join(parts), "Verdict", tags="summary")
-    if foci and any(scan.start for scan in scans):
+    if foci and any(scan.has_time_of_day for scan in scans):
         figure = _plot_day(scans, [one.times for one in foci[:MOST_DRAWN]])
         caption = "The hours are the recordings' own. Grey ones were not recorded."
+        if not all(scan.has_time_of_day for scan in scans):
+            caption += " Runs whose start is unknown are left out."
         report.add_html(
             picture(figure, "Rates") + paragraph(caption), "Time of day", tags="figure"
         )
     return report
 
 
-def _runs(foci: list[Summed], runs: pandas.DataFrame, links: list[str | None]) -> str:
+def _runs(
+    foci: list[Summed],
+    runs: pandas.DataFrame,
+    links: list[str | None],
+    scans: list[Provenance],
+) -> str:
     """Tabulate each focus's count and rate in each run."""
     rows = [
         (
             run.run,
             Link(run.name, link) if link else run.name,
-            "" if pandas.isna(run.start) else run.start[:16].replace("T", " "),
+            run.start[:16].replace("T", " ") if scans[i].has_time_of_day else "unknown",
+            "yes" if run.reviewed else "no",
             f"{run.minutes:.1f}",
             *(
                 f"{len(one.times[i])} ({rate_of(len(one.times[i]) / run.minutes)})"
@@ -122,6 +127,7 @@ def _runs(foci: list[Summed], runs: pandas.DataFrame, links: list[str | None]) -
             "Run",
             "Report",
             "Start",
+            "Reviewed",
             "Minutes",
             *(f"Focus {i + 1}" for i in range(len(foci))),
         ],
@@ -132,7 +138,7 @@ def hourly_rates(scans: list[Provenance], times: list[list[Array]]) -> Array:
     """Return each focus's events a minute in each hour of the clock; NaN without data."""
     minutes, counts = np.zeros(24), np.zeros((len(times), 24))
     for run, scan in enumerate(scans):
-        if scan.start is None:
+        if not scan.has_time_of_day:
             continue
         clock = scan.clock
         starts = clock.elapsed(np.array(scan.used)[:, 0]) + clock.since_midnight

@@ -12,12 +12,12 @@ function reviewTraces(scan, canvas) {
   const [, nChannels, nTimes] = scan.shape;
   const pen = canvas.getContext("2d");
   const LEFT = 135, RIGHT = 1290, TOP = 44, BOTTOM = canvas.height - 48;
-  const LONGEST_PAGE = 40; // seconds, for a run
+  const LONGEST_PAGE = 60; // seconds, for a run
   const COLOURS = { unreviewed: "#d08000", accepted: "#108030", rejected: "#c03030" };
 
   // The time of day, with the pauses.
   function clock(time) {
-    if (!scan.start) return "";
+    if (scan.sinceMidnight === null) return "";
     const paused = scan.pauses.reduce((sum, [at, length]) => sum + (at <= time ? Math.max(length, 0) : 0), 0);
     return new Date(1000 * (scan.sinceMidnight + time + paused)).toISOString().slice(11, 19);
   }
@@ -86,9 +86,9 @@ function reviewTraces(scan, canvas) {
       line([[x(at), 2], [x(at), BOTTOM]], "#3060c0");
       text(words, x(at) + 4, 16, "#3060c0", "left", 400);
     });
-    marks.filter(({ time }) => time >= from && time <= to).forEach(({ time, label, status, isCurrent }) => {
+    marks.filter(({ time }) => time >= from && time <= to).forEach(({ time, label, status, isProposal, isCurrent }) => {
       if (isCurrent) band(x, time - 0.12, time + 0.12, "#ff000018");
-      text(`\u25bc${label}`, x(time) - 7, TOP - 4, COLOURS[status]);
+      text(`${isProposal ? "\u25bd" : "\u25bc"}${label}`, x(time) - 7, TOP - 4, COLOURS[status]);
     });
   }
 
@@ -145,19 +145,22 @@ function reviewTraces(scan, canvas) {
   }
 
   // "event" indexes scan.events, and is undefined for an event without traces.
-  function draw({ event, time, typical, view, gain, runs, marks }) {
+  function draw({ event, time, typical, view, gain, runs, wholeRun, marks }) {
     pen.clearRect(0, 0, canvas.width, canvas.height);
     pen.font = "17px sans-serif";
     if (event === undefined) {
+      canvas.dataset.seconds = 0;
       return text("This page holds no traces of this event. mne-beamplus review shows all events.", 20, 40);
     }
     let [from, to] = [time - scan.page / 2, time + scan.page / 2];
     const run = runs.find(([start, stop]) => start - 0.1 <= time && time <= stop + 0.1);
-    if (run && run[1] - run[0] <= LONGEST_PAGE - 2) {
-      const half = Math.max(run[1] - run[0] + 2, scan.page) / 2, middle = (run[0] + run[1]) / 2;
+    if (run && wholeRun) {
+      const half = Math.min(Math.max(run[1] - run[0] + 2, scan.page), LONGEST_PAGE) / 2;
+      const middle = Math.min(Math.max((run[0] + run[1]) / 2, time - half + 1), time + half - 1);
       [from, to] = [middle - half, middle + half];
     }
     const x = (t) => LEFT + (RIGHT - LEFT) * Math.min(Math.max((t - from) / (to - from), 0), 1);
+    canvas.dataset.seconds = to - from;
     drawFrame(x, from, to, runs, marks);
     drawRows(x, from, to, scan.views[view], rowSize(scan.views[view], typical, gain));
     if (scan.map) drawMap(event);

@@ -1,14 +1,17 @@
 """What a spike scan found, as plain data."""
 
 from dataclasses import dataclass, field
+from datetime import time
 from typing import Any
 
 import mne
 import numpy as np
 
+from ..._anatomy.lesion import Lesion
 from ..._forward.sources import Estimate, Sources
 from ..._inputs.clinical.clock import Clock
 from ..._linalg.types import Array
+from ..strip import Strip
 from .focus import Focus
 from .image import FocusImage
 from .seizure import Seizure, SeizureTraces
@@ -45,7 +48,8 @@ class Provenance:
     start: str | None = None  # the clock at the first sample, in ISO form
     # Of the user's own marks: their "source", how many were "accepted", "rejected" and
     # "unreviewed", and the "unused" ones as pairs of time and reason. The times of those
-    # that were accepted all the same are "accepted_unused".
+    # that were accepted all the same are "accepted_unused". The search has added so many as
+    # are "proposed".
     given: dict[str, Any] | None = None
     # Seconds: start and stop of the spans that the quality check left out, by reason.
     left_out: dict[str, list[list[float]]] = field(default_factory=dict)
@@ -59,6 +63,13 @@ class Provenance:
     head_fit: float | None = None
     # The notes that mention a seizure and were not taken for one, each with its time.
     notes_passed_over: list[str] = field(default_factory=list)
+    fingerprint: str = ""  # of the signal
+
+    @property
+    def has_time_of_day(self) -> bool:
+        """Whether the start is known, and is not the midnight that anonymised files have."""
+        start = self.clock.start
+        return start is not None and (start.year > 1985 or start.time() != time())
 
     @property
     def clock(self) -> Clock:
@@ -83,8 +94,15 @@ class Findings:
     seizures: list[Seizure] = field(default_factory=list)
     seizure_traces: list[SeizureTraces] = field(default_factory=list)
     images: list[FocusImage] = field(default_factory=list)  # none in formats 1 and 2
+    strip: Strip | None = None
+    lesion: Lesion | None = None
 
 
 def minutes_of(scan: Provenance) -> float:
     """Return how much clean data a scan had."""
     return float(np.diff(scan.used).sum() / 60)
+
+
+def is_reviewed(scan: Provenance) -> bool:
+    """Tell whether a reader has accepted or rejected any of a scan's marks."""
+    return bool(scan.given and (scan.given["accepted"] or scan.given["rejected"]))

@@ -83,6 +83,8 @@ class Focus:
     status : tuple of str
         For each mark, ``"accepted"`` if a review has accepted it, and else ``"unreviewed"``.
         It is empty if the marks were detected.
+    proposed : tuple of bool
+        For each mark, whether ``find_more`` has added it to yours. It is empty like ``status``.
     coordinates : ndarray, shape (3,) | None
         The millimetres of ``pos`` in the tables, the images and the report.
     """
@@ -115,6 +117,7 @@ class Focus:
     voltage: float = float("nan")
     status: tuple[str, ...] = ()
     coordinates: Array | None = None
+    proposed: tuple[bool, ...] = ()
 
     @property
     def error(self) -> float:
@@ -144,6 +147,11 @@ def focus_name(index: int) -> str:
 def status_of(focus: Focus) -> tuple[str, ...]:
     """Return what a review has said of each mark."""
     return focus.status or ("unreviewed",) * len(focus.times)
+
+
+def proposals_of(focus: Focus) -> tuple[bool, ...]:
+    """Return whether each mark was added to the reader's by the search."""
+    return focus.proposed or (False,) * len(focus.times)
 
 
 def shown_region(focus: Focus) -> str | None:

@@ -13,6 +13,7 @@ from ..._linalg.filters import divide
 from ..._linalg.threads import thread_map
 from ..._linalg.types import Array
 from ..blocks import Blocks
+from ..records import GRADES
 from .focus import Focus
 
 RATE = 200  # Hz
@@ -21,7 +22,7 @@ PAGE = 10  # seconds
 DRIFT = 1.0
 # Samples of all snippets together, a byte each. This bounds the report's size.
 MOST_VALUES = 12_000_000
-PER_UNLIKELY_FOCUS = 3
+FIRST_FEW = 3  # events of each focus
 SECONDS_AT_ONCE = 60
 
 
@@ -102,18 +103,17 @@ class Snippets:
 def _choose(foci: list[Focus], room: int) -> tuple[Array, Array]:
     """Return the events that get traces, and a mask of the seconds that those need.
 
-    Each focus gets a few, then the likely ones all of theirs, and then the uncertain ones.
+    Each focus gets a few, and then all get theirs in the order of their grades.
     """
     turns = sorted(
         (
-            turn >= PER_UNLIKELY_FOCUS and (1 if focus.grade == "likely" else 2),
+            turn >= FIRST_FEW and len(GRADES) - GRADES.index(focus.grade),
             turn,
             i,
             mark,
         )
         for i, focus in enumerate(foci)
         for turn, mark in enumerate(telling_first(focus.heights))
-        if turn < PER_UNLIKELY_FOCUS or focus.grade != "unlikely"
     )
     seconds = np.zeros(math.ceil(max(focus.times.max() for focus in foci)) + PAGE, bool)
     events = []

@@ -10,11 +10,14 @@ import mne
 
 from ..._forward.sources import Estimate
 from ..._linalg.threads import serial_blas
+from ..._utils.checks import check_choice
+from ..._utils.figures import new_figure
 from ..._utils.folders import staged_folder, write_listing
 from ..files.store import HEADER, read_findings, scan_files, write_findings
 from ..report.browser import review
 from .findings import Findings
 from .focus import Focus
+from .rates import rates_table
 from .seizure import Seizure
 from .tables import (
     annotated_sensors,
@@ -90,10 +93,10 @@ class SpikeScan:
         return f"<SpikeScan | {len(self.foci)} foci{best}>"
 
     def _repr_html_(self) -> str:
-        from ..._anatomy.slices import BrainSlices
+        from ..report.brain import brain_of
         from ..report.first_screen import first_screen
 
-        return first_screen(self._findings, BrainSlices(self._findings.sources, None))
+        return first_screen(self._findings, brain_of(self._findings, None))
 
     def plot(
         self,
@@ -117,16 +120,13 @@ class SpikeScan:
             The figure. A focus has its dipole, its radius, the dipoles of its events in white
             and, if it has spread, the path from its onset in green.
         """
-        from ..._anatomy.slices import BrainSlices
-        from ..report.brain import plot_scan
+        from ..report.brain import brain_of, plot_scan
 
         if focus is not None and focus not in range(len(self.foci)):
             raise ValueError(
                 f"focus={focus!r} is no index of the scan's {len(self.foci)} foci."
             )
-        return plot_scan(
-            self._findings, BrainSlices(self._findings.sources, subjects_dir), focus
-        )
+        return plot_scan(self._findings, brain_of(self._findings, subjects_dir), focus)
 
     def to_data_frame(self) -> "pandas.DataFrame":
         """Tabulate the foci as in ``foci.tsv``.
@@ -138,6 +138,43 @@ class SpikeScan:
             coordinates of :func:`to_nifti`.
         """
         return foci_table(self._findings)
+
+    def rates(self, by: str = "hour") -> "pandas.DataFrame":
+        """Count each focus's events in each hour, or in each stage of sleep.
+
+        Parameters
+        ----------
+        by : "hour" | "stage"
+            Hours are numbered from 0 at the first sample, and pauses count. Stages come from
+            annotations such as ``"Sleep stage N2"``, and one without a duration holds until
+            the next. Time without a stage is ``"unscored"``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns ``hour`` or ``stage``, ``focus`` (from 1), ``minutes``, ``n_spikes``
+            and ``per_minute``. Only the minutes that were scanned count.
+        """
+        check_choice(by, ("hour", "stage"), "by")
+        return rates_table(self._findings, by)
+
+    def plot_rates(self, by: str = "hour") -> "Figure":
+        """Draw the :meth:`rates` of the first five foci that are not unlikely.
+
+        Parameters
+        ----------
+        by : "hour" | "stage"
+            What the time is divided into.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The bars, in events a minute.
+        """
+        from ..report.over_time import plot_rates
+
+        check_choice(by, ("hour", "stage"), "by")
+        return plot_rates(self._findings, by, new_figure(8, 3))
 
     def to_dipoles(self) -> mne.Dipole:
         """Return the foci for MNE's dipole plots.

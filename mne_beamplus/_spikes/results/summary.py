@@ -10,6 +10,7 @@ import mne
 import numpy as np
 from mne.transforms import apply_trans
 
+from ..._anatomy.lesion import Lesion
 from ..._forward.sources import Sources
 from ..._linalg.filters import unit_rows
 from ..._linalg.types import Array
@@ -19,11 +20,11 @@ from ..._utils.messages import listing, without_folders
 from ..._utils.text import write_table
 from ..files.store import HEADER, REPORT
 from ..records import GRADES
-from .findings import Provenance, minutes_of
+from .findings import Provenance, is_reviewed, minutes_of
 from .focus import Focus, shown_region
 from .seizure import Seizure
 from .spike_scan import SpikeScan, read_spike_scan
-from .tables import seizures_table
+from .tables import lesion_distances, seizures_table
 from .verdict import (
     MOST_TOLD,
     NOT_SOUGHT,
@@ -107,6 +108,7 @@ class SpikeSummary:
     _pages: list[Path | None] = field(
         default_factory=list, kw_only=True
     )  # the runs' reports
+    _lesion: Lesion | None = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
         return f"<SpikeSummary | {len(self.foci)} foci in {len(self.runs)} runs>"
@@ -132,6 +134,7 @@ class SpikeSummary:
                 f"{count_of(len(self._failed), 'further run', 'further runs')} failed: "
                 f"{listing(list(self._failed))}."
             )
+        parts += self._on_reviews()
         likely = [focus for focus in self.foci if focus.grade == "likely"]
         parts.append(headline(len(likely)))
         parts += [
@@ -142,6 +145,18 @@ class SpikeSummary:
         ]
         parts += doubts(len(self.foci) - len(likely))
         return " ".join([*parts, *self._on_seizures(), NOT_SOUGHT])
+
+    def _on_reviews(self) -> list[str]:
+        """Say which runs a reader has decided on, if any."""
+        names = [
+            name
+            for name, scan in zip(self.runs, self._scans, strict=True)
+            if is_reviewed(scan)
+        ]
+        if len(names) in (0, len(self.runs)):
+            return ["All runs were reviewed."] * bool(names)
+        counted = f"{len(names)} of {len(self.runs)} runs"
+        return [f"The marks of {counted} were reviewed: {listing(names)}."]
 
     def _on_seizures(self) -> list[str]:
         """Say where the seizures of all runs begin, and whether the spikes agree."""
@@ -167,7 +182,7 @@ class SpikeSummary:
         foci = self.foci
         pos = self._sources.to_world(np.reshape([f.pos for f in foci], (-1, 3)))
         columns = {
-            **{f"{axis}_mm": pos[:, i] for i, axis in enumerate("xyz")},
+            **{f"{axis}_mm": pos[:, i].copy() for i, axis in enumerate("xyz")},
             "g2": [_leader(f.members).g2 for f in foci],
             "n_spikes": [f.counts.sum() for f in foci],
             "focus": range(1, len(foci) + 1),
@@ -182,7 +197,10 @@ class SpikeSummary:
         for run in range(len(self.runs)):
             columns[f"n_spikes_run_{run + 1}"] = [f.counts[run] for f in foci]
             columns[f"per_minute_run_{run + 1}"] = [f.rates[run] for f in foci]
-        return pandas.DataFrame(columns)
+        pos[[_leader(f.members).generalised for f in foci]] = np.nan
+        return pandas.DataFrame(
+            columns | {"lesion_mm": lesion_distances(pos, self._lesion)}
+        )
 
     def report(
         self, *, subjects_dir: str | PathLike[str] | None = None
@@ -205,10 +223,9 @@ class SpikeSummary:
         self, subjects_dir: str | PathLike[str] | None, home: Path | None
     ) -> "mne.Report":
         """Link the runs' reports, if they lie below the folder in which this one will."""
-        from ..report.summary_page import (  # loads the plotting libraries
-            Summed,
-            summary_report,
-        )
+        # These load the plotting libraries.
+        from ..._anatomy.slices import BrainSlices
+        from ..report.summary_page import Summed, summary_report
 
         foci = [
             Summed(
@@ -238,10 +255,9 @@ class SpikeSummary:
             self._runs_table(),
             links,
             self._seizures_table(),
-            self._on_seizures(),
+            [*self._on_seizures(), *self._on_reviews()],
             self._scans,
-            self._sources,
-            subjects_dir,
+            BrainSlices(self._sources, subjects_dir, self._lesion),
         )
 
     def save(
@@ -286,24 +302,25 @@ class SpikeSummary:
             for i, own in enumerate(self._seizure_tables, 1)
             for row in own.to_dict("records")
         ]
-        return pandas.DataFrame(
-            rows, columns=[*seizures_table([], self._sources), "run"]
-        )
+        *released, added = seizures_table([], self._sources, None)
+        return pandas.DataFrame(rows, columns=[*released, "run", added])
 
     def _runs_table(self) -> "pandas.DataFrame":
         import pandas
 
         rows = [
-            (i, name, scan.start, minutes_of(scan), None)
+            (i, name, scan.start, minutes_of(scan), None, is_reviewed(scan))
             for i, (name, scan) in enumerate(
                 zip(self.runs, self._scans, strict=True), 1
             )
         ]
         failed = [
-            (None, name, None, None, error) for name, error in self._failed.items()
+            (None, name, None, None, error, None)
+            for name, error in self._failed.items()
         ]
         table = pandas.DataFrame(
-            [*rows, *failed], columns=["run", "name", "start", "minutes", "error"]
+            [*rows, *failed],
+            columns=["run", "name", "start", "minutes", "error", "reviewed"],
         )
         return table.astype({"run": "Int64", "minutes": float})
 
@@ -345,6 +362,7 @@ def combine_scans(
     check_type(scans, list | tuple | Mapping, "scans", "a list or a dict of scans")
     names: list[str] = []
     pages: list[Path | None] = []
+    lesion = None
     members, provenances, seizures, tables, first = [], [], [], [], None
     for name, scan in (
         scans.items() if isinstance(scans, Mapping) else (("", s) for s in scans)
@@ -378,7 +396,10 @@ def combine_scans(
         pages.append(None if isinstance(scan, SpikeScan) else _report_of(Path(scan)))
         provenances.append(findings.provenance)
         seizures.append(findings.seizures)
-        tables.append(seizures_table(findings.seizures, findings.sources))
+        tables.append(
+            seizures_table(findings.seizures, findings.sources, findings.lesion)
+        )
+        lesion = lesion or findings.lesion
     if first is None:
         raise ValueError("scans is empty. Give at least one scan.")
     minutes = np.array([minutes_of(scan) for scan in provenances])
@@ -393,6 +414,7 @@ def combine_scans(
         seizures=seizures,
         _seizure_tables=tables,
         _pages=pages,
+        _lesion=lesion,
     )
 
 

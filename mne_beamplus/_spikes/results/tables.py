@@ -6,12 +6,21 @@ from typing import TYPE_CHECKING
 import mne
 import numpy as np
 
+from ..._anatomy.lesion import Lesion
 from ..._forward.sources import Sources
 from ..._inputs.clinical.pauses import Note
 from ..._inputs.stretches import annotate, subtract
 from ..._linalg.filters import unit_rows
-from .findings import Findings, minutes_of
-from .focus import Focus, focus_name, shown_radius, shown_region, status_of
+from ..._linalg.types import Array
+from .findings import Findings, Provenance, minutes_of
+from .focus import (
+    Focus,
+    focus_name,
+    proposals_of,
+    shown_radius,
+    shown_region,
+    status_of,
+)
 from .seizure import Seizure, is_lateral
 from .verdict import lobes_as_text, peak_of
 
@@ -63,8 +72,28 @@ def foci_table(findings: Findings) -> "pandas.DataFrame":
             ],
             "frequency_hz": [f.frequency or np.nan for f in foci],
             "n_runs": [len(f.runs) for f in foci],
+            "lesion_mm": lesion_distances(
+                np.where([[f.generalised] for f in foci] or 0, np.nan, pos),
+                findings.lesion,
+            ),
         }
     )
+
+
+def lesion_distances(points: Array, lesion: Lesion | None) -> Array:
+    """Return the mm from points (n, 3) of the tables to the lesion, or NaN without one."""
+    if lesion is None or not len(points):
+        return np.full(len(points), np.nan)
+    return lesion.distances(points)
+
+
+def whose(scan: Provenance) -> dict[str, str | None]:
+    """Return the columns by which a table of marks knows its recording."""
+    return {
+        "recording": scan.recording,
+        "recording_start": scan.start,
+        "recording_signal": scan.fingerprint or None,
+    }
 
 
 def spikes_table(findings: Findings) -> "pandas.DataFrame":
@@ -73,14 +102,18 @@ def spikes_table(findings: Findings) -> "pandas.DataFrame":
 
     scan = findings.provenance
     rows: list[tuple] = [
-        (time, 0.0, focus_name(i), i + 1, height, focus.grade, status)
+        (time, 0.0, focus_name(i), i + 1, height, focus.grade, status, proposed)
         for i, focus in enumerate(findings.foci)
-        for time, height, status in zip(
-            focus.times, focus.heights, status_of(focus), strict=True
+        for time, height, status, proposed in zip(
+            focus.times,
+            focus.heights,
+            status_of(focus),
+            proposals_of(focus),
+            strict=True,
         )
     ]
     rows += [
-        (time, 0.0, "unused", None, None, None, "accepted")
+        (time, 0.0, "unused", None, None, None, "accepted", False)
         for time in (scan.given or {}).get("accepted_unused", [])
     ]
     columns = [
@@ -91,10 +124,12 @@ def spikes_table(findings: Findings) -> "pandas.DataFrame":
         "height_sd",
         "grade",
         "status",
+        "proposed",
     ]
     table = pandas.DataFrame(sorted(rows, key=lambda row: row[0]), columns=columns)
     table = table.astype({"focus": "Int64", "height_sd": float})
-    return table.assign(recording=scan.recording, recording_start=scan.start)
+    proposed = table.pop("proposed")  # new columns follow the released ones
+    return table.assign(**whose(scan), proposed=proposed)
 
 
 def runs_table(findings: Findings) -> "pandas.DataFrame":
@@ -110,7 +145,9 @@ def runs_table(findings: Findings) -> "pandas.DataFrame":
     return pandas.DataFrame(rows, columns=columns)
 
 
-def seizures_table(seizures: Sequence[Seizure], sources: Sources) -> "pandas.DataFrame":
+def seizures_table(
+    seizures: Sequence[Seizure], sources: Sources, lesion: Lesion | None
+) -> "pandas.DataFrame":
     """Return one row for each seizure. Only one that begins on one side has a place."""
     import pandas
 
@@ -135,9 +172,11 @@ def seizures_table(seizures: Sequence[Seizure], sources: Sources) -> "pandas.Dat
         "onset duration trial_type seizure side frequency_hz x_mm y_mm z_mm radius_mm "
         "region lobes reasons grade"
     )
-    return pandas.DataFrame(
+    table = pandas.DataFrame(
         [row(*pair) for pair in enumerate(seizures, 1)], columns=columns.split()
     )
+    points = table[["x_mm", "y_mm", "z_mm"]].to_numpy(float)
+    return table.assign(lesion_mm=lesion_distances(points, lesion))
 
 
 def make_annotations(

@@ -39,7 +39,10 @@ def spans_to_skip(
         merged(np.vstack([span[:0], *(one.skipped for one in seizures)])), span
     )
     if given is not None:
-        times = given.onsets[np.isfinite(given.onsets) & (given.states != "rejected")]
+        # The marks of an earlier scan that lie beside a seizure need no more room than then.
+        is_inside = np.searchsorted(spans.ravel(), given.onsets * reader.sfreq) % 2 == 1
+        kept = np.isfinite(given.onsets) & (given.states != "rejected")
+        times = given.onsets[kept & (is_inside | ~given.is_named)]
         around = (times.clip(0, 1e9)[:, None] + [-MARGIN, MARGIN]) * reader.sfreq
         spans = subtract(spans, around.astype(np.int64))
     if not len(spans):
