@@ -37,7 +37,7 @@ N_GUESSES = 4  # how often the unknown causes are guessed again
 FIRST_GUESS = 0.1  # the weight with which they first count as background
 # What a patient's discharges weigh in all, and one of their examples at most. Real ones are
 # few, and vary more than added ones. Sporadic ones are the usual kind, and the rarest here.
-PATIENT, HEAVIEST = {"sporadic": 60.0, "periodic": 20.0, "runs": 20.0}, 8.0
+PATIENT, HEAVIEST = {"sporadic": 200.0, "periodic": 20.0, "runs": 20.0}, 20.0
 
 
 def costs(examples: list[Example]) -> Array:
@@ -100,8 +100,8 @@ def fit(examples: list[Example], without: str = "") -> dict:
     """
     examples = [one for one in examples if without not in one.datasets]
     causes = np.array([[one.cause] for one in examples])
-    # Flashes, blinks and heartbeats have been named, so an unknown cause is never those.
-    unknown = ~np.isin(CAUSES, [*DISCHARGES, "photic", "ocular", "cardiac"])
+    # Flashes and blinks have been named, so an unknown cause is never those.
+    unknown = ~np.isin(CAUSES, [*DISCHARGES, "photic", "ocular"])
     allowed = (causes == CAUSES) | ((causes == NO_DISCHARGE) & unknown)
     rows = [cause_measures(one.features) for one in examples]
     is_discharge = np.isin(causes, DISCHARGES)

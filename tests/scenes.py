@@ -6,6 +6,7 @@ import mne
 import numpy as np
 from nilearn import datasets
 from scipy.stats import kurtosis
+from simulated.discharges import SphereHead, Waveform, add_discharges
 
 import mne_beamplus as bp
 from mne_beamplus._anatomy.grid import template_grid
@@ -196,3 +197,20 @@ def with_spikes(raw, height=150e-6):
         forward["source_rr"][source],
         times,
     )
+
+
+def with_runs(hertz, generalised, seconds=4, slow=1.0, **keywords):
+    info = mne.create_info(CLINICAL, 256.0, "eeg").set_montage("colin27_1005")
+    rng = np.random.default_rng(7)
+    raw = bp.simulate_spikes(info, rate=0, duration=60, seed=rng).raw
+    head = SphereHead(raw.info, rng)
+    fields = (
+        head.both_hemispheres(rng)
+        if generalised
+        else head.patches(rng, np.array([1, 0, 0.3]), crown=1)[1]
+    )
+    runs = np.array([[10], [40]]) + np.arange(0, seconds, 1 / hertz)
+    add_discharges(raw, -fields, Waveform(0.05, slow=slow), runs.ravel(), 10, rng, 0.1)
+    return bp.scan_spikes(
+        raw, bp.make_template_forward(raw.info, spacing=12), **keywords
+    ), runs

@@ -21,8 +21,9 @@ NEGLIGIBLE = 1e-3
 # The misfit of a head model spreads over about this many dimensions at most, and the best
 # of all dipoles takes up so many of those by chance.
 MISFIT_DIMS, CHANCE_DIMS = 60, 20
-# The share of the signal that the misfit of a template can make look like a dipole.
-MISFIT_SHARE = 0.02
+# The share of the signal that the misfit of a template can make look like a dipole. With
+# less, the real auditory response of MNE's sample gets a third dipole beside its two.
+MISFIT_SHARE = 0.08
 SPLIT = 0.15  # of the grid's extent: how far the halves of a dipole start from it
 # The residual's own count of independent samples is trusted below this share of the header's.
 CLEARLY_FEWER = 0.7

@@ -197,6 +197,8 @@ FLASH_LATENCY, FLASH_JITTER = 1.0, 0.025
 
 # The chances of a discharge above which a focus is uncertain, and likely (tuned).
 UNCERTAIN, LIKELY = 0.2, 0.9
+# Events are no heartbeat if an ECG shows a heart, and this share of it is not locked to them.
+FREE_OF_ECG = 0.9
 
 # ---- Joining
 

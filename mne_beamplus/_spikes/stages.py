@@ -95,13 +95,12 @@ class Stages:
         groups = [group for group in groups if len(group) > 1]
         wholes = self.assess([united(group) for group in groups], given)
         for (best, *_), whole in zip(groups, wholes, strict=True):
-            # Discharges of several shapes are no less likely than those of one.
-            if whole.score < best.score:
-                grade = replace(
-                    best.grade,
-                    generalised=whole.grade.generalised,
-                    accepted=whole.grade.accepted,
-                )
-                whole = replace(whole, grade=grade, score=best.score)
-            findings.append(whole)
+            # Discharges of several shapes are no less likely or widespread than those of one.
+            better = max(whole, best, key=lambda one: one.score)
+            grade = replace(
+                better.grade,
+                generalised=max(whole.grade.generalised, best.grade.generalised),
+                accepted=whole.grade.accepted,
+            )
+            findings.append(replace(whole, grade=grade, score=better.score))
         return sorted(findings, key=lambda one: -one.score)

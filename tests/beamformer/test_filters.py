@@ -131,7 +131,7 @@ def literal(method, lead, cov, gram, reg, n_channels):
 def test_equals_a_literal_loop(both, method, form):
     raw, cov, evoked = referenced(both)
     ori = np.random.default_rng(0).normal(size=(both.forward["nsource"], 3))
-    options = {"reg": 0.05} | ({"n_signal": 5} if method == "esmv" else {})
+    options = {"esmv": {"n_signal": 5}, "sloreta": {"reg": 0.05}}.get(method, {})
     filters = make(
         both, method=method, pick_ori=ori if form == "given" else form, **options
     )

@@ -154,7 +154,7 @@ def test_errors_take_one_line(eeg, tmp_path, monkeypatch, capsys, words, message
     (tmp_path / "cut_raw.fif").write_bytes(
         (tmp_path / "good_raw.fif").read_bytes()[:500_000]
     )
-    assert run("spikes", "--out", "out", *words) == 1
+    assert run("spikes", *words, *["--out", "out"] * ("--out" not in words)) == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
     assert len(list(tmp_path.iterdir())) == 3

@@ -57,7 +57,8 @@ def test_all_kinds_of_input_agree():
     expected = bp.music(evoked, r.forward, n_signal=4)
     epochs = mne.EpochsArray(np.array(np.split(evoked.data, 4, axis=1)), r.info)
     for inst in (mne.io.RawArray(evoked.data, r.info), epochs, cov):
-        assert_same(bp.music(inst, r.forward, n_signal=4, info=r.info), expected)
+        header = {"info": r.info} if inst is cov else {}
+        assert_same(bp.music(inst, r.forward, n_signal=4, **header), expected)
     with pytest.raises(TypeError, match="no header"):
         bp.music(cov, r.forward)
 

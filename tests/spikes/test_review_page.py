@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
+from scenes import with_runs
 
 import mne_beamplus as bp
 from mne_beamplus._cli.main import main
@@ -125,7 +126,7 @@ def test_a_merge_and_a_second_round(tab, first, tmp_path, capsys):
     foci = bp.read_spike_scan(first).foci
     assert kept.status.value_counts().to_dict() == {
         "accepted": len(foci[0].times) - 1,
-        "unreviewed": len(foci[1].times),
+        "unreviewed": sum(len(focus.times) for focus in foci[1:]),
     }
 
     assert (
@@ -148,11 +149,76 @@ def test_a_merge_and_a_second_round(tab, first, tmp_path, capsys):
     report = (tmp_path / "both/a_raw/report.html").read_text()
     assert f"{len(foci[0].times) - 1} were accepted" in report
     again = saved(tab(tmp_path / "both/a_raw"), tmp_path)[1]
-    assert set(again.focus) == {1}
+    again, kept = again[again.focus == 1], kept[kept.focus == 1]
     assert again.status.tolist() == kept.status.tolist()
     np.testing.assert_allclose(again.onset, kept.onset, atol=0.06)
     accepted = mne.read_annotations(tmp_path / "both/a_raw/marks-accepted.edf")
     assert len(accepted) == len(foci[0].times) - 1
+
+
+def test_a_table_without_decisions_changes_nothing(tab, first, tmp_path):
+    path, table = saved(tab(first), tmp_path)
+    assert set(table.status) == {"unreviewed"}
+    assert "unlikely" in set(table.grade)
+    assert list(table) == list(pd.read_csv(first / "spikes.tsv", sep="\t"))
+    again = tmp_path / "again"
+    assert command(first.with_name("a_raw.fif"), "--out", again, "--events", path) == 0
+    for name in ("foci.tsv", "spikes.tsv"):
+        assert (again / name).read_text() == (first / name).read_text()
+    assert "were accepted" not in (again / "report.html").read_text()
+
+
+def seconds_shown(page):
+    return float(page.get_attribute("#review-canvas", "data-seconds"))
+
+
+def test_every_event_has_traces_and_a_reload_keeps_the_place(tab, first):
+    page, foci = tab(first), bp.read_spike_scan(first).foci
+    assert page.locator("#review-run").is_hidden()
+    for i in range(len(foci)):
+        page.select_option("#review-focus", str(i))
+        assert page.locator("#review-list .unseen").count() == 0
+        assert seconds_shown(page) == pytest.approx(10)
+    page.select_option("#review-focus", "1")
+    for key in "jjj":
+        page.keyboard.press(key)
+    before = page.inner_text("#review-event")
+    page.reload()
+    assert before.startswith("Event 4 of")
+    assert page.inner_text("#review-event") == before
+
+
+def test_one_accept_too_many_stays_in_its_focus(tab, first, tmp_path):
+    page, count = tab(first), len(bp.read_spike_scan(first).foci[0].times)
+    for _ in range(count + 2):
+        page.keyboard.press("a")
+    assert "last event" in page.inner_text("#review-event")
+    table = saved(page, tmp_path)[1]
+    assert table.focus[table.status == "accepted"].tolist() == [1] * count
+    page.keyboard.press("j")
+    page.keyboard.press("a")
+    assert f"{count + 1} accepted" in page.inner_text("#review-count")
+
+
+def test_a_run_is_shown_in_ten_seconds_or_whole(tab, tmp_path):
+    scan = with_runs(3, generalised=True, seconds=14)[0]
+    scan.report().save(tmp_path / "report.html", open_browser=False)
+    page = tab(tmp_path)
+    assert seconds_shown(page) == pytest.approx(10)
+    page.keyboard.press("w")
+    assert 14 < seconds_shown(page) < 18
+
+
+def test_proposals_are_shown_as_such(tab, first, tmp_path):
+    times = bp.read_spike_scan(first).foci[0].times
+    (marks := tmp_path / "marks.txt").write_text(f"{times[0]:.3f}\n")
+    words = ["--out", tmp_path / "more", "--events", marks, "--find-more"]
+    assert command(first.with_name("a_raw.fif"), *words) == 0
+    page = tab(tmp_path / "more")
+    assert page.locator("#review-list .proposed").count() >= len(times) - 1
+    table = saved(page, tmp_path)[1]
+    assert table.proposed.tolist() == [False] + [True] * (len(table) - 1)
+    assert set(table.status) == {"unreviewed"}
 
 
 def test_marks_edited_in_mnes_browser(first, tmp_path, monkeypatch):

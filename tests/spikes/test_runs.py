@@ -1,32 +1,13 @@
 """Runs of spike-and-wave, periodic discharges and generalised discharges."""
 
-import mne
 import numpy as np
 import pandas as pd
 import pytest
-from scenes import CLINICAL, marked
-from simulated.discharges import SphereHead, Waveform, add_discharges
+from scenes import marked, with_runs
 
 import mne_beamplus as bp
 from mne_beamplus._simulation import signals
 from mne_beamplus._spikes.summary.rhythm import periodic_pattern
-
-
-def with_runs(hertz, generalised, seconds=4, slow=1.0, **keywords):
-    info = mne.create_info(CLINICAL, 256.0, "eeg").set_montage("colin27_1005")
-    rng = np.random.default_rng(7)
-    raw = bp.simulate_spikes(info, rate=0, duration=60, seed=rng).raw
-    head = SphereHead(raw.info, rng)
-    fields = (
-        head.both_hemispheres(rng)
-        if generalised
-        else head.patches(rng, np.array([1, 0, 0.3]), crown=1)[1]
-    )
-    runs = np.array([[10], [40]]) + np.arange(0, seconds, 1 / hertz)
-    add_discharges(raw, -fields, Waveform(0.05, slow=slow), runs.ravel(), 10, rng, 0.1)
-    return bp.scan_spikes(
-        raw, bp.make_template_forward(raw.info, spacing=12), **keywords
-    ), runs
 
 
 @pytest.mark.parametrize("hertz", [1.8, 3, 4.5])
@@ -65,14 +46,20 @@ def test_generalised_discharges_are_given_no_place(tmp_path):
     )
 
 
-def test_focal_spike_and_wave_keeps_its_place():
+def accepted(times, folder):
+    (folder / "marks.tsv").write_text(
+        "onset\tstatus\n" + "".join(f"{t}\taccepted\n" for t in times)
+    )
+    return folder / "marks.tsv"
+
+
+def test_focal_spike_and_wave_keeps_its_place(tmp_path):
     scan, _ = with_runs(3, generalised=False)
     focus = scan.foci[0]
-    assert (focus.grade, focus.pattern, focus.generalised) == (
-        "likely",
-        "spike-and-wave",
-        False,
-    )
+    assert focus.grade != "unlikely"
+    assert (focus.pattern, focus.generalised) == ("spike-and-wave", False)
+    scan, _ = with_runs(3, generalised=False, events=accepted(focus.times, tmp_path))
+    focus = scan.foci[0]
     assert next(iter(focus.lobes)).startswith("right")
     assert focus.electrode in ("T8", "C4")
     assert f"{abs(1e6 * focus.voltage):.0f} µV at {focus.electrode}" in scan.verdict

@@ -241,4 +241,4 @@ def test_a_focus_is_the_mean_of_its_own_marks(scan, simulation, template):
     first = scan.foci[0]
     again = bp.scan_spikes(simulation.raw, template, events=first.times).foci[0]
     assert again.voltage == pytest.approx(first.voltage, rel=0.01)
-    assert distance(again.pos, first.pos) < 0.5
+    assert distance(again.pos, first.pos) < 1

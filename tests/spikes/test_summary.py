@@ -67,12 +67,12 @@ def test_three_meg_runs_and_an_unreadable_one(tmp_path, capsys):
 
 def test_rates_by_the_hour():
     night = SimpleNamespace(
-        start=True,
+        has_time_of_day=True,
         used=[[0, 2400]],
         clock=Clock.from_stored("2020-01-01T23:30:00+00:00", []),
     )
     rates = hourly_rates(
-        [night, SimpleNamespace(start=None)],
+        [night, SimpleNamespace(has_time_of_day=False)],
         [[np.array([5.0, 9.0, 2000.0]), np.ones(9)]],
     )
     np.testing.assert_allclose(rates[0, [23, 0]], [2 / 30, 1 / 10])

@@ -6,7 +6,7 @@ Nothing here compares an electrode with the majority, which may itself be faulty
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..._linalg.filters import divide
+from ..._linalg.filters import divide, unit_rows
 from ..._linalg.types import Array
 
 # Metres. The brain makes a difference between any two electrodes that are this far apart.
@@ -18,9 +18,7 @@ COLOUR = 3  # samples of drifting noise that count as one
 # The best correlation with another electrode that most sound ones reach, and that all do.
 COHERENT, UNCORRELATED = 0.5, 0.12
 FEWEST_SOUND = 4
-OUT_OF_STEP = (
-    0.8  # the share of the roughness that a shift of the rows must leave at most
-)
+OUT_OF_STEP = 0.8  # the most of the roughness that a shift of the rows may leave
 REACH = 0.1  # metres over which the scalp's potentials stay alike
 # The share of two leads' roughness that exchanging them must remove, if they are `APART` and
 # if they are neighbours, and the same for inverting one. Real EEG reached 0.15, 0.45 and 0.16.
@@ -86,7 +84,8 @@ def crossed_leads(cov: Array, positions: Array) -> list[int]:
 def rows_out_of_step(cov: Array, positions: Array) -> int:
     """Return the rows by which the positions seem shifted against the channels, or 0."""
     values, vectors = np.linalg.eigh(cov)
-    rows, precision = vectors * values.clip(0) ** 0.25, _precision(positions)
+    # All leads count alike, or one loud lead would choose its smoothest place.
+    rows, precision = unit_rows(vectors * values.clip(0) ** 0.25), _precision(positions)
     steps = [0, 1, -1, 2, -2]
     roughness = [
         np.sum((precision @ np.roll(rows, step, axis=0)) ** 2) for step in steps

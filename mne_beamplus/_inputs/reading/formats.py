@@ -97,7 +97,7 @@ def _read_neuroscan(path: Path, verbose: str) -> mne.io.BaseRaw:
             )
     # Samples that are cut or joined at the wrong places jump about.
     best, *others = sorted(roughness, key=roughness.__getitem__) or [""]
-    if not best or any(roughness[size] < 2 * roughness[best] for size in others):
+    if not best or any(roughness[size] < 1.25 * roughness[best] for size in others):
         raise ValueError(
             "it does not show whether its samples have 16 or 32 bits; read it with "
             "mne.io.read_raw_cnt and the right data_format, and save it as FIF"

@@ -10,7 +10,7 @@ from scipy.special import expit, logit, logsumexp, softmax
 
 from ..events import GivenMarks
 from ..noise import TINY
-from ..parameters import LIKELY, UNCERTAIN
+from ..parameters import FREE_OF_ECG, LIKELY, UNCERTAIN
 from ..records import GRADES, Candidate, Features, Grade, Summary
 from . import regression
 from .measures import cause_measures, extent_measures, measures_by_topic
@@ -28,10 +28,15 @@ def judge(features: Features) -> Grade:
     is_discharge = np.isin(weights.cause.classes, DISCHARGES)
     log_odds = float(logsumexp(logs[is_discharge]) - logsumexp(logs[~is_discharge]))
     level = int(log_odds > logit(UNCERTAIN)) + int(log_odds > logit(LIKELY))
+    # A flag names a cause, so the lead or the notes must not deny it.
+    is_denied = {
+        "photic": features.flash_locking == 0,
+        "cardiac": features.ecg_evidence * (1 - features.ecg_locking) > FREE_OF_ECG,
+    }
     flags = tuple(
         name
         for name, chance in zip(weights.cause.classes, np.exp(logs), strict=True)
-        if name in FLAGS and chance > 1 / 2 and level == 0
+        if name in FLAGS and chance > 1 / 2 and level == 0 and not is_denied.get(name)
     )
     # Each term is compared between the likeliest discharges and their likeliest rivals.
     ours, rivals = (

@@ -37,7 +37,7 @@ def plot_strip(findings: Findings, strip: Strip) -> Figure:
     edges = np.linspace(start, stop, n_rows + 1)
     for row, span in enumerate(np.c_[edges[:-1], edges[1:]]):
         panels = rows[row].subgridspec(3, 1, height_ratios=[0.35, 1, 1], hspace=0.05)
-        top, *sides = np.ravel(panels.subplots(sharex=True))
+        top, *sides = np.array(panels.subplots(sharex=True))
         _plot_marks(top, findings, per)
         first, last = int(span[0] / strip.step), math.ceil(span[1] / strip.step)
         for ax, name, side in zip(
