@@ -22,7 +22,7 @@ from spike_patients import PATIENTS
 import mne_beamplus as bp
 from mne_beamplus._simulation import signals
 
-HEIGHTS = (3, 4)  # of the largest electrode's peak, over the background
+HEIGHTS = (2, 3, 4)  # of the largest electrode's peak, over the background
 N_SPIKES, N_FOCI = 6, 2  # in each trial, and trials of each height in each sleeper
 CHANGED_BY_ACCEPTING = ["grade", "score", "flags", "reasons"]
 

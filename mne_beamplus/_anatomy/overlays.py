@@ -15,6 +15,7 @@ from .._linalg.types import Array
 
 OUTLINE = [withStroke(linewidth=2.5, foreground="black")]
 OPACITY = 0.6
+CROWDED = 25.0  # mm
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,11 @@ class Mark:
     scatter: Array | None = None  # (n, 3): the dipoles of single events
     start: Array | None = None  # where the discharge begins
     is_seizure: bool = False
+
+    def crowds(self, other: "Mark") -> bool:
+        """Tell whether two seizures lie too close for each to bear its name."""
+        is_near = np.linalg.norm(self.point - other.point) < CROWDED
+        return bool(self.is_seizure and other.is_seizure and is_near)
 
     def draw(self, ax: Axes, axes: list[int], scale: float) -> None:
         """Project it onto two axes. ``scale`` is the millimetres of one metre."""

@@ -3,6 +3,7 @@
 import base64
 import io
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import mne
@@ -54,6 +55,12 @@ def plot_from_all_sides(
         },
     )
     middle = np.median(brain.points[:, 0])
+    marks = [
+        replace(mark, name="")
+        if any(mark.crowds(other) for other in marks[:i])
+        else mark
+        for i, mark in enumerate(marks)
+    ]
     for ax, (title, (normal, end, across, up, letters)) in zip(
         panels, SIDES.items(), strict=True
     ):

@@ -131,6 +131,8 @@ LEAST_RELATIVE_HEIGHT = 1 / 4
 # So are the marks below both this share and this z-score, if there are so many events below
 # the threshold for each one above it. In sleep, background has about five (tuned).
 CLEAR_HEIGHT, CLEAR_ZSCORE, FAINT_PER_MARK = 0.6, 9.0, 2
+# The least height of a proposal, as a share of that of the reader's marks (tuned).
+LEAST_PROPOSED = 0.45
 # How often the templates are learned again, and from how many events at most (budget).
 LEARNING_ROUNDS, MOST_LEARNED = 2, 200
 # Seconds from a discharge in which its other phases and its slow wave lie, and by which

@@ -92,8 +92,8 @@ def scan_spikes(
         have left as it was keeps its grade and its numbers. Marks that cannot be used are named
         in a warning and in the report.
     find_more : bool
-        Whether to search the recording for more events like your marks, down to 0.7 of
-        ``threshold``. They join your foci as proposals, which ``Focus.proposed`` tells apart.
+        Whether to search the recording for more events like your marks. They join your foci
+        as proposals, which ``Focus.proposed`` tells apart.
     seizures : "auto" | array-like | mne.Annotations | str | list of str | path-like | None
         The seizures to locate, and to leave out of the maps and the sporadic foci, as in
         :func:`locate_seizures`. ``"auto"`` takes those that the recording's annotations name,

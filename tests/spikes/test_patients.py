@@ -92,3 +92,5 @@ def test_the_data_after_a_seizure_do_not_change_the_first_focus(data, spacing):
     first = scan_of(read(data, "michigan", whole=True), spacing).foci[0]
     assert first.grade == "likely"
     assert first.region.startswith("right temporal")
+    assert first.pattern == "sporadic"
+    assert not any("vertex" in text or "ECG" in text for text in first.reasons)

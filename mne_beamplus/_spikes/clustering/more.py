@@ -8,11 +8,9 @@ from ..._linalg.types import Array
 from ..blocks import Blocks
 from ..events import Events
 from ..parameters import (
-    LEARNING_ROUNDS,
-    LEAST_RELATIVE_HEIGHT,
+    LEAST_PROPOSED,
     MOST_LEARNED,
     REFRACTORY,
-    TENTATIVE,
 )
 from ..records import Cluster
 from ..templates import TemplateLearner
@@ -26,25 +24,25 @@ def with_more(
     learner: TemplateLearner,
     threshold: float,
 ) -> list[Cluster]:
-    """Add proposals to each cluster, but none at the seconds that are ``taken``.
-
-    One field is sought in place of all, so chance reaches less high, and the bar is lower.
-    """
+    """Add proposals to each cluster, but none at the seconds that are ``taken``."""
     if not clusters:
         return []
     taken = np.round(taken[np.isfinite(taken)].clip(0, 1e9) * blocks.sfreq).astype(int)
     marked = Events.of_peaks(taken, np.full(len(taken), np.inf), blocks.sfreq)
-    for round_ in range(LEARNING_ROUNDS + 1):
-        found = match(blocks, [one.template for one in clusters], TENTATIVE * threshold)
-        more = [
+
+    def search(clusters: list[Cluster]) -> list[Events]:
+        found = match(blocks, [one.template for one in clusters], threshold)
+        return [
             _like_the_marks(events, one.marks, [marked, *found], blocks)
             for events, one in zip(found, clusters, strict=True)
         ]
-        if round_ < LEARNING_ROUNDS:
-            clusters = [
-                _learned(one, events[events.zscores > threshold], blocks, learner)
-                for one, events in zip(clusters, more, strict=True)
-            ]
+
+    # The template of one mark is noisy, so it is learned again from what it finds.
+    clusters = [
+        _learned(one, events, blocks, learner)
+        for one, events in zip(clusters, search(clusters), strict=True)
+    ]
+    more = search(clusters)
     return [
         replace(
             one, marks=one.marks + events, faint=events[:0], proposed=events.samples
@@ -59,7 +57,7 @@ def _like_the_marks(
     """Drop the events that are far lower than the marks, or that a higher one is near."""
     reach = blocks.samples_in(REFRACTORY)
     own = events.zscores[events.pairs_with(marks, reach)[0]]
-    kept = events.zscores > LEAST_RELATIVE_HEIGHT * (np.median(own) if len(own) else 0)
+    kept = events.zscores > LEAST_PROPOSED * (np.median(own) if len(own) else 0)
     for other in rivals:
         ours, theirs = events.pairs_with(other, reach)
         kept[ours[other.zscores[theirs] > events.zscores[ours]]] = False
@@ -67,8 +65,8 @@ def _like_the_marks(
 
 
 def _learned(
-    cluster: Cluster, clear: Events, blocks: Blocks, learner: TemplateLearner
+    cluster: Cluster, more: Events, blocks: Blocks, learner: TemplateLearner
 ) -> Cluster:
-    samples = (cluster.marks + clear).thinned(MOST_LEARNED).samples
+    samples = (cluster.marks + more).thinned(MOST_LEARNED).samples
     template = learner.learn(cluster.template, blocks.waves_at(samples))
     return replace(cluster, template=template)

@@ -2,6 +2,7 @@
 
 from ..parameters import LONG
 from ..records import Features, Grade, Pattern
+from .measures import cause_measures
 
 LEAST_TERM = 0.5  # of the log odds; a smaller term is not worth a sentence
 # A term is the sum of measures that pull both ways. So that no sentence contradicts its own
@@ -14,6 +15,26 @@ FLAG_REASONS = {
     "photic": "it follows the flashes of photic stimulation",
     "single-channel": "one sensor alone shows it",
 }
+MOST_SAID = 3  # sentences for a cluster, and as many against it
+# For each topic its sentence, and the measures of which one must exceed a value.
+MIMICS = {
+    "eyes": (
+        "its field, or the EOG, points to the eyes",
+        {"field of the eyes": 0.7, "larger in the EOG": 0.3},
+    ),
+    "heart": (
+        "its pulse, or the ECG, points to the heart",
+        {
+            "steady pulse without an ECG": 0.2,
+            "locked to the ECG": 0.3,
+        },
+    ),
+    "normal waves": (
+        "it has the place and sign of vertex waves, lambda waves or POSTS",
+        {"negative at the vertex": 0.3, "positive at the back": 0.3},
+    ),
+    "flashes": ("some of its events follow the flashes", {"locked to flashes": 0.3}),
+}
 
 
 def reasons(features: Features, grade: Grade, pattern: Pattern) -> tuple[str, ...]:
@@ -25,7 +46,8 @@ def reasons(features: Features, grade: Grade, pattern: Pattern) -> tuple[str, ..
     terms = sorted(grade.terms.items(), key=lambda item: -abs(item[1]))
     for topic, term in terms:
         text = sentences[topic][term < 0]
-        if text and (abs(term) > LEAST_TERM or len(points) < 2):
+        has_room = sum(good == (term >= 0) for good, _ in points) < MOST_SAID
+        if text and has_room and (abs(term) > LEAST_TERM or len(points) < 2):
             points.append((term >= 0, text))
     points.sort(key=lambda point: point[0] != (grade.name == "likely"))
     return tuple(f"{'For' if good else 'Against'}: {text}." for good, text in points)
@@ -43,7 +65,7 @@ def _sentences(features: Features, pattern: Pattern) -> dict[str, tuple[str, str
         f"filter, and {features.prominence:.1f} times at the sensors"
     )
     lasts = f"it lasts {1e3 * features.shape.width:.0f} ms"
-    timing = ""
+    measures, timing = cause_measures(features), ""
     if pattern.name == "spike-and-wave":
         timing = f"spikes and slow waves alternate at {pattern.frequency:.1f} Hz"
     elif pattern.name == "periodic":
@@ -72,11 +94,12 @@ def _sentences(features: Features, pattern: Pattern) -> dict[str, tuple[str, str
             "its field is more usual for other events",
         ),
         "timing": (timing, timing),
-        "eyes": ("", "its field, or the EOG, points to the eyes"),
-        "heart": ("", "its pulse, its field or the ECG points to the heart"),
-        "normal waves": (
-            "",
-            "it has the place and sign of vertex waves, lambda waves or POSTS",
-        ),
-        "flashes": ("", "some of its events follow the flashes"),
+        # An artefact is named only where the sign of it is there.
+        **{
+            topic: (
+                "",
+                text * any(measures[name] > least for name, least in signs.items()),
+            )
+            for topic, (text, signs) in MIMICS.items()
+        },
     }

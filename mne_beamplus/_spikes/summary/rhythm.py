@@ -68,7 +68,9 @@ def find_pattern(
     times, pattern = cluster.events.times, _marked_runs(cluster, runs)
     in_runs = pattern.frequency is not None
     if not in_runs and len(cluster.marks) >= FEWEST_PERIODIC:
-        pattern = periodic_pattern(times)
+        # Faint events fill the gaps of a pattern, but do not make one of scattered marks.
+        if np.median(np.diff(cluster.marks.times)) <= LONGEST_PERIOD:
+            pattern = periodic_pattern(times)
         if pattern.frequency is None:
             pattern = _unmarked_complexes(cluster.events, blocks)
     if pattern.frequency is None or not (in_runs or pattern.frequency > PERIODIC_RATE):
