@@ -1,4 +1,4 @@
-"""Time the scan, the command, AGMN-RUG and PD against another checkout.
+"""Time the scan, the command, a study, AGMN-RUG and PD against another checkout.
 
 Usage: python benchmarks/against_release.py DATA RELEASE [REPEATS]
 
@@ -9,6 +9,7 @@ imports of the libraries that the command needs.
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -20,12 +21,17 @@ from pathlib import Path
 import mne
 import pandas as pd
 from common import simulate, sphere_forward
+from group_study import write_datasets
 
 import mne_beamplus as bp
 
 IMPORTS = (
     "import mne, pandas, matplotlib.backends.backend_agg;"
     "mne.io.read_raw, mne.Forward, mne.Report, mne.viz.plot_topomap"
+)
+STUDY = (
+    "--method wnmv esmv --conditions T0 T1 T2 --band 8 30 --active 0.5 3.5 --spacing 10 "
+    "--participant-label 00 01 02 03 04 05 06 07 08 09"
 )
 
 
@@ -39,8 +45,8 @@ def in_process(data: Path) -> dict[str, float]:
     mne.set_log_level("error")
     rest = bp.prepare_raw(mne.io.read_raw(data / "controls/adult-00.edf", preload=True))
     eeg = (
-        mne.concatenate_raws([rest.copy() for _ in range(10)])
-        .crop(0, 1800)
+        mne.concatenate_raws([rest.copy() for _ in range(40)])
+        .crop(0, 7200)
         .set_annotations(None)
     )
     template = bp.make_template_forward(eeg.info)
@@ -58,9 +64,9 @@ def in_process(data: Path) -> dict[str, float]:
     coarse = bp.make_template_forward(mags, spacing=12)
     series = simulate(mags, coarse, 30, 102)[0]
     calls = {
-        "filtering, 30 min of EEG": lambda: eeg.copy().filter(20, 70),
-        "maps, 30 min of EEG": partial(bp.sam_kurtosis, eeg, template, metric="sum"),
-        "scan, 30 min of EEG": partial(bp.scan_spikes, eeg, template),
+        "filtering, 2 h of EEG": lambda: eeg.copy().filter(20, 70),
+        "maps, 2 h of EEG": partial(bp.sam_kurtosis, eeg, template, metric="sum"),
+        "scan, 2 h of EEG": partial(bp.scan_spikes, eeg, template),
         "filtering, 5 min of MEG": lambda: meg.copy().filter(20, 70),
         "maps, 5 min of MEG": partial(bp.sam_kurtosis, meg, helmet, metric="sum"),
         "scan, 5 min of MEG": partial(bp.scan_spikes, meg, helmet),
@@ -86,13 +92,18 @@ def measure(checkout: Path, data: Path, folder: Path) -> dict[str, float]:
             command, env=env, cwd=folder, check=True, capture_output=True, text=True
         ).stdout
 
+    study = ("bids", folder.parent / "raw", "study", "participant", *STUDY.split())
     patient = data / "epilepsy/michigan_tle_raw.fif"
     spikes = ("spikes", patient, "--tmax", 350, "--out", "out", "--overwrite")
     if not folder.exists():
         folder.mkdir()
         run("-m", "mne_beamplus", *spikes)
+    shutil.rmtree(folder / "study", ignore_errors=True)
     return json.loads(run(Path(__file__).resolve(), data, "-")) | {
         "command on the patient": timed(partial(run, "-m", "mne_beamplus", *spikes)),
+        "participant level, ten people": timed(
+            partial(run, "-m", "mne_beamplus", *study)
+        ),
         "imports": timed(partial(run, "-c", IMPORTS)),
     }
 
@@ -108,6 +119,7 @@ def main() -> None:
         "now": Path(__file__).resolve().parents[1],
     }
     with tempfile.TemporaryDirectory() as folder:
+        write_datasets(data, Path(folder))
         # They take turns, since a shared machine's speed drifts.
         rounds = [
             pd.DataFrame(

@@ -5,7 +5,6 @@ Both come as float32, or as int16, of which x86 processors multiply twice as man
 An int16 filter is at most `ONE` long, and a sample at most `FULL`, so nothing overflows.
 """
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -70,15 +69,10 @@ class Samples:
         run(_write_outputs, (integers,), [basis, self.words, out], [len(out), *sizes])
         return Samples(out, self.steps)
 
-    def power_sums(
-        self, filters: Array, edges: Array, halved: tuple[Array, Array] | None = None
-    ) -> Array:
+    def power_sums(self, filters: Array, edges: Array) -> Array:
         """Return Σy², Σy³ and Σy⁴ of `packed` filters' outputs, (n_blocks, 3, n_padded).
 
-        The blocks' ``edges`` rise in multiples of `SAMPLES_AT_ONCE`. If a block holds only
-        every other sample, ``halved`` gives the symmetric taps that interpolate the outputs
-        between, and each block's length with those. Its first ``len(taps) // 2 - 1`` samples
-        then serve only as neighbours.
+        The blocks' ``edges`` rise in multiples of `SAMPLES_AT_ONCE`.
         """
         integers, sizes = self._check(filters)
         edges = np.ascontiguousarray(edges, np.int64)
@@ -89,15 +83,7 @@ class Samples:
         # The zeros at the end of a group of filters are skipped.
         lengths = filters.shape[1] - np.argmax(filters[:, ::-1].any(axis=2), axis=1)
         arrays = [filters, lengths.astype(np.int64), self.words, self.steps, edges, out]
-        taps: tuple[float, ...] = ()
-        if halved is not None:
-            taps, counts = tuple(halved[0].tolist()), halved[1].astype(np.int64)
-            held = np.diff(edges)
-            require_array(counts, held.shape, np.int64, "counts")
-            needed = (counts + 1) // 2 + len(taps) - 1
-            require(((counts > 0) & (needed <= held)).all(), "neighbours in each block")
-            arrays += [counts, _aligned(held.max() * LANES)]
-        run(_write_sums, (integers, taps), arrays, [len(out), *sizes])
+        run(_write_sums, (integers,), arrays, [len(out), *sizes])
         return out
 
     def _check(self, filters: Array) -> tuple[bool, list[int]]:
@@ -181,54 +167,10 @@ def _write_outputs(code: Code, integers: bool, *arguments: Any) -> None:
     code.loop(0, n_groups, 1, group)
 
 
-def _add_powers(code: Code, y: Any, sums: Sequence) -> tuple:
-    square = code.fmul(y, y)
-    return (
-        code.fadd(square, sums[0]),
-        code.fma(square, y, sums[1]),
-        code.fma(square, square, sums[2]),
+def _write_sums(code: Code, integers: bool, *arguments: Any) -> None:
+    filters, lengths, samples, steps, edges, out, n_blocks, n_groups, k, width = (
+        arguments
     )
-
-
-def _sums_with_between(
-    code: Code, kept: Any, taps: tuple[float, ...], count: Any
-) -> list:
-    """Write the sums of ``count`` outputs, of which every other one is ``kept``."""
-    reach = len(taps) // 2
-
-    def pair(t: Any, *sums: Any) -> tuple:
-        first = code.ashr(t, INDEX(1))
-        ys = [
-            code.get(kept, _FLOATS, code.add(first, INDEX(j))) for j in range(len(taps))
-        ]
-        between = code.fmul(code.fadd(ys[0], ys[-1]), _FLOATS([taps[0]] * LANES))
-        for j in range(1, reach):
-            between = code.fma(
-                code.fadd(ys[j], ys[-1 - j]), _FLOATS([taps[j]] * LANES), between
-            )
-        is_inside = code.icmp_signed("<", code.add(t, INDEX(1)), count)
-        between = code.select(is_inside, between, _FLOATS(None))
-        return _add_powers(code, between, _add_powers(code, ys[reach - 1], sums))
-
-    return code.loop(0, count, 2, pair, *[_FLOATS(None)] * 3)
-
-
-def _write_sums(
-    code: Code, integers: bool, taps: tuple[float, ...], *arguments: Any
-) -> None:
-    (
-        filters,
-        lengths,
-        samples,
-        steps,
-        edges,
-        out,
-        *halved,
-        n_blocks,
-        n_groups,
-        k,
-        width,
-    ) = arguments
 
     def block(b: Any) -> None:
         start, stop = (code.get(edges, INDEX, code.add(b, INDEX(i))) for i in (0, 1))
@@ -236,34 +178,23 @@ def _write_sums(
         def group(g: Any) -> None:
             length = code.get(lengths, INDEX, g)
 
-            def outputs(t: Any) -> Iterator:
-                for j, y in enumerate(
-                    _outputs(code, integers, (filters, samples), g, t, length, k, width)
-                ):
+            def add(t: Any, *sums: Any) -> tuple:
+                ys = _outputs(
+                    code, integers, (filters, samples), g, t, length, k, width
+                )
+                for j, y in enumerate(ys):
                     if integers:
                         step = code.get(steps, _FLOAT, code.add(t, INDEX(j)))
                         y = code.fmul(code.sitofp(y, _FLOATS), code.splat(step, LANES))
-                    yield y
-
-            def add(t: Any, *sums: Any) -> tuple:
-                for y in outputs(t):
-                    sums = _add_powers(code, y, sums)
+                    square = code.fmul(y, y)
+                    sums = (
+                        code.fadd(square, sums[0]),
+                        code.fma(square, y, sums[1]),
+                        code.fma(square, square, sums[2]),
+                    )
                 return sums
 
-            def keep(t: Any) -> None:
-                for j, y in enumerate(outputs(t)):
-                    code.put(kept, code.add(code.sub(t, start), INDEX(j)), y)
-
-            if halved:
-                counts, kept = halved
-                code.loop(start, stop, SAMPLES_AT_ONCE, keep)
-                totals = _sums_with_between(
-                    code, kept, taps, code.get(counts, INDEX, b)
-                )
-            else:
-                totals = code.loop(
-                    start, stop, SAMPLES_AT_ONCE, add, *[_FLOATS(None)] * 3
-                )
+            totals = code.loop(start, stop, SAMPLES_AT_ONCE, add, *[_FLOATS(None)] * 3)
             for power, total in enumerate(totals):
                 code.put(out, code.flat(code.flat(b, 3, power), n_groups, g), total)
 

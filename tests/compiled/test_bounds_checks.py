@@ -17,10 +17,9 @@ from mne_beamplus._compiled.mvdr_tile import CompiledTile
 from mne_beamplus._compiled.power_sums import Samples, packed
 
 
-def power_sums(n_dims=4, edges=(0, 6, 12), integers=False, counts=None):
+def power_sums(n_dims=4, edges=(0, 6, 12), integers=False):
     samples = Samples.of(np.ones((12, 4), np.float32), integers=False)
-    halved = counts and (np.full(4, 0.25), np.array(counts))
-    return samples.power_sums(packed(np.eye(n_dims), integers=integers), edges, halved)
+    return samples.power_sums(packed(np.eye(n_dims), integers=integers), edges)
 
 
 def step(rank=4, slot=0, dtype=complex, stride=1):
@@ -45,9 +44,6 @@ def eigenvalues(width=8, n_top=1):
         (power_sums, {"edges": (0, 7, 12)}),
         (power_sums, {"edges": (0, 18, 12)}),
         (power_sums, {"integers": True}),
-        (power_sums, {"counts": (6, 7)}),
-        (power_sums, {"counts": (0, 6)}),
-        (power_sums, {"counts": (6,)}),
         (step, {"rank": 3}),
         (step, {"slot": 3}),
         (step, {"dtype": np.complex64}),

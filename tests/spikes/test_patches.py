@@ -12,7 +12,6 @@ from mne_beamplus._inputs.gate import Gate
 from mne_beamplus._simulation.background import meg_helmet
 from mne_beamplus._spikes.kurtosis import filter_bank
 from mne_beamplus._spikes.kurtosis.filter_bank import TOLERANCE, FilterBank
-from mne_beamplus._spikes.kurtosis.half_rate import can_halve
 from mne_beamplus._spikes.kurtosis.maps import (
     MAPS,
     compute_maps,
@@ -46,27 +45,6 @@ def test_block_kurtosis_equals_scipy(n_samples):
         (moments.total().kurtosis(), [kurtosis(outputs, axis=1)]),
     ]:
         np.testing.assert_allclose(ours, theirs, atol=tolerance * np.max(theirs))
-
-
-@pytest.mark.parametrize("hum", [0, 0.05], ids=["in band", "with head coils"])
-def test_half_the_rate_gives_the_kurtosis_of_all_samples(hum):
-    forward = sphere_forward(meg_helmet("ctf275", 100.0), ball_grid(0.009))
-    weights = forward["sol"]["data"].T[::3]
-    spiky = np.random.default_rng(0).standard_t(3, (weights.shape[1], 3000))
-    data = mne.filter.filter_data(spiky, 600, None, 70, verbose="error")
-    data[7] += hum * np.sin(2 * np.pi * 293 / 600 * np.arange(3000))
-    data += np.linspace(2, 3, 3000)
-    bank = FilterBank.build(weights, forward["source_rr"], data.std(axis=1), 10**9, 2)
-    assert all((patch.mixing[0, -3:] == 0).all() for patch in bank.patches)
-
-    edges = 300 + np.array([0, 1, 38, 639, 1240, 1840, 1842])
-    sphered, outputs = bank.sphere @ data, (weights @ data)[bank.order]
-    assert can_halve(sphered, edges, filter_bank.BETWEEN_TOLERANCE) == (not hum)
-    moments = bank.moments(sphered, edges)
-    spans = [*pairwise(edges[1:-1]), edges[[0, -1]]]
-    exact = np.array([kurtosis(outputs[:, a:b], axis=1) for a, b in spans])
-    ours = np.vstack([moments.kurtosis()[1:-1], moments.total().kurtosis()])
-    np.testing.assert_allclose(ours, exact, atol=2 * TOLERANCE * exact.max())
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,6 @@ from ..._linalg.moments import Moments
 from ..._linalg.patches import leading_axes, split_space
 from ..._linalg.threads import thread_map, tiles
 from ..._linalg.types import Array
-from . import half_rate
 
 if TYPE_CHECKING:
     from ..._compiled.power_sums import Samples
@@ -21,8 +20,6 @@ if TYPE_CHECKING:
 # The most that factoring may change an output, as a share of its RMS. A map of real data then
 # changes by up to the same share of its maximum, and one of simulated data by far less.
 TOLERANCE = 1e-3
-# The same for an interpolated sample. Its error does not follow the output, and averages out.
-BETWEEN_TOLERANCE = 2e-3
 # Factoring must save this share of the work, which it does not for a clinical cap.
 LEAST_SAVED = 0.25
 # Factoring a patch costs about as much as applying it to this many samples for
@@ -95,19 +92,11 @@ class Patch:
             sums[i, 2] = np.einsum("ts,ts->s", squares, squares)
         return sums
 
-    def compiled_power_sums(
-        self, samples: "Samples", edges: Array, counts: Array | None = None
-    ) -> Array:
-        """Return the same from the compiled loop, whose outputs stay in the cache.
-
-        ``counts`` gives the blocks' whole lengths if ``samples`` are at half the rate.
-        """
+    def compiled_power_sums(self, samples: "Samples", edges: Array) -> Array:
+        """Return the same from the compiled loop, whose outputs stay in the cache."""
         if self.basis is not None:
             samples = samples.onto(self._packed[1])
-        halved = None if counts is None else (half_rate.TAPS, counts)
-        return samples.power_sums(self._packed[0], edges, halved)[
-            ..., : len(self.mixing)
-        ]
+        return samples.power_sums(self._packed[0], edges)[..., : len(self.mixing)]
 
     @cached_property
     def _packed(self) -> list[Array]:
@@ -162,21 +151,15 @@ class FilterBank:
     def moments(self, data: Array, edges: Array) -> Moments:
         """Return the outputs' moments in the blocks between ``edges``.
 
-        ``data`` has shape (n_dims, n_samples) and has been through ``sphere``. Samples
-        beyond the outer edges let the filters work at half the rate, see `half_rate`.
+        ``data`` has shape (n_dims, n_samples) and has been through ``sphere``.
         """
         if can_compile():
             from ..._compiled.power_sums import SAMPLES_AT_ONCE, Samples
 
-            is_factored = any(patch.basis is not None for patch in self.patches)
-            halved = is_factored and half_rate.can_halve(data, edges, BETWEEN_TOLERANCE)
-            counts = np.diff(edges) if halved else None
-            rows, padded, means = _centre_blocks(
-                data, edges, SAMPLES_AT_ONCE, halved=halved
-            )
+            rows, padded, means = _centre_blocks(data, edges, SAMPLES_AT_ONCE)
             samples = Samples.of(rows, integers=self.patches[0].integers)
             found = (
-                p.compiled_power_sums(samples, padded, counts) for p in self.patches
+                patch.compiled_power_sums(samples, padded) for patch in self.patches
             )
         else:
             rows, padded, means = _centre_blocks(data, edges, 1)
@@ -192,19 +175,18 @@ class FilterBank:
 
 
 def _centre_blocks(
-    data: Array, edges: Array, multiple: int, *, halved: bool = False
+    data: Array, edges: Array, multiple: int
 ) -> tuple[Array, Array, Array]:
     """Take each block's mean off, and pad the block with zeros to a ``multiple``.
 
     Returns the samples as rows of float32, the blocks' new edges, and their means.
     """
-    choose = half_rate.every_other if halved else slice
-    parts = [data[:, choose(start, stop)].T for start, stop in pairwise(edges)]
-    padded = np.cumsum([0, *(len(part) + -len(part) % multiple for part in parts)])
+    lengths = np.diff(edges)
+    padded = np.r_[0, np.cumsum(lengths + -lengths % multiple)]
     rows = np.zeros((padded[-1], len(data)), np.float32)
-    means = np.empty((len(parts), len(data)), np.float32)
+    means = np.empty((len(lengths), len(data)), np.float32)
     for i, (start, stop) in enumerate(pairwise(edges)):
         block = data[:, start:stop].T
         means[i] = mean = np.ones(len(block), block.dtype) @ block / len(block)
-        np.subtract(parts[i], mean, out=rows[padded[i] :][: len(parts[i])])
+        np.subtract(block, mean, out=rows[padded[i] :][: len(block)])
     return rows, padded, means

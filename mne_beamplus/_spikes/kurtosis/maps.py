@@ -34,7 +34,6 @@ from ..._utils.checks import check_choice, check_memory, check_positive, warn_un
 from ..._utils.docs import fill_doc
 from ..._utils.messages import Verbose
 from .filter_bank import FilterBank, is_large
-from .half_rate import MARGIN
 from .windows import Summary, WindowMetrics, whole_windows
 
 METRICS = ("g2", "sum", "max", "pseudo-z", "windows")
@@ -264,15 +263,12 @@ def output_kurtosis(
         recording.n_threads,
     )
     read = stream.outputs_of(bank.sphere, stream.precision_for(bank.sphere))
-    band = stream.recording.band
-    # The filter's own reach keeps such margins inside the clean data.
-    margin = MARGIN if windowed and band.reach >= MARGIN * band.step else 0
 
     def measure(start: int, stop: int) -> tuple[int, Moments, Moments, Summary | None]:
-        data = read(start - margin, stop + margin)
-        length = data.shape[1] - 2 * margin
+        data = read(start, stop)
+        length = data.shape[1]
         edges = np.r_[0, np.arange(hop - start % hop, length, hop), length]
-        blocks = bank.moments(data, margin + edges)
+        blocks = bank.moments(data, edges)
         return (
             start,
             blocks,
