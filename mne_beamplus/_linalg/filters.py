@@ -107,13 +107,17 @@ def max_power(
     """
 
     def solve(tile: slice) -> Array:
-        adapted = stacked_matmul(gain[tile], inverse)
-        response = gram(gain[tile], adapted)
-        if cov is None:
-            return top_generalised(response, gram(adapted, adapted), basis[tile])
-        return top_generalised(
-            gram(stacked_matmul(adapted, cov), adapted), response, basis[tile]
-        )
+        # A direction that is silent at all sources, as MEG's radial one, needs no product.
+        moments = basis[tile][..., basis[tile].any(axis=(0, 1))]
+        if not moments.size:
+            return np.zeros(gain[tile].shape[:2])
+        fields = moments.mT @ gain[tile]
+        audible = np.eye(fields.shape[1]) * moments.any(axis=1, keepdims=True)
+        adapted = stacked_matmul(fields, inverse)
+        forms = gram(fields, adapted), gram(adapted, adapted)
+        if cov is not None:
+            forms = gram(stacked_matmul(adapted, cov), adapted), forms[0]
+        return unit_rows(np.vecdot(moments, top_generalised(*forms, audible)[:, None]))
 
     return by_tiles(solve, len(gain), n_threads)
 
