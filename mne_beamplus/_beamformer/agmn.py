@@ -1,5 +1,7 @@
 """The array-gain minimum-norm filter with a recursively updated Gram matrix."""
 
+from __future__ import annotations
+
 from numbers import Integral
 
 import mne
@@ -83,10 +85,29 @@ def agmn_rug(
         one type and there is no ``noise_cov``.
         A Covariance gives the square of that, as one time point.
 
+    Notes
+    -----
+    Use it for an average or a single sample, where no data covariance can be estimated, and
+    for correlated sources, which a beamformer cancels. With the normalised gain ``l``, each
+    step's filter is::
+
+        w = G⁻¹l / l'G⁻¹l
+
+    It is slow, because every sample gets its own recursion, so crop the data or set
+    ``window``. For a few weak sources, :func:`fit_dipoles` and :func:`music` are more often
+    right.
+
     References
     ----------
     Jonmohamadi Y et al. (2014). Comparison of beamformers for EEG source signal
     reconstruction. doi:10.1016/j.bspc.2014.07.014. Section 2.8.
+
+    Examples
+    --------
+    %(simulated)s
+    %(averaged)s
+    >>> stc = bp.agmn_rug(evoked.crop(0, 0), forward, noise_cov)
+    %(peak)s
     """
     check_type(n_iter, Integral, "n_iter", "an integer")
     check_positive(n_iter, "n_iter")

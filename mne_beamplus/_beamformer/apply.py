@@ -1,5 +1,7 @@
 """Apply linear filters to data or to a covariance."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from numbers import Integral
 

@@ -1,5 +1,7 @@
 """The generalised sidelobe canceller."""
 
+from __future__ import annotations
+
 import mne
 import numpy as np
 
@@ -74,10 +76,29 @@ def gsc(
     source estimate | list of source estimates
         Time courses with unit gain, in A·m, as a list for Epochs.
 
+    Notes
+    -----
+    Use it when the interference changes during the recording, and :func:`make_beamformer`
+    when it does not. With the quiescent filter ``q = l / l'l`` and the projector ``B`` that
+    removes the source's field, the output for the data ``x`` is::
+
+        y(t) = q'x(t) - a(t)' B x(t)
+
+    The weights ``a`` follow the least power of ``y``. The first seconds are little better
+    than the quiescent filter's, and ``"rls"`` adapts faster than ``"nlms"``. As with any
+    adaptive filter, an error of the head model lets a strong source cancel itself.
+
     References
     ----------
     Jonmohamadi Y et al. (2014). Comparison of beamformers for EEG source signal
     reconstruction. doi:10.1016/j.bspc.2014.07.014. Section 2.6.
+
+    Examples
+    --------
+    %(simulated)s
+    >>> stc = bp.gsc(raw, forward, label=truth.pos)
+    >>> stc.data.shape
+    (1, 10000)
     """
     check_instance(inst)
     check_choice(adapt, ("nlms", "rls"), "adapt")

@@ -1,5 +1,7 @@
 """Make any of the linear filters."""
 
+from __future__ import annotations
+
 from functools import partial
 from numbers import Integral
 
@@ -128,6 +130,26 @@ def make_beamformer(
         The filters, for :func:`apply_beamformer` or MNE's ``apply_lcmv`` functions. Those
         of a CSD suit MNE's ``apply_dics`` functions instead.
 
+    Notes
+    -----
+    Take ``"mv"`` for time courses in A·m, and for the ratio of two conditions through one
+    filter. Take ``"wnmv"`` for a map of one condition, since the power of ``"mv"`` grows with
+    depth, and add ``eigenspace=True`` if the head model is inexact and the source is strong.
+    ``"array-gain"``, ``"nai"`` and ``"smv"`` give the same time courses at other scales. Take
+    ``"sloreta"`` if there are few samples, or if sources are correlated. ``"hoc"`` and
+    ``"quiescent"`` are for comparison.
+
+    The call differs from :func:`mne.beamformer.make_lcmv`. The fourth argument is
+    ``noise_cov``, where MNE has ``reg``. The defaults are unit gain and
+    ``pick_ori="max-power"``, where MNE has unit noise gain and ``None``. The rank comes from
+    the data too, and silent directions are dropped without your asking. With
+    ``method="wnmv"`` and ``pick_ori="max-power"``, both give the same filters but for their
+    signs.
+
+    Every adaptive filter cancels a source that is correlated with another. Pass the other as
+    ``nulls``, or use :func:`fit_dipoles`. The covariance needs five independent samples for
+    each channel, so take it from single trials and not from their average.
+
     References
     ----------
     Jonmohamadi Y et al. (2014). Comparison of beamformers for EEG source signal
@@ -135,6 +157,16 @@ def make_beamformer(
 
     Mohseni HR et al. (2014), on non-Gaussian MEG source localisation. NeuroImage 87,
     444-464. Equations 17-19 and 38.
+
+    Examples
+    --------
+    %(simulated)s
+    >>> data_cov = mne.compute_raw_covariance(raw)
+    >>> filters = bp.make_beamformer(raw.info, forward, data_cov, method="mv")
+    >>> courses = bp.apply_beamformer(raw, filters)  # in A·m
+    >>> power = bp.apply_beamformer(data_cov, filters)
+    >>> courses.data.shape[1], power.data.shape[1]
+    (10000, 1)
     """
     check_type(info, mne.Info, "info", "an mne.Info, such as raw.info")
     check_type(data_cov, Moments | None, "data_cov", "an mne.Covariance or a CSD")

@@ -1,5 +1,7 @@
 """MUSIC, fits and bounds for a gain function of the user's, on plain arrays."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 

@@ -92,10 +92,31 @@ def fit_dipoles(
         Only with ``return_residual``: the channels in use, with projectors and the
         average reference applied, less the fit.
 
+    Notes
+    -----
+    Use it when a few focal sources make the response, also if they are correlated. For the
+    whitened data ``X`` and the gains ``A`` of all dipoles, it finds the positions that
+    minimise::
+
+        ‖X - A A⁺ X‖²
+
+    Crop ``evoked`` to the response first, since all its samples are fitted. Unlike
+    :func:`mne.fit_dipole`, it keeps each position over time, unless ``model="moving"``. Give
+    ``n_dipoles`` if you know it, and a ``noise_cov`` of single trials if you do not. The
+    search is local, and an extended source is fitted too deep, so look at the residual.
+
     References
     ----------
     Mosher JC (1993). Localization from near-source quasi-static electromagnetic
     fields. PhD thesis, University of Southern California. Chapters 4 and 5.
+
+    Examples
+    --------
+    %(simulated)s
+    %(averaged)s
+    >>> (dipole,) = bp.fit_dipoles(evoked, forward, noise_cov)
+    >>> bool(abs(dipole.pos[0] - truth.pos[0]).max() < 0.005)  # within 5 mm
+    True
     """
     check_type(evoked, mne.Evoked, "evoked", "an mne.Evoked, such as epochs.average()")
     check_choice(model, MODELS, "model")

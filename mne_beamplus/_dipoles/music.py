@@ -49,10 +49,27 @@ def music(
         The subspace correlation, from 0 to 1, of shape (n_sources, 1). The thesis's
         cost is one less its square. A silent source is 0.
 
+    Notes
+    -----
+    Use it to see how many sources an evoked response has and where, before a fit. With an
+    orthonormal basis ``U`` of the signal subspace, and ``Q`` of a source's whitened gain, the
+    map is the largest singular value of ``Q'U``, or the smallest for ``model="rotating"``.
+
+    The map shows fit and not strength, so a weak source peaks as high as a strong one. Too
+    large an ``n_signal`` blurs it, and too small a one loses sources. :func:`music_level`
+    gives the height that noise alone seldom reaches.
+
     References
     ----------
     Mosher JC (1993). Localization from near-source quasi-static electromagnetic
     fields. PhD thesis, University of Southern California. Chapter 5.
+
+    Examples
+    --------
+    %(simulated)s
+    %(averaged)s
+    >>> stc = bp.music(evoked, forward, noise_cov, n_signal=1)
+    %(peak)s
     """
     check_choice(model, ("fixed", "rotating"), "model")
     with mne.use_log_level(verbose), serial_blas:

@@ -1,5 +1,7 @@
 """The change of band power around events."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,5 +1,7 @@
 """The MVDR beamformer for samples as an amplifier delivers them."""
 
+from __future__ import annotations
+
 from numbers import Integral
 
 import mne

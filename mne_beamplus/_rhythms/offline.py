@@ -1,5 +1,7 @@
 """The streaming MVDR on a recording."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -46,7 +48,7 @@ class Replay:
         *,
         kept: bool = True,
         **keywords: Any,
-    ) -> "Replay":
+    ) -> Replay:
         """Check everything, and that the whole output fits if it is to be ``kept``."""
         check_raw(raw)
         if unknown := set(keywords) - set(vars(Settings())):
@@ -152,10 +154,29 @@ def stft_mvdr(
     --------
     band_power, source_spectra : Stop before the way back to the time domain.
 
+    Notes
+    -----
+    Use it to follow rhythms whose interference changes, or to try the settings of a live
+    stream. Each frequency of each frame has its own filter, from the loaded cross-spectrum
+    ``C`` of the frames around it and the gain ``L``::
+
+        W = (L'C⁻¹L)⁻¹ L'C⁻¹
+
+    So few frames let a filter cancel its own source. The default loading keeps the gain near
+    1, while ``reg=0.01`` separates sources better but loses most of their amplitude. The
+    result holds three values for each source and sample, so choose sources with ``label``.
+
     References
     ----------
     Stabenau M (2016). Using beamforming techniques for EEG source analysis. Bachelor's
     thesis, Kiel University. Chapters 4 and 5.
+
+    Examples
+    --------
+    %(simulated)s
+    >>> stc = bp.stft_mvdr(raw, forward, label=truth.pos)
+    >>> stc.data.shape
+    (1, 3, 10000)
     """
     settings = Settings(
         window,

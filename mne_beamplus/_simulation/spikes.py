@@ -1,5 +1,7 @@
 """A recording with epileptic spikes from known places."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import mne

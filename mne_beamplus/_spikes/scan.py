@@ -1,5 +1,7 @@
 """Find spike foci in a recording. The method's steps are in stages.py."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from numbers import Integral
 from os import PathLike
@@ -118,10 +120,34 @@ def scan_spikes(
     SpikeScan
         The maps, foci, seizures, marks and virtual sensors.
 
+    Notes
+    -----
+    Give it at least two minutes of data. Instants at which one dipole stands out of the
+    background are grouped by their field ``p``. Each group's matched filter runs over the
+    sensors ``x`` at four wavelet scales ``s``, with the background's covariance ``C``::
+
+        y(t) = Σ a_s p' C_s⁻¹ x_s(t)
+
+    Its peaks above ``threshold`` are the marks. Their mean gets a dipole, and a logistic
+    regression on its shape, field and timing gives the grade.
+
+    The grades were fitted to few patients. Normal variants can be graded likely, and true
+    discharges uncertain, so review the marks. A scan in which nothing is likely does not rule
+    out epilepsy. ``Focus.radius`` includes the error of the head model, and ``Focus.error``
+    does not.
+
     References
     ----------
     Neugebauer F (2016). Beamformer inverse analysis in presurgical epilepsy
     diagnosis. Master's thesis, University of Münster.
+
+    Examples
+    --------
+    %(simulated)s
+    >>> scan = bp.scan_spikes(raw, forward)
+    >>> scan.foci[0].grade, scan.foci[0].region.split(",")[0]
+    ('likely', 'left temporal lobe')
+    >>> report = scan.report()  # report.save("report.html") writes it
     """
     check_raw(raw)
     check_type(n_foci, Integral, "n_foci", "an integer")

@@ -179,6 +179,28 @@ raw : mne.io.Raw
     ``window`` (seconds in a frame), ``overlap`` (of frames), ``n_frames`` (in a
     cross-spectrum), ``reg`` (loading), ``weights``, ``causal``, ``pick_ori``, ``rank``,
     ``reduce_rank``, ``label`` and ``n_jobs``.
+[simulated]
+>>> import mne
+>>> import mne_beamplus as bp
+>>> mne.set_log_level("warning")
+>>> truth = bp.simulate_spikes(pos=[[-0.05, 0.02, 0.04]], duration=40, rate=20, seed=0)
+>>> raw = truth.raw  # EEG with spikes in the left temporal lobe
+>>> forward = bp.make_template_forward(raw.info, spacing=12)
+[averaged]
+>>> raw = raw.set_annotations(mne.Annotations(truth.times[0], 0, "event"))
+>>> epochs = mne.Epochs(raw, tmin=-0.5, tmax=0.05, baseline=(None, -0.1))
+>>> noise_cov = mne.compute_covariance(epochs, tmax=-0.1)
+>>> evoked = epochs.average().crop(-0.05)
+[peak]
+>>> bp.find_peaks(stc, forward).region[0].split(",")[0]
+'left temporal lobe'
+[helmet]
+>>> import mne
+>>> import mne_beamplus as bp
+>>> mne.set_log_level("warning")
+>>> info = bp.make_sensors("ctf275")
+>>> forward = bp.make_template_forward(info, spacing=12)
+>>> noise_cov = mne.make_ad_hoc_cov(info)
 [band]
 band : tuple of float | "auto" | None
     The pass band ``(low, high)`` in Hz, filtered as by ``raw.filter``; mains

@@ -1,5 +1,7 @@
 """Compare beamformers on the user's own head model and background."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from numbers import Integral
 

@@ -1,5 +1,7 @@
 """The probability-distribution (PD) and marginal-distribution (MD) beamformers."""
 
+from __future__ import annotations
+
 import mne
 import numpy as np
 
@@ -62,10 +64,30 @@ def pd_beamformer(
     source estimate | list of source estimates
         A map of shape (n_sources, 1), or time courses in A·m, as a list for Epochs.
 
+    Notes
+    -----
+    It does better than LCMV only if there are more interferers than the channels can cancel,
+    and each is seldom active. :func:`check_gaussianity` tells whether the data are of that
+    kind. With the kernel's covariance ``K``, the gain ``l`` and the samples ``x_i``, the
+    density of the amplitude ``s`` in a sample ``x`` is a mixture of Gaussians::
+
+        p(s | x) ∝ Σ exp(-(x - l s - x_i)' K⁻¹ (x - l s - x_i) / 2)
+
+    Compare two maps only if they share ``bandwidth`` and ``data_cov``. A map is quick, but
+    the work of a time series grows with the product of the samples, the centres and the
+    sources, so choose those with ``label``.
+
     References
     ----------
     Mohseni HR et al. (2014), on non-Gaussian MEG source localisation. NeuroImage 87,
     444-464. Algorithm 1.
+
+    Examples
+    --------
+    %(simulated)s
+    %(averaged)s
+    >>> stc = bp.pd_beamformer(epochs.load_data().crop(-0.05), forward, noise_cov)
+    %(peak)s
     """
     check_instance(inst)
     options = DensityOptions(
@@ -126,10 +148,28 @@ def md_beamformer(
         A map of shape (n_sources, 1), or time courses in A·m, as a list for Epochs. A
         source that the nulls swallow is 0.
 
+    Notes
+    -----
+    Use it where :func:`pd_beamformer` suits the data, and a source at a known place is
+    correlated with the one that you seek. The joint density of the amplitude ``s`` and those
+    of the nulls, ``u``, is integrated over the latter::
+
+        p(s | x) = ∫ p(s, u | x) du
+
+    Sources within a centimetre or two of a null lose most of their field to it, so their
+    estimates are noisy. A null at a position removes all three orientations, and a dipole
+    only its own.
+
     References
     ----------
     Mohseni HR et al. (2014), on non-Gaussian MEG source localisation. NeuroImage 87,
     444-464. Algorithm 2 and Appendix C.
+
+    Examples
+    --------
+    %(simulated)s
+    >>> stc = bp.md_beamformer(raw, forward, nulls=[[0.05, 0.02, 0.04]], output="kurtosis")
+    %(peak)s
     """
     check_instance(inst)
     options = DensityOptions(

@@ -1,5 +1,7 @@
 """The density of one source's amplitude."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 
 import mne
@@ -35,7 +37,7 @@ class Mixture:
     @classmethod
     def at(
         cls, gate: Gate, pos: ArrayLike, nulls: Places, options: DensityOptions
-    ) -> "Mixture":
+    ) -> Mixture:
         """Estimate it at a position, which may lie between the sources."""
         place = np.array(pos, dtype=float)
         if place.size != 3 or not np.isfinite(place).all():
@@ -74,7 +76,7 @@ class Mixture:
         )
         return blurred.sharpened() if options.bandwidth == "auto" else blurred
 
-    def sharpened(self) -> "Mixture":
+    def sharpened(self) -> Mixture:
         """Narrow the kernel along the line, and take its variance out.
 
         Only across the line, where there are many dimensions, must the kernel be wide.

@@ -1,5 +1,7 @@
 """A source's density against the Gaussian that LCMV implies."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 import mne
@@ -38,7 +40,7 @@ def plot_source_density(
     rank: Rank = None,
     reduce_rank: bool | str = "auto",
     verbose: Verbose = None,
-) -> "Figure":
+) -> Figure:
     """Plot :func:`source_density` against the Gaussian that LCMV implies.
 
     With a given bandwidth, that Gaussian is also shown blurred by the same kernel. Only a

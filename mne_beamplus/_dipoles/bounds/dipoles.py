@@ -70,10 +70,30 @@ def crlb(
         One entry for each source, in order. It is inf for sources that are silent,
         coincide, or are more than the rank allows.
 
+    Notes
+    -----
+    Use it to judge whether your sensors can locate these dipoles, or tell them apart. With
+    the derivatives ``D`` of the whitened fields by the positions, and the projector ``P``
+    that removes the dipoles' own gains, the bound on the covariance of the positions is::
+
+        (nave Σ_t D(t)' P D(t))⁻¹
+
+    It covers noise alone, and the error of a head model is often larger. It rests on a linear
+    approximation, so a bound of several centimetres means only that the dipole cannot be
+    located.
+
     References
     ----------
     Mosher JC (1993). Localization from near-source quasi-static electromagnetic
     fields. PhD thesis, University of Southern California. Equations 66, 67 and 73.
+
+    Examples
+    --------
+    %(helmet)s
+    >>> dipole = mne.Dipole([0], [[0.05, 0, 0.07]], [10e-9], [[0, 1, 0]], [100])
+    >>> one, many = (bp.crlb(dipole, forward, noise_cov, nave=n) for n in (1, 100))
+    >>> round(float(one.rms[0] / many.rms[0]))
+    10
     """
     check_choice(model, ("rotating", "fixed"), "model")
     activity = Activity.of(dipoles, "dipoles")

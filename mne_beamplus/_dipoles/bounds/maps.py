@@ -1,5 +1,7 @@
 """The position bound at every source."""
 
+from __future__ import annotations
+
 import mne
 import numpy as np
 from numpy.typing import ArrayLike
@@ -75,10 +77,28 @@ def crlb_map(
         The RMS position error in metres, of shape (n_sources, 1). It is inf where a
         source is silent, cannot be told from ``others``, or has no known gain around it.
 
+    Notes
+    -----
+    Use it to compare sensor arrays, or to choose the number of trials, before you record.
+    Each value is the root of the trace of :func:`crlb`'s bound for one dipole, so it is
+    proportional to::
+
+        1 / (amplitude √nave)
+
+    It covers noise alone, and the error of a head model is often larger. The map can hold
+    inf, so clip it before you give it to a viewer, or draw it with :func:`plot_bounds`.
+
     References
     ----------
     Mosher JC (1993). Localization from near-source quasi-static electromagnetic
     fields. PhD thesis, University of Southern California. Equations 70-74.
+
+    Examples
+    --------
+    %(helmet)s
+    >>> stc = bp.crlb_map(forward, noise_cov, amplitude=10e-9, nave=100)
+    >>> bool(stc.data.min() < 0.001)  # under a millimetre, near the sensors
+    True
     """
     check_positive(amplitude, "amplitude")
     orientation = one_of(pick_ori=pick_ori, orientation=(orientation, "mean"))

@@ -1,5 +1,7 @@
 """The bounds of two dipoles over all pairs of their orientations."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import mne

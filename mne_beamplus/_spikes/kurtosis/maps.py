@@ -1,5 +1,7 @@
 """SAM pseudo-Z and kurtosis maps, from one pass over the recording."""
 
+from __future__ import annotations
+
 from collections.abc import Collection
 from dataclasses import replace
 from functools import reduce
@@ -105,11 +107,30 @@ def sam_kurtosis(
     --------
     scan_spikes : Go on from the maps to foci and spike times.
 
+    Notes
+    -----
+    Use it to find sources of rare, sharp events without marking them. Each source has the
+    filter ``w = C⁻¹l / l'C⁻¹l`` in the orientation of highest pseudo-Z, where ``C`` is the
+    loaded data covariance and ``l`` the gain. Its output ``y`` has the excess kurtosis::
+
+        g2 = mean(y⁴) / mean(y²)² - 3
+
+    FieldTrip and SPM report ``g2 + 3``. Blinks, heartbeats and electrode pops have a high
+    kurtosis too, so look at the :func:`virtual_sensors` of the peaks, or let
+    :func:`scan_spikes` grade the events. Frequent spikes lower ``"g2"``, and then ``"sum"``
+    is the better map.
+
     References
     ----------
     Neugebauer F (2016). Beamformer inverse analysis in presurgical epilepsy
     diagnosis. Master's thesis, University of Münster. Equations 2.67-2.76 and
     3.4-3.10.
+
+    Examples
+    --------
+    %(simulated)s
+    >>> stc = bp.sam_kurtosis(raw, forward)
+    %(peak)s
     """
     if not isinstance(raw, mne.BaseEpochs):
         check_raw(raw)

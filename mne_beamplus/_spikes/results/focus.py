@@ -1,5 +1,7 @@
 """One place from which discharges come."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 
 import numpy as np

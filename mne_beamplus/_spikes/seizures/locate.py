@@ -1,5 +1,7 @@
 """Locate marked seizures."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from os import PathLike
 
@@ -90,6 +92,21 @@ def locate_seizures(
         One for each mark, in order of time. A mark without usable data gives a warning, and a
         seizure without a side. Read each one's ``grade`` before its ``side``.
 
+    Notes
+    -----
+    Use it when you know about when a seizure begins, and want its side and lobe. With the
+    covariance ``S`` of the line's first seconds, and ``F`` of the frequencies beside it, the
+    rhythm's fields are ``F v`` for the two leading solutions of::
+
+        S v = λ F v
+
+    The place is the mean of all sources, each weighed by its chance of having made those
+    fields.
+
+    The sensors see a seizure only once it has reached some square centimetres of cortex, so
+    the place may be one of spread. If the report's spectrogram shows that another rhythm came
+    first, have that imaged with ``span`` and ``band``.
+
     References
     ----------
     Risinger MW, Engel J, Van Ness PC, Henry TR, Crandall PH (1989). Ictal localization of
@@ -97,6 +114,21 @@ def locate_seizures(
 
     Sharma P, Seeck M, Beniczky S (2019). Accuracy of interictal and ictal electric and magnetic
     source imaging: a systematic review and meta-analysis. Frontiers in Neurology 10, 1250.
+
+    Examples
+    --------
+    %(simulated)s
+
+    Add a rhythm that slows from 7 Hz, at the source farthest to the right.
+
+    >>> import numpy as np
+    >>> field = forward["sol"]["data"][:, 3 * forward["source_rr"][:, 0].argmax()]
+    >>> t = (raw.times - 20).clip(0)
+    >>> rhythm = 1e-6 * np.sin(2 * np.pi * (7 * t - 0.07 * t**2))
+    >>> raw = mne.io.RawArray(raw.get_data() + np.outer(field, rhythm), raw.info)
+    >>> (seizure,) = bp.locate_seizures(raw, forward, seizures=[20])
+    >>> seizure.grade, seizure.side
+    ('likely', 'right')
     """
     check_raw(raw)
     with mne.use_log_level(verbose), serial_blas:
