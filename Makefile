@@ -8,13 +8,19 @@ SCREEN := $(if $(DISPLAY),,$(if $(shell command -v xvfb-run),xvfb-run -a -s "-sc
 # Each worker of the tests gets one thread, and reuses the memory that it has freed.
 TUNING := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MALLOC_MMAP_THRESHOLD_=268435456 MALLOC_TRIM_THRESHOLD_=536870912
 
-.PHONY: demo test lint docs benchmark
+PYTEST := $(TUNING) $(SCREEN) $(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
+
+.PHONY: demo test validate lint docs benchmark
 
 demo: .venv/installed
 	$(BIN)/mne-beamplus demo --out mne-beamplus-demo --overwrite
 
 test: .venv/installed-dev
-	$(TUNING) $(SCREEN) $(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
+	$(PYTEST) -m "not slow"
+
+# The slow tests, and those on real recordings if MNE_BEAMPLUS_DATA names their folder.
+validate: .venv/installed-dev
+	$(PYTEST) -m slow
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -17,6 +17,11 @@ def pytest_addoption(parser):
     parser.addoption("--pin", action="store_true", help="write pinned.json again")
 
 
+def pytest_itemcollected(item):
+    if "data" in item.fixturenames:
+        item.add_marker("slow")
+
+
 def pytest_collection_finish():
     """Spare the collector the libraries' objects, which MNE has it sweep again and again."""
     gc.freeze()

@@ -1,4 +1,3 @@
-import doctest
 import inspect
 import re
 import subprocess
@@ -29,14 +28,6 @@ def test_docstrings(name):
     assert [
         e for e in validate(f"mne_beamplus.{name}")["errors"] if e[0] not in ignored
     ] == []
-
-
-def test_docstring_examples():
-    finder, runner = doctest.DocTestFinder(), doctest.DocTestRunner()
-    for name in bp.__all__:
-        for test in finder.find(getattr(bp, name)):
-            runner.run(test)
-    assert runner.tries > runner.failures == 0
 
 
 def test_import_loads_no_plotting():

@@ -19,7 +19,13 @@ def looked_at(raw):
     return survey(reader, reader.span(), sensors_of(raw.info), 1)
 
 
-@pytest.fixture(scope="module", params=["simulated", "adult-04", "motor-S012"])
+@pytest.fixture(
+    scope="module",
+    params=[
+        "simulated",
+        *(pytest.param(x, marks=pytest.mark.slow) for x in ("adult-04", "motor-S012")),
+    ],
+)
 def cap(request):
     if request.param == "simulated":
         info = mne.create_info(CLINICAL, 200.0, "eeg").set_montage("colin27_1005")
