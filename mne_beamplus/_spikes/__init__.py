@@ -1,1 +1,1 @@
-"""Epileptic spikes, from kurtosis maps to foci. scan.py tells the whole story."""
+"""Epileptic spikes, from kurtosis maps to foci. The entry point is scan.py."""

@@ -1,6 +1,6 @@
 """The recording as the stages read it: in blocks of a few minutes, in the wide band.
 
-Each block has its own noise model, so the search follows sleep and waking.
+Each block has its own noise covariance, so detection adapts to sleep and waking.
 """
 
 import math
@@ -33,9 +33,9 @@ from .parameters import (
 )
 from .wavelets import make_wavelets, transform, wide_filter
 
-CACHED_VALUES = 2**25  # bounds the memory that saves reading again
+CACHED_VALUES = 2**25  # the size of the cache that saves reading the data again
 EPOCHS_AT_ONCE = 32
-N_PROBES = 2000  # the samples that stand for a block
+N_PROBES = 2000  # the samples from which a block's statistics are estimated
 INTERPOLATION_REACH = 16  # recorded samples
 
 R = TypeVar("R")
@@ -48,7 +48,7 @@ class Block:
     parts: list[Array]  # (rank, n_i), float32: the whitened sensors of each piece
     samples: Array  # (n,): each column's sample of the recording
     valid: Array  # (n,): a mask of the columns at which an event may lie
-    waves: Array  # (n_scales, n_dims, n), float32: the data through the wavelets
+    waves: Array  # (n_scales, n_dims, n), float32: the wavelet transform
     noise: NoiseModel
 
     @cached_property
@@ -60,9 +60,10 @@ class Block:
 
 
 class Blocks:
-    """Reads blocks and epochs on demand, and remembers as much as a fixed memory holds.
+    """Reads blocks and epochs on demand, with a cache of fixed size.
 
-    ``gain`` (n_sources, n_orient, rank) shows which dimensions are worth searching.
+    The lead field ``gain`` (n_sources, n_orient, rank) determines the subspace that is
+    searched.
     """
 
     def __init__(self, stream: Stream, gain: Array, band: Limits | None) -> None:
@@ -77,7 +78,7 @@ class Blocks:
             picks=np.r_[narrow.picks, others],
             band=wide_filter(narrow.band, narrow.reader.sfreq),
         )
-        # A slow rate misses the peaks of spikes, so such a recording is interpolated.
+        # At a low sampling rate the peak of a spike falls between samples, so we upsample.
         self._up = math.ceil(2 * WIDE_BAND_TOP / self.recording.sfreq)
         self.sfreq = self._up * self.recording.sfreq
         self.rank = stream.space.rank
@@ -86,13 +87,13 @@ class Blocks:
         self.basis = brain_dimensions(gain, stream.cov)  # (n_dims, rank)
         self.wavelets = make_wavelets(self.sfreq, band)
         self.margin = max(self.samples_in(HALF_EPOCH), self.wavelets.shape[1] // 2)
-        self._plan = self._share_out()
+        self._plan = self._plan_blocks()
         self.pieces = np.concatenate(self._plan)  # (n, 2): where events may lie
         self._data: dict[int, Array] = {}  # of a piece with its margins, by its start
         self._noise: dict[int, NoiseModel] = {}  # by the block's index
         size = BLOCK * self.sfreq * (self.rank + len(others))
         self._n_cached = int(CACHED_VALUES / size)
-        self._blocks: dict[int, Block] = {}  # only if all fit
+        self._blocks: dict[int, Block] = {}  # used only if all blocks fit in the cache
         n_waves = np.diff(self.pieces).sum() * len(SCALES) * len(self.basis)
         self._keeps_blocks = n_waves < 1.5 * CACHED_VALUES
 
@@ -145,7 +146,7 @@ class Blocks:
         return np.asarray(spans[spans[:, 1] - spans[:, 0] > self._up])
 
     def epochs(self, samples: Array) -> Array:
-        """Cut `HALF_EPOCH` around each sample, without the drift that its flanks show."""
+        """Cut `HALF_EPOCH` around each sample, less a line fitted to the epoch's ends."""
         out = self.cut(samples, self.samples_in(HALF_EPOCH))
         lags = np.linspace(-1, 1, out.shape[2])
         line = np.array([np.ones_like(lags), lags], np.float32)
@@ -164,8 +165,8 @@ class Blocks:
         data = self.cut(samples, self.wavelets.shape[1] // 2)[:, : self.rank]
         return np.asarray((data @ self.wavelets.T).mT @ self.basis.T)
 
-    def _share_out(self) -> list[list[tuple[int, int]]]:
-        """Share the clean data out among blocks of about equal length."""
+    def _plan_blocks(self) -> list[list[tuple[int, int]]]:
+        """Divide the clean data into blocks of about equal length."""
         edge = self.samples_in(HALF_DISCHARGE)
         spans = np.ceil(self.recording.stretches / self.recording.band.step).astype(int)
         spans = self._up * spans + [edge, -edge]
@@ -197,7 +198,8 @@ class Blocks:
         taps = signal.firwin(
             2 * INTERPOLATION_REACH * up + 1, 1 / up, window=("kaiser", 6)
         )
-        for phase in range(up):  # or an offset would leave a ripple
+        # Each phase needs unit gain at 0 Hz, or a DC offset would become a ripple.
+        for phase in range(up):
             taps[phase::up] /= up * taps[phase::up].sum()
         first = up * wider + start % up - margin
         data = signal.resample_poly(data, up, 1, axis=1, window=taps.astype(np.float32))
@@ -217,7 +219,8 @@ class Blocks:
             data = self.recording.read(
                 start - margin + first, start - margin + last, anchor=start
             )
-            if offset is None:  # float32 has no room for an amplifier's offset
+            # An amplifier's DC offset would use up the precision of float32.
+            if offset is None:
                 offset = data[:, :1].copy()
             data -= offset
             out[: self.rank, first:last] = self.whitener @ data[:n_sensors]
@@ -263,7 +266,7 @@ class Blocks:
 
 
 def brain_dimensions(gain: Array, data_cov: Array) -> Array:
-    """Return orthonormal rows that hold the sources' fields and the loudest noise."""
+    """Return an orthonormal basis (rows) for the lead fields and the strongest noise."""
     rank = len(data_cov)
     if rank <= MOST_DIMS:
         return np.eye(rank)

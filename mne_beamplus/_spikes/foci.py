@@ -40,13 +40,11 @@ def describe(
     g2: Estimate,
     given: GivenMarks | None,
 ) -> Found:
-    """Put a finding into the words and units of a `Focus`."""
+    """Convert a candidate to a `Focus`, with its region, its reasons and SI units."""
     blocks, array, model = stages.blocks, stages.array, stages.head.model
-    mean, features, pattern = (
-        one.summary.mean,
-        one.summary.features,
-        one.summary.pattern,
-    )
+    mean = one.summary.mean
+    features = one.summary.features
+    pattern = one.summary.pattern
     marks, fit, grade = one.summary.cluster.marks, one.dipole, one.grade
     peak = features.shape.peak
 

@@ -90,7 +90,8 @@ def gather(
             stages.n_threads,
         )
     )
-    foci, sources = [one.focus for one in found], head.model.sources
+    foci = [one.focus for one in found]
+    sources = head.model.sources
     layout = head.model.channels.head_positions(stages.array.layout)
     averages = [one.average for one in found]
     imaging = image_filters(head, stages.noise, stream.recording.n_threads)

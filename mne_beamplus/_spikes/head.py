@@ -1,4 +1,4 @@
-"""The forward model in the dimensions of the search, and a quick scan of its sources."""
+"""The forward model in the search subspace, and a fast dipole scan of its sources."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -55,8 +55,8 @@ class Scanner:
         return np.asarray((fields.mT @ moments)[:, :, 0])
 
 
-class Head:
-    """A source model, seen in the dimensions ``basis`` (n_dims, rank)."""
+class ReducedHead:
+    """A source model, projected onto the subspace ``basis`` (n_dims, rank)."""
 
     def __init__(self, model: SourceModel, basis: Array, n_threads: int = 1) -> None:
         self.model = model
@@ -66,7 +66,7 @@ class Head:
         self.coarse_fields = fields.astype(np.float32)
 
     @classmethod
-    def for_fits(cls, gate: Gate, model: SourceModel, basis: Array) -> "Head":
+    def for_fits(cls, gate: Gate, model: SourceModel, basis: Array) -> "ReducedHead":
         """Take the maps' model, without the nearly silent direction of MEG."""
         if gate.reduce_rank == "auto":
             model = model.without_radial(gate.n_threads)

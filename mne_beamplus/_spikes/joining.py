@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from .events import Events
-from .parameters import REFRACTORY, SAME_FIELD, SAME_PLACE
+from .parameters import MERGE_ANGLE, MERGE_DISTANCE, REFRACTORY
 from .records import Candidate, Cluster
 
 
 def same_findings(candidates: list[Candidate]) -> list[list[Candidate]]:
-    """Group candidates, each with the best one that it is the same finding as."""
+    """Group the candidates that are the same focus. Each group starts with its best one."""
     groups: list[list[Candidate]] = []
     for one in sorted(candidates, key=lambda one: -one.score):
         same = next((group for group in groups if _are_one(group[0], one)), None)
@@ -38,7 +38,7 @@ def _are_one(first: Candidate, second: Candidate) -> bool:
     """Tell whether place and field agree, or both are generalised."""
     if first.summary.cluster.is_named or second.summary.cluster.is_named:
         return False
-    # Background that happens to have a focus's field must not add its events to it.
+    # An unlikely cluster is never merged: it may be background with a similar topography.
     if "unlikely" in (first.grade.name, second.grade.name):
         return False
     is_equal = first.grade.name == second.grade.name
@@ -46,7 +46,7 @@ def _are_one(first: Candidate, second: Candidate) -> bool:
         return True
     apart = np.linalg.norm(first.dipole.pos - second.dipole.pos)
     angle = np.degrees(np.arccos(min(abs(_cosine(first, second)), 1)))
-    return bool(np.hypot(apart / SAME_PLACE, angle / SAME_FIELD) < 1)
+    return bool(np.hypot(apart / MERGE_DISTANCE, angle / MERGE_ANGLE) < 1)
 
 
 def _cosine(first: Candidate, second: Candidate) -> float:

@@ -9,10 +9,15 @@ from scipy.stats import norm
 from .._linalg.covariance import loaded_inverse
 from .._linalg.filters import divide
 from .._linalg.types import Array
-from .parameters import LOUD, NOISE_LOADING, QUIET_SHARE, VIRTUAL_SENSOR_LOADING
+from .parameters import (
+    NOISE_LOADING,
+    OUTLIER_POWER,
+    QUIET_SHARE,
+    VIRTUAL_SENSOR_LOADING,
+)
 
 NORMAL_MEDIAN = float(norm.ppf(0.75))  # of the absolute value, in standard deviations
-TINY = 1e-20  # keeps a silent signal from being divided by
+TINY = 1e-20  # prevents division by zero for a flat signal
 
 
 @dataclass(frozen=True)
@@ -23,8 +28,8 @@ class NoiseModel:
 
     @classmethod
     def estimate(cls, waves: list[Array]) -> "NoiseModel":
-        """Estimate it from each scale's instants (n_dims, n), which may hold events."""
-        return cls(np.array([_quiet_covariance(instants) for instants in waves]))
+        """Estimate it from each scale's samples (n_dims, n), which may include events."""
+        return cls(np.array([_quiet_covariance(samples) for samples in waves]))
 
     @cached_property
     def whiteners(self) -> Array:
@@ -37,7 +42,7 @@ class NoiseModel:
         return np.asarray(self.cov.sum(axis=0))
 
     def unit_gain_filter(self, field: Array) -> Array:
-        """Return the weights (n_dims,) that give a field's size with the least background."""
+        """Return the minimum-variance filter (n_dims,) with unit gain for a topography."""
         weights = field @ loaded_inverse(
             self.broadband, VIRTUAL_SENSOR_LOADING, len(field)
         )
@@ -50,37 +55,37 @@ def whitener_of(cov: Array) -> Array:
 
 
 def robust_std(values: Array) -> Array:
-    """Return the standard deviation along the last axis, as the median shows it."""
+    """Estimate the standard deviation along the last axis from the median of ``|x|``."""
     return median(abs(values)) / NORMAL_MEDIAN + TINY
 
 
 def median(values: Array) -> Array:
-    """Return the medians along the last axis. Sorting is vectorised, and np.median is not."""
+    """Return the medians along the last axis, by sorting, which is faster than np.median."""
     ranked, n = np.sort(values), values.shape[-1]
     return np.asarray((ranked[..., (n - 1) // 2] + ranked[..., n // 2]) / 2)
 
 
-def _quiet_covariance(instants: Array) -> Array:
-    """Return the loaded covariance of the instants that hold no event.
+def _quiet_covariance(samples: Array) -> Array:
+    """Return the regularised covariance of the samples that hold no event.
 
-    It starts from the quieter instants, since frequent discharges would otherwise be
-    whitened away before they could be left out.
+    The first estimate uses only the samples of low power. Otherwise frequent discharges would
+    enter the covariance, and would no longer be outliers after whitening.
     """
-    size = float(abs(instants).max()) or 1.0
-    instants = instants / size
-    power = np.einsum("dt,dt->t", instants, instants)
-    cov = _loaded_covariance(instants, power <= np.quantile(power, QUIET_SHARE))
+    size = float(abs(samples).max()) or 1.0
+    samples = samples / size
+    power = np.einsum("dt,dt->t", samples, samples)
+    cov = _loaded_covariance(samples, power <= np.quantile(power, QUIET_SHARE))
     for _ in range(2):
-        white = whitener_of(cov).astype(np.float32) @ instants
+        white = whitener_of(cov).astype(np.float32) @ samples
         power = np.einsum("dt,dt->t", white, white)
-        cov = _loaded_covariance(instants, power <= LOUD * median(power))
+        cov = _loaded_covariance(samples, power <= OUTLIER_POWER * median(power))
     return cov * size**2
 
 
-def _loaded_covariance(instants: Array, chosen: Array) -> Array:
-    instants = instants.compress(chosen, axis=1)
-    n_dims, count = instants.shape
-    cov = (instants @ instants.T).astype(float) / count
-    # Few samples know the weak dimensions poorly.
+def _loaded_covariance(samples: Array, chosen: Array) -> Array:
+    samples = samples.compress(chosen, axis=1)
+    n_dims, count = samples.shape
+    cov = (samples @ samples.T).astype(float) / count
+    # The small eigenvalues are poorly estimated from few samples, so those get more loading.
     loading = NOISE_LOADING + n_dims / count
     return np.asarray(cov + (loading * cov.trace() / n_dims + TINY) * np.eye(n_dims))

@@ -17,7 +17,7 @@ class Template:
 
     pattern: Array  # (n_dims,), of unit length
     profile: Array  # (n_scales,)
-    scale: int  # the one at which it stands out most
+    scale: int  # the scale with the highest z-score
 
 
 @dataclass(frozen=True)
@@ -70,8 +70,8 @@ class MeanEvent:
     weights: Array  # (n_averaged,): each one's share of the mean
     data: Array  # (rank, n_lags): in the wide band, whitened
     pattern: Array  # (n_dims,): the unit field of the template that the marks give
-    scale: int  # the wavelet through which the events stand out most
-    topography: Array  # (n_dims,): the mean through that wavelet
+    scale: int  # the wavelet scale with the highest z-score
+    topography: Array  # (n_dims,): the mean event at that scale
     noise_cov: Array  # (n_dims, n_dims): the covariance of that topography's error
 
 
@@ -83,7 +83,7 @@ class Shape:
     rise: float  # seconds from half the height to the peak
     fall: float
     tip: float  # its width at 80 % of the height over that at half: a bell has 0.57
-    before: float  # the RMS of what is slow before it
+    before: float  # the RMS of the slow activity before it
     after: float  # and after it
 
     @property
@@ -98,7 +98,7 @@ class Sides:
 
     symmetry: float  # 1 for mirror images, and -1 for opposite ones
     balance: float  # the weaker side's power over the other's
-    breadth: float  # the share of the sensors that would hold an even power
+    breadth: float  # the effective fraction of the sensors that carry the power
 
 
 @dataclass(frozen=True)
@@ -109,24 +109,26 @@ class Features:
     n_faint: int  # of its events below the threshold
     minutes: float  # of the recording
     height: float  # of a typical mark, in standard deviations
-    prominence: float  # its field at the sensors, over the RMS of all their background
+    prominence: float  # the norm of its topography, over the background's RMS
     shape: Shape
-    neighbour_ratio: float  # the largest like waves before and after an event, over it
+    # The largest similar waves beside an event, over its own peak.
+    neighbour_ratio: float
     fast_power_ratio: float  # the fast activity around the events, over the usual
     waves_alike: float  # the mean cosine between the events' waveforms
     fields_alike: float  # and between their fields
     one_sensor: float  # the share of a typical event's field that one sensor explains
     one_field: float  # the share of the mean event that one fixed field explains
-    roughness: float  # its power in fields that the brain hardly makes, over a dipole's
+    roughness: float  # its power outside the lead fields' subspace, over a dipole's
     eyes: float  # the share of the mean event that the eyes explain
-    eyes_over_brain: float  # what the best source leaves unexplained, over what they do
+    # The residual of the best brain source, over that of the eyes.
+    eyes_over_brain: float
     heart: float  # the share of the field that the heart explains
     mean_sides: Sides
-    event_sides: Sides  # of single events, with all that happens beside them
+    event_sides: Sides  # of single events, which include the background
     largest_at: Array  # (3,): the direction of the sensor with the largest peak
     largest_eeg: float  # volts, with its sign; 0 without EEG
     regularity: float  # the share of the intervals that are near the usual one
-    steadiness: float  # how exactly the events keep a pulse
+    steadiness: float  # how precisely the events keep a constant rate
     rate: float  # Hz, from the usual interval; 0 for a single event
     rhythmicity: float  # of the runs of spike-and-wave around the marks; 0 outside them
     ecg_evidence: float  # that an ECG lead shows a heart at all
@@ -191,7 +193,7 @@ class Grade:
     name: str  # one of GRADES
     flags: tuple[str, ...]  # the artefacts that they resemble
     log_odds: float  # that they are epileptiform
-    generalised: float  # the chance that both hemispheres make them together
+    generalised: float  # the probability that the discharges are generalised
     terms: dict[str, float]  # what each kind of evidence adds to the log odds
     accepted: int = 0  # how many of them the reader has accepted
 

@@ -1,7 +1,8 @@
 """A reader's marks in the place of detection.
 
-The same marks give the same findings. So where a table holds a focus as the scan finds it, that
-finding stays, less the marks that were rejected. All other marks are aligned and sorted.
+Reading a scan's own marks back must reproduce its findings. So if a table has exactly the
+events of a detected focus, that focus is kept, without the marks that were rejected. All other
+marks are aligned and clustered.
 """
 
 from dataclasses import replace
@@ -66,7 +67,7 @@ def _rows_of(finding: Candidate, given: GivenMarks) -> Array | None:
 def _without_rejected(one: Candidate, kept: Array, stages: Stages) -> list[Candidate]:
     """Assess what is left of a finding. Faint events go with the nearest mark."""
     if kept.all() or not kept.any():
-        return [one] * bool(kept.any())
+        return [one] if kept.any() else []
     cluster = one.summary.cluster
     samples = cluster.marks.samples
     nearest = np.searchsorted((samples[1:] + samples[:-1]) / 2, cluster.faint.samples)

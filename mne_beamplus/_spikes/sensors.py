@@ -17,7 +17,7 @@ from .records import Sides
 
 # Metres, in the frame of the standard head.
 EYES = np.array([[-0.032, 0.085, -0.005], [0.032, 0.085, -0.005]])
-FRONT = 0.1  # how far forward its sources reach
+FRONT = 0.1  # the y coordinate of the standard head's most anterior source
 CENTRE = np.array([0.0, 0.012, 0.045])
 HEART = np.array([[-0.03, 0.03, -0.30]])
 PLANAR_BASELINE = 0.0168  # metres
@@ -42,11 +42,12 @@ class SensorArray:
         if (meg := types != "eeg").any() and layout["dev_head_t"] is not None:
             positions[meg] = apply_trans(layout["dev_head_t"], positions[meg])
             axes[meg] = axes[meg] @ layout["dev_head_t"]["trans"][:3, :3].T
-        # Where the electrodes' axes point another way, only the anatomy shows the front.
+        # If the head frame is rotated far from the MRI's, only the MRI tells where the front
+        # is.
         is_turned = sources.head_to_mri[:3, :3].diagonal().min() < 0.5
         if sources.subject == "fsaverage" or is_turned:
             matrix = np.linalg.inv(standard_to_template()) @ sources.head_to_mri
-        else:  # the eyes lie as far forward as the brain does
+        else:  # Scale the head so that its most anterior source lies at `FRONT`.
             size = np.clip(sources.positions[:, 1].max() / FRONT, 0.7, 1.1)
             matrix = np.diag([1 / size] * 3 + [1])
         return cls(
@@ -59,7 +60,8 @@ class SensorArray:
     def fields_of(self, points: Array) -> Array:
         """Return the EEG's, then the MEG's fields (6, n) of equal dipoles at the points.
 
-        They are those of an endless medium, since no head model reaches there.
+        They are computed for an infinite homogeneous medium, since the eyes and the heart lie
+        outside the head model.
         """
 
         def falloff(sensors: Array) -> Array:

@@ -16,7 +16,7 @@ from .clustering.runs import cluster_runs
 from .detection.seeds import survey
 from .events import GivenMarks
 from .grading.classifier import as_reviewed, judge, score_of
-from .head import Head
+from .head import ReducedHead
 from .joining import same_findings, united
 from .records import Candidate, Cluster, Summary
 from .sensors import SensorArray
@@ -27,7 +27,7 @@ from .templates import TemplateLearner
 
 
 class Stages:
-    """One recording on its way through the detector. Opening it runs the first stage."""
+    """The detector's stages for one recording. The constructor runs the first one."""
 
     def __init__(
         self,
@@ -41,7 +41,7 @@ class Stages:
         """Detect: estimate the noise, and find the runs and, with ``seek``, the seeds."""
         self.n_threads = gate.n_threads
         self.blocks = blocks = Blocks(stream, model.gain, band)
-        self.head = head = Head.for_fits(gate, model, blocks.basis)
+        self.head = head = ReducedHead.for_fits(gate, model, blocks.basis)
         layout = model.channels.layout(gate.info, gate.forward)
         self.array = array = SensorArray.of(layout, model.sources)
         self.seeds, self.runs, self.noise, self.strip = survey(
@@ -95,7 +95,8 @@ class Stages:
         groups = [group for group in groups if len(group) > 1]
         wholes = self.assess([united(group) for group in groups], given)
         for (best, *_), whole in zip(groups, wholes, strict=True):
-            # Discharges of several shapes are no less likely or widespread than those of one.
+            # Merging discharges of different shapes blurs their mean. That must not lower the
+            # grade, or the probability of being generalised, below that of the best cluster.
             better = max(whole, best, key=lambda one: one.score)
             grade = replace(
                 better.grade,

@@ -1,4 +1,4 @@
-"""The spectra of both sides of the head over the whole recording. They claim nothing."""
+"""Spectrograms of the left and right sensors over the whole recording, for display only."""
 
 import math
 from dataclasses import dataclass
@@ -17,9 +17,8 @@ MOST_COLUMNS = 8640  # a day in columns of ten seconds
 class Strip:
     """Columns of equal length, from the first sample on."""
 
-    decibels: (
-        Array  # (2, n_frequencies, n_columns): left and right, over the usual; or NaN
-    )
+    # (2, n_frequencies, n_columns): left and right, relative to the median; NaN without data.
+    decibels: Array
     step: float  # seconds
 
 
@@ -43,7 +42,7 @@ class StripMaker:
         windows = data[:, starts[:, None] + np.arange(length)]
         taper = np.hanning(length - 1).astype(np.float32)
         spectra = fft.rfft(np.diff(windows) * taper, length)[..., 2 : 2 + len(HERTZ)]
-        # Units differ by many orders, and float32 has no room for their squares.
+        # Squared MEG values in SI units would underflow in float32.
         power = np.tensordot(self.sides, abs(spectra).astype(float) ** 2, 1)
         return samples[starts] // self.width, np.log10(power + 1e-60).mT
 

@@ -7,7 +7,7 @@ from .._linalg.filters import unit_rows
 from .._linalg.types import Array
 from .blocks import Blocks
 from .events import Events
-from .head import Head
+from .head import ReducedHead
 from .noise import TINY, NoiseModel
 from .parameters import MOST_AVERAGED, NOISE_MARGIN, REWEIGHTINGS, SCALE_TIE
 from .records import MeanEvent, Template
@@ -16,9 +16,9 @@ NEGLIGIBLE = 0.02  # a scale's share of a mean
 
 
 class TemplateLearner:
-    """Averages events robustly, and draws their field toward a dipole's."""
+    """Averages events robustly, and shrinks their topography toward the best dipole's."""
 
-    def __init__(self, head: Head, noise: NoiseModel) -> None:
+    def __init__(self, head: ReducedHead, noise: NoiseModel) -> None:
         self.head = head
         self.noise = noise
         self.scanners = [head.scanner(whitener) for whitener in noise.whiteners]
@@ -91,10 +91,10 @@ class TemplateLearner:
         common, weights = _common_pattern(events, start)
         mean = weights @ events
         residuals = events - np.outer(events @ common, common)
-        # A lone event shows no scatter, so the background's counts as one more.
+        # One event has no residual variance, so the background counts as one more event.
         scatter = weights @ np.vecdot(residuals, residuals) / n_dims + weights @ weights
         variance = max(scatter, 0.5) * (weights @ weights)
-        # Of what no dipole explains, as much is kept as is not noise.
+        # The non-dipolar part is shrunk by the fraction of its power that noise explains.
         dipolar = self.scanners[scale].explained(mean[None])[0]
         beyond = mean - dipolar
         kept = max(
@@ -107,8 +107,8 @@ class TemplateLearner:
 def _common_pattern(events: Array, start: Array) -> tuple[Array, Array]:
     """Return the unit field that whitened events share, and weights that add up to 1.
 
-    An event weighs in inverse proportion to the power that the pattern leaves
-    unexplained, so artefacts and other foci's discharges drop out of the average.
+    An event's weight is its amplitude along the pattern over its residual power, so that
+    artefacts and other foci's discharges hardly enter the average.
     """
     pattern = unit_rows(start)
     power = np.vecdot(events, events)

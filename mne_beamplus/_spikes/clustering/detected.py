@@ -1,4 +1,4 @@
-"""From seeds to clusters: match templates, share the events out, and learn from them."""
+"""From seeds to clusters: match templates, assign the events, and update the templates."""
 
 from dataclasses import replace
 
@@ -13,12 +13,12 @@ from ..parameters import (
     CLEAR_HEIGHT,
     CLEAR_ZSCORE,
     FAINT_PER_MARK,
+    LEARNING_FRACTION,
     LEARNING_ROUNDS,
     LEAST_RELATIVE_HEIGHT,
     MOST_LEARNED,
     PEAK_REACH,
     REFRACTORY,
-    TENTATIVE,
 )
 from ..records import Cluster, Run, Template, rhythmicity_at
 from ..templates import TemplateLearner
@@ -36,7 +36,7 @@ def cluster_detected(
     threshold: float,
 ) -> list[Cluster]:
     """Return the clusters with a mark outside the runs. Each event belongs to one."""
-    lowest, templates = TENTATIVE * threshold, seeds
+    lowest, templates = LEARNING_FRACTION * threshold, seeds
     for round_ in range(LEARNING_ROUNDS + 1):
         if not templates:
             return []
@@ -62,14 +62,14 @@ def cluster_detected(
 
 
 def _without_chance(events: Events, threshold: float) -> Events:
-    """Drop the events that are well below the clear ones, and are likely to be background.
+    """Drop the events that are much weaker than the clear ones, as likely false positives.
 
-    Background has a long tail. So many events below the threshold show that some above it
-    are chance too, and those would drown a few rare discharges.
+    The background's z-scores have a heavy tail. Many events below the threshold imply that some
+    above it are false positives too, and those could outnumber a few rare discharges.
     """
     zscores = np.sort(events.zscores)
     excess = np.cumsum(np.maximum(zscores - CHANCE_ZSCORE, 0.01) ** 2)
-    # One event alone does not set the standard.
+    # The typical z-score is never the largest one, which may be an outlier.
     typical = zscores[min(np.searchsorted(excess, excess[-1] / 2), len(zscores) - 2)]
     least = LEAST_RELATIVE_HEIGHT * typical
     if np.sum(zscores < threshold) > FAINT_PER_MARK * np.sum(zscores >= threshold):
@@ -82,7 +82,8 @@ def _learned(
 ) -> Template:
     """Align events on the largest phase of their complex, and learn its template there.
 
-    The brief first phase of a spike can stand out from the background as well as its main one.
+    A spike's brief first phase can have as high a z-score as its main phase, so the template
+    may have locked onto the wrong one.
     """
     samples = events.thinned(MOST_LEARNED).samples
     half, reach = blocks.samples_in(REFRACTORY), blocks.samples_in(PEAK_REACH)

@@ -34,7 +34,7 @@ Sorting = tuple[list[Template], Array, Array]
 def cluster_given(
     marks: Events, labels: Array, blocks: Blocks, learner: TemplateLearner, most: int
 ) -> list[Cluster]:
-    """Give every mark to a cluster. Those that bear the name of one focus stay together."""
+    """Assign every mark to a cluster. Marks with the same focus label stay together."""
     groups = np.unique(labels[is_focus_name(labels)])
     kept = [
         replace(one, is_named=True)
@@ -43,14 +43,14 @@ def cluster_given(
             marks[labels == name], labels[labels == name], blocks, learner, 1
         )
     ]
-    loose = ~is_focus_name(labels)
-    return kept + _sorted(marks[loose], labels[loose], blocks, learner, most)
+    unnamed = ~is_focus_name(labels)
+    return kept + _sorted(marks[unnamed], labels[unnamed], blocks, learner, most)
 
 
 def _sorted(
     marks: Events, labels: Array, blocks: Blocks, learner: TemplateLearner, most: int
 ) -> list[Cluster]:
-    """Add clusters while they explain more than noise."""
+    """Add clusters for as long as a new one improves the fit by more than chance."""
     if not len(marks):
         return []
     sorter = _Sorter(marks, blocks, learner)
@@ -80,12 +80,12 @@ class _Sorter:
         self.waves = self._waves(self.learned)
 
     def learn(self, labels: Array, most: int) -> list[Template]:
-        """Return at most so many templates."""
-        everyone = np.ones(len(self.learned), dtype=bool)
-        templates, zscores, _ = self._settle([self._seed(everyone)])
+        """Return at most ``most`` templates."""
+        all_marks = np.ones(len(self.learned), dtype=bool)
+        templates, zscores, _ = self._refine([self._seed(all_marks)])
         while len(templates) < most:
             trials = [
-                self._settle([*templates, seed])
+                self._refine([*templates, seed])
                 for seed in self._proposals(labels[self.learned], zscores, most)
             ]
             trials = [trial for trial in trials if len(trial[0]) > len(templates)]
@@ -97,10 +97,10 @@ class _Sorter:
 
     def assign(self, templates: list[Template]) -> tuple[Events, Array]:
         """Return all marks, moved onto their peaks, and the index of each one's template."""
-        everyone = np.arange(len(self.centres))
+        all_marks = np.arange(len(self.centres))
         parts = [
-            self._match(templates, self._waves(everyone[tile]), everyone[tile])
-            for tile in tiles(len(everyone), MOST_SORTED)
+            self._match(templates, self._waves(all_marks[tile]), all_marks[tile])
+            for tile in tiles(len(all_marks), MOST_SORTED)
         ]
         owners, lags, zscores = map(np.concatenate, zip(*parts, strict=True))
         pieces = self.blocks.pieces
@@ -118,9 +118,9 @@ class _Sorter:
         return waves.reshape(len(SCALES), *data.shape[:2], -1).swapaxes(0, 1)
 
     def _seed(self, members: Array) -> Template:
-        """Return the dipole's field that stands out most in the mean of some marks."""
+        """Return a first template: the strongest dipolar topography in the marks' mean."""
         waves = self.waves[members]
-        # One huge artefact among them must not be their mean.
+        # Large epochs are scaled down, so that one artefact cannot dominate the mean.
         size = np.linalg.norm(waves.reshape(len(waves), -1), axis=1)
         white = self.whiteners @ np.tensordot(
             1 / np.maximum(size, np.median(size)), waves, 1
@@ -153,8 +153,8 @@ class _Sorter:
         owners, lags = np.unravel_index(best, zscores.shape[1:])
         return owners, lags, zscores[np.arange(len(waves)), owners, lags]
 
-    def _settle(self, templates: list[Template]) -> Sorting:
-        """Sort, align and learn in turn."""
+    def _refine(self, templates: list[Template]) -> Sorting:
+        """Alternate between assigning and aligning the marks, and updating the templates."""
         for _ in range(SORTING_ROUNDS):
             owners, lags, _ = self._match(templates, self.waves, self.learned)
             aligned = self.waves[np.arange(len(lags)), :, :, lags]
@@ -167,7 +167,7 @@ class _Sorter:
         return templates, zscores.clip(0), owners
 
     def _proposals(self, labels: Array, zscores: Array, most: int) -> list[Template]:
-        """Start a further cluster from so many labels, and from the marks explained worst."""
+        """Return seeds for one more cluster, from the labels and the worst-fitted marks."""
         groups = []
         if len(names := np.unique(labels)) > 1:
             groups += [labels == name for name in names[:most]]
@@ -181,7 +181,7 @@ class _Sorter:
 
 
 def _gain(before: Array, trial: Sorting) -> float:
-    """Return by how much a trial with one more cluster beats chance; 0 if it does not."""
+    """Return one more cluster's gain in fit beyond chance; it is kept only if positive."""
     templates, after, owners = trial
     gained = after**2 - before**2
     # The new cluster may have changed places with an old one.
@@ -190,13 +190,14 @@ def _gain(before: Array, trial: Sorting) -> float:
     )
     if gained[moved].sum() < UNEXPLAINED * (after[moved] ** 2).sum():
         return 0.0
-    # A blink or a pop beside a discharge does not make a focus of its mark.
+    # A few marks that are already explained form no new cluster. They may differ only by a
+    # blink or an electrode pop that coincides with the discharge.
     explained = before[moved].min() > max(
         CHANCE_ZSCORE, LEAST_EXPLAINED * np.median(before)
     )
     if explained and moved.sum() < FEWEST_SORTED:
         return 0.0
-    # Noise alone gains this much from the choice of a field, and of a lag for each mark.
+    # Fitting a topography, and a lag for each mark, gains this much even in pure noise.
     of_field = chi2.isf(BY_CHANCE, len(templates[0].pattern))
     of_lags = 2 * np.log(2 * LARGEST_OFFSET / SCALES[0]) * moved.sum()
     return float(gained.sum() - of_field - of_lags)

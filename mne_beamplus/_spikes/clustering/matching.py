@@ -1,4 +1,4 @@
-"""Find the instants at which templates match, against the background around them."""
+"""Detect events with matched filters, as z-scores against the local background."""
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from ..parameters import (
 )
 from ..records import Template
 
-N_BESIDE = 100  # the samples that stand for each side of an event
+N_BESIDE = 100  # the samples on each side of an event that estimate its background
 
 
 def match(blocks: Blocks, templates: list[Template], threshold: float) -> list[Events]:
@@ -37,7 +37,10 @@ def match(blocks: Blocks, templates: list[Template], threshold: float) -> list[E
         )
         zscores = _zscores(outputs, rows, columns, blocks.sfreq)
         kept = zscores > threshold
-        kept[kept] = _match(block, templates, rows[kept], columns[kept]) > LEAST_MATCH
+        kept[kept] = (
+            _explained_fraction(block, templates, rows[kept], columns[kept])
+            > LEAST_MATCH
+        )
         return rows[kept], block.samples[columns[kept]], zscores[kept]
 
     found = zip(*blocks.map(search, "Marking"), strict=True)
@@ -49,10 +52,11 @@ def match(blocks: Blocks, templates: list[Template], threshold: float) -> list[E
 
 
 def matched_outputs(block: Block, templates: list[Template]) -> Array:
-    """Return each template's best estimate of its size over time, (n_templates, n).
+    """Return the output of each template's matched filter, (n_templates, n).
 
-    Each scale has its own spatial filter, and their outputs are weighed by the template's
-    profile against their correlation. Each estimate is divided by its robust spread.
+    Each scale has its own spatial filter. The scales are combined by generalised least squares,
+    from the template's profile and the correlation of their outputs. Each result is divided by
+    its robust standard deviation.
     """
     patterns = np.array([template.pattern for template in templates])
     profiles = np.array([template.profile for template in templates])
@@ -72,10 +76,11 @@ def matched_outputs(block: Block, templates: list[Template]) -> Array:
 
     expected = profiles * strength.T / spread
     weights = np.linalg.solve(correlation, expected[:, :, None])[:, :, 0]
-    is_seed = (profiles > 0).sum(axis=1) == 1  # a seed knows only its best scale
+    # A seed's profile has only one scale, which is used alone.
+    is_seed = (profiles > 0).sum(axis=1) == 1
     weights[is_seed] = profiles[is_seed]
-    weighed = filters * (unit_rows(weights) / spread).T[:, :, None]
-    joint = np.hstack(list(weighed)).astype(np.float32)  # (n, n_scales * n_dims)
+    weighted = filters * (unit_rows(weights) / spread).T[:, :, None]
+    joint = np.hstack(list(weighted)).astype(np.float32)  # (n, n_scales * n_dims)
     n_rows = joint.shape[1]
     joint /= robust_std(joint @ block.probes.reshape(n_rows, -1))[:, None]
     return np.asarray(joint @ block.waves.reshape(n_rows, -1))
@@ -89,7 +94,7 @@ def _take(outputs: Array, rows: Array, columns: Array) -> Array:
 def _peaks(
     outputs: Array, least: float, valid: Array, reach: int
 ) -> tuple[Array, Array]:
-    """Return the rows and columns of the peaks that no larger lobe of either sign is near."""
+    """Index the maxima within ``reach`` that have no much deeper trough beside them."""
     high = np.flatnonzero(outputs > least)
     rows, columns = np.divmod(high, outputs.shape[1])
     rows, columns = rows[valid[columns]], columns[valid[columns]]
@@ -104,22 +109,23 @@ def _peaks(
 
 
 def _zscores(outputs: Array, rows: Array, columns: Array, sfreq: float) -> Array:
-    """Divide standardised outputs at some instants by the spread of the seconds around."""
+    """Return the outputs at some samples as z-scores against the surrounding seconds."""
     side = np.linspace(REFRACTORY, LOCAL_SPAN, N_BESIDE) * sfreq
     around = (columns[:, None] + np.r_[-side, side].astype(int)).clip(
         0, outputs.shape[1] - 1
     )
     local = robust_std(_take(outputs, rows, around))
-    # A few seconds can look quiet, or a little loud, by chance.
+    # A standard deviation from a few seconds is noisy, so it is shrunk toward the block's
+    # (which is 1) and has a lower limit.
     level = np.maximum(local / LEVEL_BY_CHANCE, np.sqrt(local))
     level = np.maximum(level, LOWEST_LEVEL)
     return np.asarray(outputs[rows, columns] / level, dtype=float)
 
 
-def _match(
+def _explained_fraction(
     block: Block, templates: list[Template], rows: Array, columns: Array
 ) -> Array:
-    """Return the share of each event's power above the background that is its template's."""
+    """Return the fraction of each event's excess power that its template explains."""
     whiteners = block.noise.whiteners
     shares = np.zeros(len(rows))
     for i in np.unique(rows):

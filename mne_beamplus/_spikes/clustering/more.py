@@ -37,7 +37,7 @@ def with_more(
             for events, one in zip(found, clusters, strict=True)
         ]
 
-    # The template of one mark is noisy, so it is learned again from what it finds.
+    # A template from few marks is noisy, so it is estimated again with the events it finds.
     clusters = [
         _learned(one, events, blocks, learner)
         for one, events in zip(clusters, search(clusters), strict=True)
@@ -54,7 +54,7 @@ def with_more(
 def _like_the_marks(
     events: Events, marks: Events, rivals: list[Events], blocks: Blocks
 ) -> Events:
-    """Drop the events that are far lower than the marks, or that a higher one is near."""
+    """Drop events that are much weaker than the marks, or close to a stronger rival."""
     reach = blocks.samples_in(REFRACTORY)
     own = events.zscores[events.pairs_with(marks, reach)[0]]
     kept = events.zscores > LEAST_PROPOSED * (np.median(own) if len(own) else 0)

@@ -1,8 +1,8 @@
-"""Give each event to the template that sees its complex best.
+"""Assign each event to the template that detects its complex best.
 
-A discharge makes peaks in many templates: at its own instant, at its other phases and at its
-slow wave. Those peaks keep their lags from each other. Peaks that meet only by chance are
-separate events, such as a spike that falls on a heartbeat.
+One discharge causes peaks in the outputs of many templates: at its main peak, at its other
+phases and at its slow wave. Such peaks occur at consistent lags from each other. Peaks that
+coincide only by chance are separate events, such as a spike that falls on a heartbeat.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ from ..parameters import (
     CLAIM_RATIO,
     COMPLEX,
     COMPLEX_JITTER,
-    LEAK,
+    LEAKAGE_RATIO,
     LEAST_OWN,
     OVER_CHANCE,
     OVERFIT,
@@ -27,12 +27,14 @@ def share_out(
 ) -> dict[int, Events]:
     """Return the events of each template that has enough of its own, by its index.
 
-    ``peaks`` have z-scores above ``lowest`` in a recording of so many ``seconds``, and
-    ``scales`` are the templates'. The template with the most evidence chooses first.
+    ``peaks`` holds each template's events with z-scores above ``lowest``, and ``scales`` its
+    wavelet scale. ``seconds`` is the length of the recording. The templates take their events
+    in order of decreasing evidence.
     """
 
     def rival_of(events: Events, own: int, other: Events, theirs: int) -> Array:
-        # What is sharper than an event is not its slow wave: spikes may follow a blink.
+        # An event that is sharper than another cannot be that one's slow wave. So a spike that
+        # follows a blink stays a separate event.
         return _rivals(events, other, seconds, slow=scales[own] >= scales[theirs])
 
     evidence = [np.sum((events.zscores - lowest) ** 2) for events in peaks]
@@ -43,11 +45,12 @@ def share_out(
         zscores, rival = events.zscores, np.zeros(len(events))
         for old, theirs in owned.items():
             rival = np.maximum(rival, rival_of(events, new, theirs, old))
-        # A template fits the few events that it was learned from too well.
+        # A template overfits the events that it was learned from, the more so the fewer they
+        # are. So it needs a larger margin to take few events from another.
         n_claimed = max(np.sum(zscores > CLAIM_RATIO * rival), 1)
         is_own = zscores > (CLAIM_RATIO + OVERFIT / n_claimed) * rival
-        # What leaks in from a far larger source says nothing of this one.
-        weights = (zscores - lowest) ** 2 * (rival < LEAK * zscores)
+        # Leakage from a much stronger source counts neither for nor against this template.
+        weights = (zscores - lowest) ** 2 * (rival < LEAKAGE_RATIO * zscores)
         if not is_own.any() or weights @ is_own < LEAST_OWN * weights.sum():
             continue
         events = events[is_own]
@@ -59,10 +62,10 @@ def share_out(
 
 
 def _rivals(events: Events, other: Events, seconds: float, *, slow: bool) -> Array:
-    """Return the z-score of the other event whose complex holds each event, or else 0.
+    """Return the z-score of the ``other`` event whose complex includes each event, or 0.
 
-    A complex holds the lags at which the two kinds meet far more often than by chance.
-    Without ``slow``, it is only the discharge itself.
+    A complex comprises the lags at which the two kinds of event coincide far more often than by
+    chance. Without ``slow``, it is limited to the discharge, without its slow wave.
     """
     sfreq, highest = events.sfreq, np.zeros(len(events))
     half = round((COMPLEX[1] if slow else REFRACTORY) * sfreq)
@@ -77,9 +80,10 @@ def _rivals(events: Events, other: Events, seconds: float, *, slow: bool) -> Arr
     size = 2 * round(COMPLEX_JITTER * sfreq) + 1
     counts = np.bincount(columns, minlength=len(lags))
     counts = ndimage.convolve1d(counts, np.ones(size), mode="constant")
-    # The neighbours in a train lie on both sides, and a slow wave on one.
+    # In a train of discharges the counts are symmetric in lag, while a slow wave only follows.
+    # Subtracting the mirrored counts leaves the slow wave.
     counts -= counts[::-1] * (abs(lags) > REFRACTORY)
-    # Away from the peak one meeting proves nothing, unless the events are only one or two.
+    # Away from lag 0 a single coincidence is discounted, unless there are at most two events.
     counts -= (abs(lags) > COMPLEX_JITTER) & (len(events) > 2)
     by_chance = len(events) * len(other) * size / sfreq / seconds
     in_complex = (counts > OVER_CHANCE * by_chance) & (lags > COMPLEX[0])

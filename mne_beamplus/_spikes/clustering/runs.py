@@ -17,7 +17,7 @@ from .given import cluster_given
 def cluster_runs(
     runs: list[Run], blocks: Blocks, learner: TemplateLearner
 ) -> list[Cluster]:
-    """Return one cluster for each set of runs that are large at the same sensors."""
+    """Return one cluster for each set of runs with a similar RMS topography."""
     left = sorted(runs, key=lambda run: -len(run.spikes))
     clusters = []
     while left:

@@ -13,8 +13,9 @@ from ..noise import NoiseModel
 from ..parameters import LARGEST_OFFSET, WHOLE_SECOND
 from ..wavelets import transform
 
-N_CHECKED = 50  # the marks that show whether all lie on discharges
-MISSED = 1 / 16  # a mark with less of the highest power around it has missed its event
+N_CHECKED = 50  # the marks that are checked for lying on a discharge
+# A mark has missed its event if it has less than this fraction of the peak power around it.
+MIN_RELATIVE_POWER = 1 / 16
 
 
 def usable_marks(
@@ -34,16 +35,15 @@ def usable_marks(
     owners = np.searchsorted(pieces[:, 1], samples, "right").clip(max=len(pieces) - 1)
     repeated = np.ones(len(samples), dtype=bool)
     repeated[np.unique(samples, return_index=True)[1]] = False
-    # A scan's own mark may lie just beyond the edge within which it was found.
+    # An accepted mark from an earlier scan may lie just outside the searched data, because
+    # marks are moved onto their peaks. It is moved back inside.
     nearest = np.argmin(abs(samples[:, None] - pieces.ravel()), axis=1) // 2
     snapped = samples.clip(pieces[nearest, 0], pieces[nearest, 1] - 1)
     is_kept = (given.states[kept] == "accepted") & (
         abs(snapped - samples) <= blocks.samples_in(LARGEST_OFFSET)
     )
-    samples, owners = (
-        np.where(is_kept, snapped, samples),
-        np.where(is_kept, nearest, owners),
-    )
+    samples = np.where(is_kept, snapped, samples)
+    owners = np.where(is_kept, nearest, owners)
     in_raw = centres * reader.sfreq
     faults = {
         "it has no time, or lies in a pause": ~np.isfinite(centres),
@@ -87,7 +87,7 @@ def on_discharges(marks: Events, blocks: Blocks, noise: NoiseModel) -> Events:
     lags = np.arange(-half, half + 1) / blocks.sfreq
 
     def power_around(samples: Array) -> Array:
-        """Return the whitened power above the usual, at each instant's best scale."""
+        """Return the whitened power above its median, at each sample's best scale."""
         data = blocks.basis @ blocks.cut(samples, half)[:, : blocks.rank]
         waves = np.array([transform(rows, blocks.wavelets) for rows in data])
         power = ((noise.whiteners @ waves) ** 2).sum(axis=2)
@@ -100,13 +100,14 @@ def on_discharges(marks: Events, blocks: Blocks, noise: NoiseModel) -> Events:
     share = np.median(at_marks / power.max(axis=1))
     seconds = marks.times - marks.times[0]
     if (abs(seconds - seconds.round()) > 1.5 / blocks.sfreq).any():
-        if share < MISSED:
+        if share < MIN_RELATIVE_POWER:
             warn(
                 "Most marks miss what stands out in the second around them. They must be "
                 f"within {1e3 * LARGEST_OFFSET:.0f} ms of their peaks, so check their clock."
             )
         return marks
-    # Marks that are exact by chance share a peak, even where artefacts stand out more.
+    # The marks may be exact although they are whole seconds apart. Then the median power over
+    # marks peaks at lag 0, even if artefacts are larger in single epochs.
     usual = np.median(power, axis=0)
     if usual[is_near].max() > 4 * usual[abs(lags) > WHOLE_SECOND[1] / 3].max():
         return marks

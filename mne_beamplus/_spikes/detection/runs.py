@@ -1,8 +1,8 @@
-"""Find runs of spike-and-wave, whose spikes would hide each other from a matched filter.
+"""Find runs of spike-and-wave, which a matched filter would count as background.
 
-In such a run, slow waves and spikes both rise far above their usual level at many sensors,
-and both recur at one rate. The usual level is that of the block's quieter seconds, so a run
-does not raise its own background.
+In such a run, the power of slow waves and of spikes rises far above baseline at many sensors,
+and both recur at the same rate. The baseline is taken from the block's quieter seconds, so that
+a run does not raise it.
 """
 
 from collections.abc import Iterator
@@ -43,7 +43,7 @@ def find_runs(data: Array, samples: Array, valid: Array, sfreq: float) -> list[R
     if sfreq <= 2 * SPIKE_RATES[1] or not valid.any():
         return []
     (slow, slow_rise), (fast, fast_rise) = (
-        _over_usual(band, step, valid) for band in _bands(data, sfreq)
+        _relative_to_baseline(band, step, valid) for band in _bands(data, sfreq)
     )
     rise = np.sqrt(abs(slow_rise * fast_rise))
     runs = []
@@ -65,9 +65,9 @@ def find_runs(data: Array, samples: Array, valid: Array, sfreq: float) -> list[R
 
 
 def _bands(data: Array, sfreq: float) -> Iterator[Array]:
-    """Yield the slow waves, then the spikes, as Butterworth filters run both ways do.
+    """Yield the slow-wave band, then the spike band, with zero-phase Butterworth filters.
 
-    Cosine transforms take a fraction of their time.
+    They are applied by a cosine transform, which is much faster than ``filtfilt``.
     """
     n_times = data.shape[1]
     size = fft.next_fast_len(n_times, real=True)
@@ -77,16 +77,18 @@ def _bands(data: Array, sfreq: float) -> Iterator[Array]:
         yield fft.idct(spectrum * (abs(response) ** 2).astype(data.dtype))[:, :n_times]
 
 
-def _over_usual(filtered: Array, step: int, valid: Array) -> tuple[Array, Array]:
-    """Return a band over its usual size, and its power in the second around each step."""
+def _relative_to_baseline(
+    filtered: Array, step: int, valid: Array
+) -> tuple[Array, Array]:
+    """Return a band and its power in the second around each step, relative to baseline."""
     steps = filtered[:, : len(valid) * step].reshape(-1, len(valid), step)
     power = ndimage.uniform_filter1d(
         np.vecdot(steps, steps) * valid / step, STEPS_PER_SECOND
     )
-    usual = np.quantile(power[:, valid], USUAL_QUANTILE, axis=1, keepdims=True).clip(
+    baseline = np.quantile(power[:, valid], USUAL_QUANTILE, axis=1, keepdims=True).clip(
         TINY
     )
-    return filtered / np.sqrt(usual), power / usual
+    return filtered / np.sqrt(baseline), power / baseline
 
 
 def _rhythmic_spans(waves: Array, envelope: Array, sfreq: float, step: int) -> Array:
@@ -106,7 +108,7 @@ def _rhythm(waves: Array, envelope: Array, sfreq: float) -> tuple[int, float]:
     pulses = envelope - ndimage.uniform_filter1d(envelope, round(sfreq / RUN_RATES[0]))
     both = np.minimum(_autocorrelation(waves), _autocorrelation(pulses[None]))
     both = both[: longest + 1] * (np.arange(longest + 1) >= shortest)
-    # A multiple of the period correlates about as well as the period, which comes first.
+    # Multiples of the period correlate about as well as the period, so take the first peak.
     tops = signal.find_peaks(np.r_[both, 0], height=both.max() / 2)[0]
     period = int(min(tops, default=shortest))
     return period, float(both[period] / (1 - period / len(envelope)))

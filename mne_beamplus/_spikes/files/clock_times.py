@@ -14,9 +14,8 @@ from ..._utils.messages import logger, warn
 DAY = 86400.0
 TIME = re.compile(r"(?:(\d\d?):)?(\d\d?):(\d\d(?:[.,]\d+)?) ?([ap]m)?", re.IGNORECASE)
 DATE = re.compile(r"\d{4}-\d\d-\d\d[ T]")
-UNDATED = datetime(
-    1985, 1, 1, tzinfo=UTC
-)  # what an EDF header holds in place of a start
+# What an EDF header holds in place of an unknown start.
+UNDATED = datetime(1985, 1, 1, tzinfo=UTC)
 
 
 def are_clock_times(cells: Sequence[str]) -> bool:
@@ -29,14 +28,16 @@ def are_clock_times(cells: Sequence[str]) -> bool:
 def from_clock_times(cells: Sequence[str], raw: mne.io.BaseRaw) -> Array:
     """Return seconds like ``raw.times``.
 
-    A time without a date is one of the day, or else one since the recording's start.
+    A time without a date is read as a time of day or, if that fits worse, as the time since the
+    recording's start.
     """
     clock = Clock.of(raw)
     if DATE.match(cells[0]):
         if clock.start is None:
             raise ValueError("the marks have dates, and the recording has none")
         return clock.at(since(clock.start, cells))
-    seconds, length = np.array([_seconds(cell) for cell in cells]), _length(clock, raw)
+    seconds = np.array([_seconds(cell) for cell in cells])
+    length = _length(clock, raw)
     of_day = (seconds - clock.since_midnight) % DAY
     has_hours = all(cell.count(":") == 2 for cell in cells)
     if not has_hours or np.sum(of_day < length) < np.sum(seconds < length):
@@ -63,14 +64,12 @@ def since(start: datetime, cells: Sequence[str]) -> Array:
 def from_other_start(
     onsets: Array, start: datetime | None, raw: mne.io.BaseRaw
 ) -> Array:
-    """Return seconds like ``raw.times``, for onsets from a start that count pauses."""
+    """Convert onsets, which count from ``start`` and include pauses, to ``raw.times``."""
     clock = Clock.of(raw)
     if start is None or clock.start is None:
         return clock.at(onsets)
-    elapsed, length = (
-        onsets + (start - clock.start).total_seconds(),
-        _length(clock, raw),
-    )
+    elapsed = onsets + (start - clock.start).total_seconds()
+    length = _length(clock, raw)
     if ((elapsed >= 0) & (elapsed < length)).any():
         return clock.at(elapsed)
     if start == UNDATED:

@@ -23,12 +23,10 @@ from ..results.tables import (
     spikes_table,
 )
 
-MARKS_TEXT, MARKS_EDF, DIPOLES, FOCI_IMAGE = (
-    "marks-annot.txt",
-    "marks.edf",
-    "foci.dip",
-    "foci.nii.gz",
-)
+MARKS_TEXT = "marks-annot.txt"
+MARKS_EDF = "marks.edf"
+DIPOLES = "foci.dip"
+FOCI_IMAGE = "foci.nii.gz"
 # Marks that get files of their own, and the column of spikes.tsv that says so.
 SELECTIONS = {"likely": "grade", "accepted": "status"}
 VOXEL = 2.0  # mm
@@ -38,7 +36,7 @@ EDF_YEARS = range(1985, 2085)  # all that its header can hold
 
 def export(findings: Findings, folder: Path) -> None:
     """Write the tables, the maps, and the marks and foci in other programs' formats."""
-    divisions = ["hour", "stage"][: 1 + has_stages(findings.provenance)]
+    divisions = ["hour", "stage"] if has_stages(findings.provenance) else ["hour"]
     for name, table in {
         "foci": foci_table(findings),
         "spikes": (spikes := spikes_table(findings)),

@@ -133,7 +133,9 @@ def _of_annotations(
     # A recording's own annotations count from sample 0, and so do all that have a date.
     # Others count from the first sample, as they do for set_annotations.
     own = np.isin(notes.onset, raw.annotations.onset).all()
-    onsets = notes.onset - raw.first_time * bool(absolute or own or notes.orig_time)
+    onsets = notes.onset - (
+        raw.first_time if absolute or own or notes.orig_time else 0.0
+    )
     if notes.orig_time and date:
         onsets = onsets + (notes.orig_time - date).total_seconds()
     return _of_notes(source, onsets, notes.duration, notes.description.tolist())
@@ -143,7 +145,7 @@ def _of_notes(
     source: str, onsets: Array, durations: Array, descriptions: list[str]
 ) -> GivenMarks:
     texts = np.array([plain_note(text) for text in descriptions], dtype=str)
-    # Beside the marks of a scan lie the recording's other notes, which are no discharges.
+    # If some annotations are a scan's marks, the others are ordinary notes and not discharges.
     kept = is_focus_name(texts)
     if not kept.any():
         kept = np.array([not is_gap(text) for text in texts], dtype=bool)
@@ -194,7 +196,7 @@ def _of_file(path: Path, raw: mne.io.BaseRaw) -> GivenMarks:
         text = read_file(lambda p, verbose: read_text(p), path, "events file")
     if not text or text.startswith("# MNE-Annotations"):
         notes = read_file(by_mne, path, "events file")
-        # MNE does not read back a date of its own that has no fraction of a second.
+        # MNE writes an orig_time without fractional seconds, but does not read it back.
         if notes.orig_time is None and (
             date := re.search(r"# orig_time *: *(\d.*\d)", text)
         ):
@@ -239,7 +241,8 @@ def _of_table(text: str, name: str, raw: mne.io.BaseRaw) -> GivenMarks:
         # MNE's own CSV files hold dates, which count from 1970 if the recording has none.
         date = raw.info["meas_date"]
         onsets = since(date or datetime(1970, 1, 1, tzinfo=UTC), cells)
-        onsets -= raw.first_time * bool(date)
+        if date:
+            onsets -= raw.first_time
     elif are_clock_times(cells):
         onsets = from_clock_times(cells, raw)
     else:

@@ -14,14 +14,15 @@ from ..._utils.text import MISSING, readable
 def own_rows(table: dict[str, list[str]], raw: mne.io.BaseRaw) -> list[bool]:
     """Mark the rows that name this recording, or that name none.
 
-    A real start time decides, so that a renamed or converted file keeps its tables. Where a
-    table has a fingerprint of the signal, that must agree too.
+    The start time decides unless it is anonymised, so that a renamed or converted file still
+    matches its tables. If a table has a fingerprint of the signal, that must agree too.
     """
     n_rows = len(next(iter(table.values())))
     names, starts = (
         table.get(key, [""] * n_rows) for key in ("recording", "recording_start")
     )
-    start, name = Clock.of(raw).start, readable(Path(raw.filenames[0] or "").name)
+    start = Clock.of(raw).start
+    name = readable(Path(raw.filenames[0] or "").name)
     verdicts = {
         pair: _is_same(*pair, name, start)
         for pair in set(zip(names, starts, strict=True))

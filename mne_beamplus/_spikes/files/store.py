@@ -36,7 +36,7 @@ from .export import (
 FORMAT, VERSION = "mne-beamplus spike scan", 3
 HEADER, ARRAYS = "scan.json", "arrays.npz"
 SENSORS, AVERAGES, REPORT = "virtual_sensors_raw.fif", "averages-ave.fif", "report.html"
-# All that a scan of the releases without a list of files may have left in a folder.
+# The files that early releases, which wrote no list of files, may have left in a folder.
 UNLISTED = (
     HEADER,
     ARRAYS,
@@ -133,7 +133,7 @@ def _seizure_entry(
     """Describe a seizure, and add its image and traces to the ``arrays``."""
     arrays |= {f"{key}_{name}": getattr(traces, name) for name in _TRACE_ARRAYS}
     about = {name: x for name, x in vars(traces).items() if name not in _TRACE_ARRAYS}
-    # Release 26c10a2 refuses new keys within "traces", and ignores those beside it.
+    # Earlier releases refuse new keys within "traces", and ignore those beside it.
     beside = {"sensor_type": about.pop("kind"), "traces": about}
     if seizure.image is not None:
         arrays[f"{key}_image"] = seizure.image.data
@@ -173,7 +173,8 @@ def read_findings(folder: Path) -> Findings:
     damaged = "Restore the folder from a copy, or scan again."
     try:
         header = json.loads(path.read_bytes())  # bytes: JSON finds the encoding itself
-        name, version = header["format"], int(header["format_version"])
+        name = header["format"]
+        version = int(header["format_version"])
     except (ValueError, KeyError, TypeError) as error:
         raise ValueError(f"{path} is damaged ({error!r}). {damaged}") from error
     if name != FORMAT or not 1 <= version <= VERSION:
@@ -183,7 +184,8 @@ def read_findings(folder: Path) -> Findings:
         )
     try:
         return _read_scan(header, folder)
-    except Exception as error:  # the readers of three formats fail with all kinds
+    # The readers of JSON, NPZ and FIF raise many types of exception.
+    except Exception as error:
         raise ValueError(
             f"The spike scan in {folder} is damaged ({error!r}). {damaged}"
         ) from error
@@ -266,7 +268,8 @@ def _read_virtual(
             arrays["excerpts"],
         )
     raw = mne.io.read_raw_fif(folder / SENSORS, verbose="error")
-    data, n_times = raw.get_data()[: len(header["foci"])], int(raw.n_times)
+    data = raw.get_data()[: len(header["foci"])]
+    n_times = int(raw.n_times)
     return VirtualSensors(
         raw.info["sfreq"],
         int(raw.first_samp),

@@ -1,6 +1,7 @@
 """Whether a cluster is epileptiform, what else it is, and whether it is generalised.
 
-Two logistic regressions answer. weights.json holds them, with what they were fitted to.
+Two logistic regressions decide this. weights.json holds their weights and describes their
+training data.
 """
 
 from dataclasses import replace
@@ -22,13 +23,14 @@ CAUSES = (*DISCHARGES, *FLAGS, *NORMAL)
 
 
 def judge(features: Features) -> Grade:
-    """Grade a cluster, and flag an unlikely one whose cause is plain."""
-    weights, measures = regression.shipped_weights(), cause_measures(features)
+    """Grade a cluster. An unlikely one is flagged if one artefact is its probable cause."""
+    weights = regression.shipped_weights()
+    measures = cause_measures(features)
     logs = weights.cause.log_chances(measures)
     is_discharge = np.isin(weights.cause.classes, DISCHARGES)
     log_odds = float(logsumexp(logs[is_discharge]) - logsumexp(logs[~is_discharge]))
     level = int(log_odds > logit(UNCERTAIN)) + int(log_odds > logit(LIKELY))
-    # A flag names a cause, so the lead or the notes must not deny it.
+    # A flag is withheld if the ECG or the times of the flashes contradict it.
     is_denied = {
         "photic": features.flash_locking == 0,
         "cardiac": features.ecg_evidence * (1 - features.ecg_locking) > FREE_OF_ECG,
@@ -38,7 +40,8 @@ def judge(features: Features) -> Grade:
         for name, chance in zip(weights.cause.classes, np.exp(logs), strict=True)
         if name in FLAGS and chance > 1 / 2 and level == 0 and not is_denied.get(name)
     )
-    # Each term is compared between the likeliest discharges and their likeliest rivals.
+    # A measure's contribution is its term for the discharge classes minus that for the other
+    # classes, each averaged with the classes' probabilities as weights.
     ours, rivals = (
         softmax(logs[side]) @ weights.cause.terms(measures)[side]
         for side in (is_discharge, ~is_discharge)
@@ -61,9 +64,10 @@ def vouched_for(summary: Summary, given: GivenMarks) -> bool:
 
 
 def as_reviewed(one: Candidate, given: GivenMarks) -> Candidate:
-    """Weigh in the reader, whose marks are at least uncertain unless they get a flag.
+    """Apply the review: a reader's marks are at least uncertain, unless they are flagged.
 
-    Marks that are mostly accepted are likely. A focus that rises so comes last in its grade.
+    A cluster whose marks are mostly accepted is likely. One that is promoted in this way gets a
+    lower score, so that it ranks low within its new grade.
     """
     states = one.summary.states(given)
     accepted = int(np.sum(states == "accepted"))
@@ -79,7 +83,8 @@ def as_reviewed(one: Candidate, given: GivenMarks) -> Candidate:
 def score_of(grade: Grade, features: Features) -> float:
     """Return a score from 0 to 1. Within a grade, frequent and clear events come first.
 
-    Odds beyond the bar of "likely" do not count, since they vary too much to order foci.
+    The log odds are capped at the threshold of "likely", because above it they are too variable
+    to rank foci.
     """
     size = features.count**2 * features.height * features.prominence
     evidence = min(grade.log_odds - logit(LIKELY), 0) + np.log(size + TINY)

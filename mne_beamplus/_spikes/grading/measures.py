@@ -1,9 +1,9 @@
-"""The numbers that the regressions weigh. Sizes enter as logarithms."""
+"""The predictors of the regressions. Amplitudes and durations enter as logarithms."""
 
 import numpy as np
 
 from ..noise import TINY
-from ..parameters import HEART_RATES, LONG, WIDTHS
+from ..parameters import COUNTED_MINUTES, HEART_RATES, WIDTHS
 from ..records import Features
 
 
@@ -20,9 +20,12 @@ def measures_by_topic(features: Features) -> dict[str, dict[str, float]]:
             "prominence": _log(min(f.prominence, 8)),
         },
         "number": {
-            # A day offers chance many times as often as a routine recording does.
-            "count": _log(np.clip(f.count / max(f.minutes / LONG, 1), 1, 40)),
-            "minutes": _log(min(f.minutes, LONG)),
+            # False positives accumulate with time, so in a long recording the count is taken
+            # per `COUNTED_MINUTES` minutes.
+            "count": _log(
+                np.clip(f.count / max(f.minutes / COUNTED_MINUTES, 1), 1, 40)
+            ),
+            "minutes": _log(min(f.minutes, COUNTED_MINUTES)),
             "share above the threshold": (f.count + 1 / 2) / (f.count + f.n_faint + 1),
         },
         "shape": {

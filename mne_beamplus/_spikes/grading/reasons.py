@@ -1,13 +1,14 @@
 """The terms of the regression that speak for a cluster and against it, in a reader's words."""
 
-from ..parameters import LONG
+from ..parameters import COUNTED_MINUTES
 from ..records import Features, Grade, Pattern
 from .measures import cause_measures
 
 LEAST_TERM = 0.5  # of the log odds; a smaller term is not worth a sentence
-# A term is the sum of measures that pull both ways. So that no sentence contradicts its own
-# number, a z-score from HIGH on, and from SEVERAL events on, are never held against a cluster.
-HIGH, SEVERAL = 9, 3
+# A term sums several measures, which may have opposite signs. So that no sentence contradicts
+# the number that it quotes, a z-score of at least HIGH_ZSCORE, or at least SEVERAL_EVENTS
+# events (more in a long recording), is never given as a reason against.
+HIGH_ZSCORE, SEVERAL_EVENTS = 9, 3
 FLAG_REASONS = {
     "cardiac": "it follows the ECG, or keeps a steady pulse with a field from afar",
     "ocular": "it has the field of the eyes, or is largest in the EOG",
@@ -15,7 +16,7 @@ FLAG_REASONS = {
     "photic": "it follows the flashes of photic stimulation",
     "single-channel": "one sensor alone shows it",
 }
-MOST_SAID = 3  # sentences for a cluster, and as many against it
+MAX_SENTENCES = 3  # sentences for a cluster, and as many against it
 # For each topic its sentence, and the measures of which one must exceed a value.
 MIMICS = {
     "eyes": (
@@ -46,7 +47,7 @@ def reasons(features: Features, grade: Grade, pattern: Pattern) -> tuple[str, ..
     terms = sorted(grade.terms.items(), key=lambda item: -abs(item[1]))
     for topic, term in terms:
         text = sentences[topic][term < 0]
-        has_room = sum(good == (term >= 0) for good, _ in points) < MOST_SAID
+        has_room = sum(good == (term >= 0) for good, _ in points) < MAX_SENTENCES
         if text and has_room and (abs(term) > LEAST_TERM or len(points) < 2):
             points.append((term >= 0, text))
     points.sort(key=lambda point: point[0] != (grade.name == "likely"))
@@ -71,8 +72,10 @@ def _sentences(features: Features, pattern: Pattern) -> dict[str, tuple[str, str
     elif pattern.name == "periodic":
         timing = "its events recur at nearly regular intervals"
     return {
-        "height": (height, "") if features.height >= HIGH else ("", height),
-        "number": (number, "") if n >= SEVERAL + minutes / LONG else ("", number),
+        "height": (height, "") if features.height >= HIGH_ZSCORE else ("", height),
+        "number": (number, "")
+        if n >= SEVERAL_EVENTS + minutes / COUNTED_MINUTES
+        else ("", number),
         "shape": (
             f"{lasts}, and has the shape of a discharge",
             f"{lasts}, and its shape is more usual for other events",
@@ -94,11 +97,13 @@ def _sentences(features: Features, pattern: Pattern) -> dict[str, tuple[str, str
             "its field is more usual for other events",
         ),
         "timing": (timing, timing),
-        # An artefact is named only where the sign of it is there.
+        # An artefact is named only if one of its own measures exceeds its threshold.
         **{
             topic: (
                 "",
-                text * any(measures[name] > least for name, least in signs.items()),
+                text
+                if any(measures[name] > least for name, least in signs.items())
+                else "",
             )
             for topic, (text, signs) in MIMICS.items()
         },

@@ -1,4 +1,4 @@
-"""A fitted logistic regression, which turns named measures into the chances of classes."""
+"""A fitted logistic regression, from named measures to class probabilities."""
 
 import json
 from dataclasses import dataclass
@@ -24,8 +24,8 @@ def about_centres(values: Array, centres: Array) -> Array:
 class Regression:
     """One weighted sum of the measures for each class.
 
-    A measure is clipped to the range that the fit has seen. It has one slope below its centre
-    and another above, so that evidence can level off.
+    A measure is clipped to its range in the training data. It has one slope below its centre
+    and another above, so that its effect can saturate.
     """
 
     measures: list[str]
@@ -49,7 +49,7 @@ class Regression:
         return np.asarray((self.weights * parts).sum(axis=1))
 
     def log_chances(self, measures: dict[str, float]) -> Array:
-        """Return the logarithm of each class's chance."""
+        """Return the log probability of each class."""
         return np.asarray(log_softmax(self.terms(measures).sum(axis=1) + self.offsets))
 
 

@@ -57,9 +57,9 @@ class Patch:
     def factor(cls, rows: Array, *, integers: bool) -> tuple["Patch", Array]:
         """Keep as few dimensions as leave every unit row within ``TOLERANCE``.
 
-        Most rows need fewer than the patch, even for half that error. So they are sorted by
-        that number, and each group ends in zeros. The second result is the row behind each
-        output.
+        Most rows need fewer dimensions than the whole patch, even for half that error. So the
+        rows are sorted by the number that they need, and in each group the coefficients beyond
+        it are set to zero. The second result is the index of the row behind each output.
         """
         axes = leading_axes(rows, TOLERANCE)[::-1].astype(np.float32)  # largest first
         rows = rows.astype(np.float32)
@@ -125,11 +125,12 @@ class FilterBank:
     ) -> "FilterBank":
         """Prepare ``weights`` for ``n_samples`` of uncorrelated data with these deviations.
 
-        Where the data have unit covariance, the length of an error in a filter
-        is the RMS error of its output. So that is where patches are truncated and rounded.
+        For data with unit covariance, the norm of a filter's error equals the RMS error of its
+        output. So patches are truncated and rounded in that space.
         """
         n, rank = weights.shape
-        if n < rank / 2:  # then their outputs are less to filter than the data
+        # With so few filters, it is cheaper to apply them before the band-pass filter.
+        if n < rank / 2:
             sphere = unit_rows(weights * deviations) / deviations
             return cls(
                 sphere, [Patch(np.eye(n, dtype=np.float32), None, False)], np.arange(n)
@@ -165,7 +166,8 @@ class FilterBank:
             rows, padded, means = _centre_blocks(data, edges, 1)
             found = (patch.power_sums(rows, padded) for patch in self.patches)
 
-        sums, first = np.empty((4, len(means), len(self.order)), np.float32), 0
+        sums = np.empty((4, len(means), len(self.order)), np.float32)
+        first = 0
         for patch, powers in zip(self.patches, found, strict=True):
             last = first + len(patch.mixing)
             sums[0, :, first:last] = patch.apply(means)

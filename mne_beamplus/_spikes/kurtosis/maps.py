@@ -36,7 +36,7 @@ from ..._utils.checks import check_choice, check_memory, check_positive, warn_un
 from ..._utils.docs import fill_doc
 from ..._utils.messages import Verbose
 from .filter_bank import FilterBank, is_large
-from .windows import Summary, WindowMetrics, whole_windows
+from .windows import MaxAndSum, WindowMetrics, whole_windows
 
 METRICS = ("g2", "sum", "max", "pseudo-z", "windows")
 MAPS = ("g2", "sum", "max", "pseudo-z")  # that a spike scan keeps
@@ -183,7 +183,8 @@ def _as_filters(
     else:
         signs = np.where(np.vecdot(ori, model.normals) < 0, -1, 1)[:, None]
         ori = signs * ori
-    names, projs = list(model.channels.names), gate.info["projs"]
+    names = list(model.channels.names)
+    projs = gate.info["projs"]
     cov = mne.Covariance(stream.sensor_cov, names, [], projs, stream.count - 1)
     return pack_filters(
         replace(gate, data_cov=cov),
@@ -198,8 +199,9 @@ def _as_filters(
 def open_stream(gate: Gate, **keywords: Any) -> tuple[Stream, SourceModel]:
     """Open a stream with the keywords of `Stream.open`, and carry the forward model into it.
 
-    Its whitened space is turned onto the data's principal axes, so its ``cov`` is diagonal.
-    The model keeps MEG's radial direction, since a map has no unit that it could inflate.
+    The whitened space is rotated onto the data's principal axes, so ``cov`` is diagonal. The
+    model keeps MEG's radial orientation: the maps have no unit, so a weak gain cannot inflate
+    them.
     """
     stream = Stream.open(gate, **keywords)
     space = stream.space.turned(np.linalg.eigh(stream.cov)[1])
@@ -285,7 +287,9 @@ def output_kurtosis(
     )
     read = stream.outputs_of(bank.sphere, stream.precision_for(bank.sphere))
 
-    def measure(start: int, stop: int) -> tuple[int, Moments, Moments, Summary | None]:
+    def measure(
+        start: int, stop: int
+    ) -> tuple[int, Moments, Moments, MaxAndSum | None]:
         data = read(start, stop)
         length = data.shape[1]
         edges = np.r_[0, np.arange(hop - start % hop, length, hop), length]
@@ -330,7 +334,8 @@ def _tensor_kurtosis(stream: Stream, weights: Array) -> Array:
         recording.chunks(),
         "Kurtosis",
     )
-    sums, filters = reduce(np.add, parts), unit_rows(weights * _deviations(stream))
+    sums = reduce(np.add, parts)
+    filters = unit_rows(weights * _deviations(stream))
     return by_tiles(
         lambda tile: tensor_kurtosis(sums, filters[tile]),
         len(filters),

@@ -5,7 +5,7 @@ import numpy as np
 from ..._forward.sources import Sources
 from ..._linalg.types import Array
 
-PEAK_NEAR = 0.025  # metres; a map's peak farther from a focus than this is another's
+PEAK_NEAR = 0.025  # metres from a focus within which a map's peak is attributed to it
 
 
 def peak_near(pos: Array, values: Array, sources: Sources) -> int:

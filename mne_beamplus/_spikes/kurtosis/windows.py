@@ -1,18 +1,21 @@
 """Turn the moments of half windows, as they arrive, into the kurtosis metrics."""
 
+import math
+
 import numpy as np
 
 from ..._linalg.moments import Moments
 from ..._linalg.types import Array
 
-Summary = tuple[
-    Array, Array
-]  # of some windows: the largest g2, and the positive ones' sum
+# Over some windows: the largest g2, and the sum of the positive ones.
+MaxAndSum = tuple[Array, Array]
 
 
 def whole_windows(stretches: Array, hop: int) -> Array:
     """List the windows inside one stretch; window k spans k to k + 2 hops."""
-    ranges = [np.arange(-(-start // hop), stop // hop - 1) for start, stop in stretches]
+    ranges = [
+        np.arange(math.ceil(start / hop), stop // hop - 1) for start, stop in stretches
+    ]
     return np.concatenate(ranges)
 
 
@@ -34,14 +37,14 @@ class WindowMetrics:
         self._open: dict[int, Moments] = {}  # the half window that a chunk has cut
         self._last: Moments | None = None  # the latest complete half window
 
-    def inside(self, start: int, blocks: Moments) -> Summary:
+    def inside(self, start: int, blocks: Moments) -> MaxAndSum:
         """Sum up the windows that lie within one chunk. Any thread may do this."""
         full = blocks.count == self.hop
         firsts = np.flatnonzero(full[:-1] & full[1:])
         g2 = blocks.pair_kurtosis()[firsts]
         return self._summary(start // self.hop + firsts, g2)
 
-    def add(self, start: int, blocks: Moments, inside: Summary) -> None:
+    def add(self, start: int, blocks: Moments, inside: MaxAndSum) -> None:
         """Take, in order, a chunk's blocks (cut at multiples of the hop) and its `inside`."""
         self._add(inside)
         half = start // self.hop
@@ -62,11 +65,11 @@ class WindowMetrics:
         place = np.searchsorted(self.windows, window)
         return bool(place < len(self.windows) and self.windows[place] == window)
 
-    def _summary(self, windows: Array, g2: Array) -> Summary:
+    def _summary(self, windows: Array, g2: Array) -> MaxAndSum:
         if self.series.size:
             self.series[:, windows - self.windows[0]] = g2.T
         return g2.max(axis=0, initial=-np.inf), np.maximum(g2, 0, out=g2).sum(axis=0)
 
-    def _add(self, summary: Summary) -> None:
+    def _add(self, summary: MaxAndSum) -> None:
         np.maximum(self.max, summary[0], out=self.max)
         self.sum += summary[1]

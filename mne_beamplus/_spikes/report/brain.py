@@ -62,7 +62,8 @@ def plot_focus(
 ) -> Any:
     """Draw a focus's own image, with its dipoles and the path from its onset."""
     focus, to_world = findings.foci[index], findings.sources.to_world
-    point, values = to_world(focus.pos), image_at_peak(findings, index)
+    point = to_world(focus.pos)
+    values = image_at_peak(findings, index)
     title = "Image (times the background)" if findings.images else ""
     if focus.generalised:
         return brain.plot(values, title, point, [], figure=figure)

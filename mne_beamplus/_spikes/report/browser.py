@@ -39,7 +39,7 @@ def review(
         .crop(*raw.times[[first, first + virtual.n_times - 1]])
         .load_data(verbose="error")
     )
-    # With a date, its annotations say for themselves from where they count.
+    # With a measurement date, the origin of the annotations' onsets is unambiguous.
     joined.set_meas_date(raw.info["meas_date"] or 0)
     names = [focus_name(i) for i in range(len(foci))]
     defaults: dict[str, Any] = {"n_channels": 24, "duration": 10.0}

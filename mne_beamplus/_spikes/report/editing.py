@@ -1,4 +1,4 @@
-"""The whole recording in MNE's browser, as a clinician reads it, and the edited marks."""
+"""Show the recording in MNE's browser in a clinical montage, and read back edited marks."""
 
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
@@ -37,7 +37,7 @@ def open_browser(
     )
     offset = findings.provenance.span[0]
     last = min(span[1], raw.times[-1], offset + virtual.times[-1])
-    shown = _as_read(raw.copy().crop(span[0], last).load_data(verbose="error"))
+    shown = _clinical_montage(raw.copy().crop(span[0], last).load_data(verbose="error"))
     names = [
         focus_name(i) for i, f in enumerate(findings.foci) if f.grade != "unlikely"
     ]
@@ -82,7 +82,7 @@ def open_browser(
     return shown
 
 
-def _as_read(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
+def _clinical_montage(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
     """Turn the EEG into the double banana, or else the average reference, with negative up."""
     eeg = [raw.ch_names[i] for i in mne.pick_types(raw.info, eeg=True)]
     others = [
@@ -108,7 +108,8 @@ def edited(
     """Reject the marks that were removed in the browser, and accept those that were added."""
     import pandas
 
-    notes, own = shown.annotations, {text for _, _, text in timed_notes(raw)}
+    notes = shown.annotations
+    own = {text for _, _, text in timed_notes(raw)}
     labels = set(marks.trial_type)
     rows = [
         (onset + duration / 2, text)

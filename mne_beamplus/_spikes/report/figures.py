@@ -1,5 +1,7 @@
 """Figures of a focus's events, and of kurtosis over time."""
 
+import math
+
 import mne
 import numpy as np
 from matplotlib.axes import Axes
@@ -47,7 +49,7 @@ def plot_events(average: mne.Evoked, events: Array) -> Figure:
 
 
 def _plot_virtual(ax: Axes, times: Array, events: Array) -> None:
-    shown = events[:: -(-len(events) // MOST_OVERLAID)]
+    shown = events[:: math.ceil(len(events) / MOST_OVERLAID)]
     ax.plot(1e3 * times, shown.T, color="0.6", lw=0.5, alpha=0.6)
     ax.plot(
         1e3 * times,
@@ -86,7 +88,7 @@ def _plot_traces(ax: Axes, average: mne.Evoked, kind: str, peak: int) -> None:
 
 
 def _label_lags(ax: Axes, title: str) -> None:
-    """Ticks, and texts that must find their places, are most of the cost of drawing."""
+    """Label a time axis. Few ticks and fixed text positions make drawing much faster."""
     ax.set_title(title, y=1)
     ax.set_xlabel("Time from the mark (ms)")
     below = ScaledTranslation(0, -0.29, ax.figure.dpi_scale_trans)
@@ -107,10 +109,8 @@ def _plot_topography(ax: Axes, average: mne.Evoked, kind: str, peak: int) -> Non
                 show=False,
                 sphere=_sphere(average.info, kind),
             )
-    except (
-        ValueError,
-        RuntimeError,
-    ):  # sensors that overlap, or gradiometers without pairs
+    except (ValueError, RuntimeError):
+        # The sensors overlap, or gradiometers have no pairs.
         ax.set_axis_off()
         ax.text(
             0.5,
@@ -177,10 +177,8 @@ def peak_sample(mean: Array, lags: Array) -> int:
 def plot_sensors(findings: Findings) -> tuple[Figure, float | None]:
     """Draw the sensors around the head; return the electrodes' median gap from the template."""
     sources = findings.sources
-    sensors, brain = (
-        sources.to_world(findings.sensors),
-        sources.to_world(sources.positions),
-    )
+    sensors = sources.to_world(findings.sensors)
+    brain = sources.to_world(sources.positions)
     eeg = np.array(list(findings.provenance.channels.values())) == "eeg"
     scalp = fsaverage_surface("head") if sources.subject == "fsaverage" else None
     figure = report_figure(3.3)

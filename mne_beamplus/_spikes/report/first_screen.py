@@ -60,11 +60,9 @@ def focus_line(
 
 def first_screen(findings: Findings, brain: BrainSlices) -> str:
     """Return it as HTML."""
-    scan, foci, minutes = (
-        findings.provenance,
-        findings.foci,
-        minutes_of(findings.provenance),
-    )
+    scan = findings.provenance
+    foci = findings.foci
+    minutes = minutes_of(findings.provenance)
     likely = [focus for focus in foci if focus.grade == "likely"]
     opening = [headline(len(likely))]
     if seizures := findings.seizures:
@@ -118,7 +116,8 @@ def _notes_passed_over(notes: list[str]) -> str:
 
 
 def _what_was_used(scan: Provenance, foci: Sequence[Focus]) -> list[str]:
-    used, whole = 60 * minutes_of(scan), float(np.diff(scan.span)[0])
+    used = 60 * minutes_of(scan)
+    whole = float(np.diff(scan.span)[0])
     said = [
         f"{scan.recording or 'The recording'}: {_length(used)} of {_length(whole)} were used."
     ]
@@ -161,6 +160,7 @@ def _given(given: dict[str, Any]) -> str:
         ("none" if time is None else f"{time:g}", why) for time, why in given["unused"]
     ]
     title = count_of(len(rows), "mark", "marks") + " could not be used"
-    return paragraph(text, "info") + details(
-        title, table(rows, ["Time (s)", "Reason"])
-    ) * bool(rows)
+    html = paragraph(text, "info")
+    if rows:
+        html += details(title, table(rows, ["Time (s)", "Reason"]))
+    return html

@@ -39,7 +39,8 @@ def plot_strip(findings: Findings, strip: Strip) -> Figure:
         panels = rows[row].subgridspec(3, 1, height_ratios=[0.35, 1, 1], hspace=0.05)
         top, *sides = np.array(panels.subplots(sharex=True))
         _plot_marks(top, findings, per)
-        first, last = int(span[0] / strip.step), math.ceil(span[1] / strip.step)
+        first = int(span[0] / strip.step)
+        last = math.ceil(span[1] / strip.step)
         for ax, name, side in zip(
             sides, ("Left", "Right"), strip.decibels, strict=True
         ):
@@ -68,7 +69,9 @@ def _plot_marks(ax: Any, findings: Findings, per: float) -> None:
     height = max(len(foci), 1)
     spans = [(one.onset / per, one.duration / per) for one in findings.seizures]
     ax.broken_barh(spans, (-height, height), color="#ff70ff", lw=1, zorder=0)
-    label = f"Foci 1-{len(foci)}" if len(foci) > 1 else "Focus 1" * len(foci)
+    label = ""
+    if foci:
+        label = f"Foci 1-{len(foci)}" if len(foci) > 1 else "Focus 1"
     ax.set(ylim=(-height, 0), yticks=[])
     ax.set_ylabel(label, rotation=0, ha="right", va="center", size=8)
 
@@ -78,7 +81,7 @@ def plot_rates(findings: Findings, by: str, figure: Figure) -> Figure:
     table = rates_table(findings, by)
     count = min(sum(one.grade != "unlikely" for one in findings.foci), MOST_DRAWN) or 1
     ax = figure.subplots()
-    for i in range(count * bool(len(table))):
+    for i in range(count if len(table) else 0):
         own = table[table.focus == i + 1]
         places = own.hour + 0.5 if by == "hour" else np.arange(len(own))
         offset = 0.8 * ((i + 0.5) / count - 0.5)

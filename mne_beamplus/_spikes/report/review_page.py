@@ -36,7 +36,8 @@ def review_page(findings: Findings) -> str:
         }
         for f in findings.foci
     ]
-    held, has_traces = snippets.channels, bool(len(snippets.events))
+    held = snippets.channels
+    has_traces = bool(len(snippets.events))
     content = {
         "key": hashlib.sha256(
             json.dumps([scan.recording, scan.start, scan.fingerprint, foci]).encode()
@@ -91,7 +92,8 @@ def _filter_in_words(scan: Provenance) -> str:
 def _views(names: list[str], types: Array, positions: Array) -> list[dict]:
     """List the montages, each as groups of rows.
 
-    A row is a label with its traces, and a trace is a channel less another or None.
+    A row is a label with its traces. A trace is a pair of channel indices, of which the second
+    is subtracted from the first unless it is None.
     """
     views = []
     if eeg := np.flatnonzero(types == "eeg").tolist():

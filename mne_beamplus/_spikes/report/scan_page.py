@@ -55,7 +55,8 @@ def spike_report(
     findings: Findings, subjects_dir: str | PathLike[str] | None
 ) -> mne.Report:
     """Build the report."""
-    foci, brain = findings.foci, brain_of(findings, subjects_dir)
+    foci = findings.foci
+    brain = brain_of(findings, subjects_dir)
     report = mne.Report(title="Spike scan", image_format="png", verbose="error")
     report.add_html(first_screen(findings, brain), "Verdict", tags="summary")
     if foci:

@@ -65,7 +65,8 @@ def summary_report(
             picture(plot_overview(brain, marks), "The likely foci and the seizures")
         )
         legend = f"{LEGEND.format(brain.description)} {NOT_SOUGHT}"
-        legend += " The lesion is outlined in blue." * bool(brain.lesion)
+        if brain.lesion:
+            legend += " The lesion is outlined in blue."
     minutes = sum(map(minutes_of, scans))
     lines = [
         (

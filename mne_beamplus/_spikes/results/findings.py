@@ -46,19 +46,17 @@ class Provenance:
     warnings: list[str]
     versions: dict[str, str]
     start: str | None = None  # the clock at the first sample, in ISO form
-    # Of the user's own marks: their "source", how many were "accepted", "rejected" and
-    # "unreviewed", and the "unused" ones as pairs of time and reason. The times of those
-    # that were accepted all the same are "accepted_unused". The search has added so many as
-    # are "proposed".
+    # Describes the user's own marks. "source" is where they came from. "accepted", "rejected"
+    # and "unreviewed" are counts. "unused" lists pairs of time and reason, and
+    # "accepted_unused" the times of the unused marks that were accepted. "proposed" is the
+    # number of events that the search has added.
     given: dict[str, Any] | None = None
     # Seconds: start and stop of the spans that the quality check left out, by reason.
     left_out: dict[str, list[list[float]]] = field(default_factory=dict)
-    pauses: list[list[float]] = field(
-        default_factory=list
-    )  # seconds: when, and how long
-    notes: list[list] = field(
-        default_factory=list
-    )  # the recording's: onset, duration, text
+    # Seconds: the time and the length of each pause.
+    pauses: list[list[float]] = field(default_factory=list)
+    # The recording's annotations: onset, duration and text.
+    notes: list[list] = field(default_factory=list)
     # Metres by which digitised points miss the scalp of a bare MRI (median); None without any.
     head_fit: float | None = None
     # The notes that mention a seizure and were not taken for one, each with its time.
@@ -73,7 +71,7 @@ class Provenance:
 
     @property
     def clock(self) -> Clock:
-        """The way from the scan's seconds to the time of day."""
+        """The clock that converts the scan's seconds to the time of day."""
         return Clock.from_stored(self.start, self.pauses)
 
 

@@ -21,7 +21,8 @@ class FocusImage:
     @classmethod
     def of(cls, filters: Array, mean: Array, scatter: Array) -> "FocusImage":
         """Apply filters (n_sources, n_orient, n_dims) to a mean event (n_dims, n_times)."""
-        # The components are those of the discharge, whose slope a drift does not have.
+        # The components come from the tapered time derivative, in which the discharge outweighs
+        # any drift.
         taper = np.hanning(mean.shape[1] - 1) ** 4
         fields = np.linalg.svd(np.diff(mean) * taper, full_matrices=False)[0][
             :, :N_COMPONENTS

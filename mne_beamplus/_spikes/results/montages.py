@@ -52,7 +52,8 @@ def channels_to_show(averages: list[mne.Evoked], positions: Array) -> Array:
     """Index the 10-20 electrodes and, in each sector, the sensors that see the foci best."""
     if not averages:
         return np.zeros(0, int)
-    names, types = averages[0].ch_names, np.array(averages[0].get_channel_types())
+    names = averages[0].ch_names
+    types = np.array(averages[0].get_channel_types())
     peaks = np.array([abs(one.data[:, len(one.times) // 2]) for one in averages])
     shown = []
     for kind in np.unique(types):

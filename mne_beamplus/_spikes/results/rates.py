@@ -22,7 +22,8 @@ def rates_table(findings: Findings, by: str) -> "pandas.DataFrame":
 
     scan, rows = findings.provenance, []
     starts, names = _hours(scan) if by == "hour" else _stages(scan)
-    # The seconds that were scanned up to each time rise in the clean spans, and rest between.
+    # The cumulative scanned time is piecewise linear: it rises in the clean spans and is
+    # constant between them.
     used = np.array(scan.used)
     before = np.cumsum(np.diff(used) * [0, 1]).reshape(-1, 2)
     seconds = np.diff(np.interp([*starts, np.inf], used.ravel(), before.ravel()))

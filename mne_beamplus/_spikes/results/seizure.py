@@ -83,12 +83,9 @@ class SeizureTraces:
     source_start: float
     source: Array  # (n,): the virtual sensor of the rhythm, over all that was read
     # Scans that were stored without grades lack the rest, and their sensors have no unit.
-    line: Array = dataclasses.field(
-        default_factory=lambda: np.zeros((0, 2))
-    )  # seconds and Hz
-    field: Array = dataclasses.field(
-        default_factory=lambda: np.zeros((0, 4))
-    )  # x, y, z and value
+    # The columns of ``line`` are seconds and Hz, and those of ``field`` x, y, z and value.
+    line: Array = dataclasses.field(default_factory=lambda: np.zeros((0, 2)))
+    field: Array = dataclasses.field(default_factory=lambda: np.zeros((0, 4)))
     kind: str = ""  # the type of the sensors
 
     @classmethod

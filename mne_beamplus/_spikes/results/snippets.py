@@ -18,7 +18,7 @@ from .focus import Focus
 
 RATE = 200  # Hz
 PAGE = 10  # seconds
-# Seconds. Taking a mean over this long away is a high-pass near 0.5 Hz.
+# Seconds. Subtracting a moving average of this length is a high-pass near 0.5 Hz.
 DRIFT = 1.0
 # Samples of all snippets together, a byte each. This bounds the report's size.
 MOST_VALUES = 12_000_000
@@ -53,10 +53,8 @@ class Snippets:
         """Take the snippets of earlier scans, which hold all sensors around one event each."""
         if not len(events):
             return cls.none()
-        middle, n_sensors = (
-            codes.shape[2] // 2,
-            codes.shape[1] - len(about["auxiliary"]),
-        )
+        middle = codes.shape[2] // 2
+        n_sensors = codes.shape[1] - len(about["auxiliary"])
         starts = (
             np.array([foci[i].times[mark] for i, mark in events])
             - middle / about["sfreq"]
@@ -66,7 +64,7 @@ class Snippets:
 
     @classmethod
     def cut(cls, blocks: Blocks, foci: list[Focus], channels: Array) -> "Snippets":
-        """Keep the seconds of each event's page, until all are in or the room is used up."""
+        """Cut a page of data around each event, up to `MOST_VALUES` samples in all."""
         if not foci:
             return cls.none()
         n_rows = len(channels) + len(blocks.auxiliary)
@@ -103,7 +101,7 @@ class Snippets:
 def _choose(foci: list[Focus], room: int) -> tuple[Array, Array]:
     """Return the events that get traces, and a mask of the seconds that those need.
 
-    Each focus gets a few, and then all get theirs in the order of their grades.
+    Every focus first gets `FIRST_FEW` events. The rest follow, the best grade first.
     """
     turns = sorted(
         (
@@ -113,7 +111,7 @@ def _choose(foci: list[Focus], room: int) -> tuple[Array, Array]:
             mark,
         )
         for i, focus in enumerate(foci)
-        for turn, mark in enumerate(telling_first(focus.heights))
+        for turn, mark in enumerate(representative_first(focus.heights))
     )
     seconds = np.zeros(math.ceil(max(focus.times.max() for focus in foci)) + PAGE, bool)
     events = []
@@ -154,7 +152,7 @@ def _read(blocks: Blocks, start: int, stop: int) -> Array:
     return out
 
 
-def telling_first(heights: Array) -> Array:
+def representative_first(heights: Array) -> Array:
     """Order marks: the best, a typical one and the weakest, then evenly between those."""
     ranked = np.argsort(-abs(heights), kind="stable")
     shares = [0.0, 0.5, 1.0]

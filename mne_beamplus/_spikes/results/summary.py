@@ -40,8 +40,8 @@ from .verdict import (
 if TYPE_CHECKING:
     import pandas
 
-# Metres: the least distance within which two runs' foci may be one, and the cosine above
-# which their currents flow alike.
+# Two runs' foci can match within their radius, or within this many metres if that is larger,
+# provided that the absolute cosine of their orientations reaches this value.
 LEAST_REACH, SAME_DIRECTION = 0.015, 0.5
 RUNS = "runs.tsv"
 UNLISTED = ("report.html", "foci.tsv", RUNS, "seizures.tsv")  # of the earlier releases
@@ -56,7 +56,8 @@ class CombinedFocus:
     pos : ndarray, shape (3,)
         The mean position, in metres in the head frame of the first run.
     radius : float
-        The median of the runs' radii, in metres. More runs do not mend a head model.
+        The median of the runs' radii, in metres. More runs do not reduce the head model's
+        error.
     grade : "likely" | "uncertain"
         The best grade that any run gives it.
     region : str | None
@@ -78,7 +79,8 @@ class CombinedFocus:
     members: list[list[Focus]]
 
     def __repr__(self) -> str:
-        region, counts = self.region or "unnamed", self.counts.tolist()
+        region = self.region or "unnamed"
+        counts = self.counts.tolist()
         return f"<CombinedFocus | {self.grade}, {region}, events in each run: {counts}>"
 
 
@@ -105,9 +107,8 @@ class SpikeSummary:
     _seizure_tables: list["pandas.DataFrame"] = field(
         default_factory=list, kw_only=True
     )
-    _pages: list[Path | None] = field(
-        default_factory=list, kw_only=True
-    )  # the runs' reports
+    # The paths of the runs' reports.
+    _pages: list[Path | None] = field(default_factory=list, kw_only=True)
     _lesion: Lesion | None = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
@@ -154,7 +155,7 @@ class SpikeSummary:
             if is_reviewed(scan)
         ]
         if len(names) in (0, len(self.runs)):
-            return ["All runs were reviewed."] * bool(names)
+            return ["All runs were reviewed."] if names else []
         counted = f"{len(names)} of {len(self.runs)} runs"
         return [f"The marks of {counted} were reviewed: {listing(names)}."]
 
@@ -222,7 +223,7 @@ class SpikeSummary:
     def _report(
         self, subjects_dir: str | PathLike[str] | None, home: Path | None
     ) -> "mne.Report":
-        """Link the runs' reports, if they lie below the folder in which this one will."""
+        """Build the report, with links to the runs' reports that lie below ``home``."""
         # These load the plotting libraries.
         from ..._anatomy.slices import BrainSlices
         from ..report.summary_page import Summed, summary_report
@@ -438,7 +439,7 @@ class _Member:
 def _matched(members: list[_Member]) -> list[list[_Member]]:
     """Let each focus, the best first, join the nearest group that has none of its run."""
 
-    def remoteness(new: _Member, group: list[_Member]) -> float:
+    def relative_distance(new: _Member, group: list[_Member]) -> float:
         old = group[0]
         if new.focus.generalised and old.focus.generalised:
             return 0.0
@@ -452,8 +453,10 @@ def _matched(members: list[_Member]) -> list[list[_Member]]:
 
     groups: list[list[_Member]] = []
     for new in sorted(members, key=lambda member: -member.focus.score):
-        nearest = min(groups, key=lambda group: remoteness(new, group), default=None)
-        if nearest is not None and remoteness(new, nearest) <= 1:
+        nearest = min(
+            groups, key=lambda group: relative_distance(new, group), default=None
+        )
+        if nearest is not None and relative_distance(new, nearest) <= 1:
             nearest.append(new)
         else:
             groups.append([new])

@@ -15,7 +15,7 @@ NOTHING_LIKELY = (
 UNITS = {"eeg": ("µV", 1e6), "mag": ("fT", 1e15), "grad": ("fT/cm", 1e13)}
 NOT_SOUGHT = "Seizures without a mark are not sought."
 MOST_TOLD = 3  # seizures that get a sentence each
-SURE = 0.8  # the chance that the lobes which are named must reach together
+NAMED_PROBABILITY = 0.8  # the probability that the named lobes must reach together
 
 
 def verdict(findings: Findings) -> str:
@@ -26,7 +26,7 @@ def verdict(findings: Findings) -> str:
     for i, focus in likely:
         rate = rate_of(len(focus.times) / minutes_of(scan))
         peak, unit = peak_of(focus, scan)
-        size = f", with {abs(peak):.0f} {unit} at {focus.electrode}" * bool(unit)
+        size = f", with {abs(peak):.0f} {unit} at {focus.electrode}" if unit else ""
         parts.append(
             f"Focus {i} has {describe(focus, len(focus.times))} ({rate}{size})."
         )
@@ -143,7 +143,7 @@ def agreement(seizures: list[Seizure], likely: list[Focus]) -> list[str]:
 def doubts(n_uncertain: int) -> list[str]:
     """Ask the reader to look at the uncertain foci, if there are any."""
     counted = count_of(n_uncertain, "uncertain focus", "uncertain foci")
-    return [f"{counted} should be looked at."] * bool(n_uncertain)
+    return [f"{counted} should be looked at."] if n_uncertain else []
 
 
 def describe(focus: Focus, count: int) -> str:
@@ -173,12 +173,13 @@ def kind_of(focus: Focus) -> str:
 
 def in_lobes(lobes: dict[str, float]) -> str:
     """Name the lobe or two that hold a source, such as "in the left frontal lobe"."""
-    names, chances = list(lobes), np.cumsum(list(lobes.values()))
+    names = list(lobes)
+    chances = np.cumsum(list(lobes.values()))
     named = [
         f"{name} lobe" if name.endswith(("al", "limbic")) else name
-        for name in names[: 1 if chances[0] >= SURE else 2]
+        for name in names[: 1 if chances[0] >= NAMED_PROBABILITY else 2]
     ]
-    hedge = "in" if chances[len(named) - 1] >= SURE else "in or near"
+    hedge = "in" if chances[len(named) - 1] >= NAMED_PROBABILITY else "in or near"
     return f"{hedge} the {' or the '.join(named)}"
 
 

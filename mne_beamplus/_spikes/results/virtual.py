@@ -18,8 +18,8 @@ from ..wavelets import wide_top
 from .focus import focus_name
 
 HIGH_PASS = 3.0  # Hz
-# Up to this many values, some 25 minutes of ten foci, every sample is kept. Beyond that,
-# each focus keeps this many seconds on either side of so many of its marks.
+# Up to MOST_HELD values, about 25 minutes of ten foci, every sample is kept. Beyond that, only
+# EXCERPT seconds on either side of MOST_EXCERPTS marks of each focus are kept.
 MOST_HELD, EXCERPT, MOST_EXCERPTS = 2**22, 0.5, 60
 
 
@@ -90,13 +90,12 @@ class VirtualSensors:
         return bool(self.data.shape[1] == self.n_times)
 
     def to_raw(self) -> mne.io.RawArray:
-        """Return them as a recording, which is 0 where they are neither held nor at hand."""
+        """Return them as a Raw, which is 0 where they were not kept and cannot be read."""
         if self.is_whole or self.read_whole:
             data = self.read_whole() if self.read_whole else self.data
         else:
-            data = np.zeros(
-                (len(self.data), self.n_times)
-            )  # untouched pages take no memory
+            # Pages of zeros that are never written take no memory.
+            data = np.zeros((len(self.data), self.n_times))
             data[:, self._held] = self.data
         # MNE has no Raw without channels.
         names = [focus_name(i) for i in range(len(data))] or ["none"]

@@ -12,7 +12,7 @@ from ..._inputs.stream import Stream
 from ..._inputs.stretches import merged
 from ..._linalg.types import Array
 from ..blocks import brain_dimensions
-from ..head import Head
+from ..head import ReducedHead
 from ..sensors import SensorArray
 from .notes import SeizureMark
 from .pairs import SensorPairs, midline_frame
@@ -39,11 +39,9 @@ class Excerpt:
     first: int  # the first column's sample, at ``sfreq``
     sfreq: float
     top: float  # Hz: the highest frequency that was read
-    head: Head
+    head: ReducedHead
     array: SensorArray
-    colorer: (
-        Array  # (n_channels, n_dims): from the data back to the sensors, in SI units
-    )
+    colorer: Array  # (n_channels, n_dims): back to the sensors, in SI units
     pairs: SensorPairs
     midline: Array  # (4, 4), see `midline_frame`
 
@@ -55,7 +53,8 @@ class Excerpt:
         stop = max(stop, min(mark.end or np.inf, start + READ_AFTER)) + WINDOW
         highest = mark.band[1] if mark.band else 0.0
         top = min(max(highest, HIGHEST_RHYTHM) + FLANK_STOP, reader.sfreq / 2)
-        # A rhythm at one electrode looks like a fault, which only the time before it can tell.
+        # An ictal rhythm at one electrode resembles a bad channel. So if there is a baseline,
+        # the seizures are exempt from the quality check.
         ictal = (
             merged(np.vstack([earlier, [start - BASELINE_GAP, stop]])) * reader.sfreq
         )
@@ -68,7 +67,8 @@ class Excerpt:
             inverted=False,
             excused=ictal.round().astype(int) if has_baseline else None,
         )
-        model, recording = gate.model(stream.space), stream.recording
+        model = gate.model(stream.space)
+        recording = stream.recording
         basis = brain_dimensions(model.gain, stream.cov)
         first, last = np.ceil(stream.span / recording.band.step).astype(int)
         data = np.zeros((len(basis), last - first), np.float32)
@@ -89,7 +89,7 @@ class Excerpt:
             int(first),
             recording.sfreq,
             top,
-            Head(model, basis),
+            ReducedHead(model, basis),
             array,
             colorer,
             SensorPairs.of(colorer, positions, array.types),

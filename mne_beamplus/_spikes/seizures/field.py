@@ -1,6 +1,6 @@
-"""The field of a rhythm's first seconds, against the flanks of its line.
+"""The topography of a rhythm's first seconds, contrasted with the adjacent frequencies.
 
-Artefacts at the same time are as large in the flanks as in the line, so they cancel.
+Broadband artefacts have as much power in those flanks as in the spectral line, so they cancel.
 """
 
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from scipy import linalg
 
 from ..._linalg.types import Array
 from .excerpt import Excerpt
-from .lines import SILENCE, Line, flank_bins
+from .lines import POWER_FLOOR, Line, flank_bins
 from .parameters import (
     ABNORMAL_ASYMMETRY,
     FLANK_LOADING,
@@ -23,7 +23,7 @@ from .parameters import (
 
 # A rhythm whose phase differs between sensors has two fields, a quarter of a cycle apart.
 N_FIELDS = 2
-# The least and the most that a window counts, so that none is lost and none rules.
+# The limits of a window's weight, so that none is ignored and none dominates.
 WINDOW_WEIGHTS = (0.1, 2.0)
 
 
@@ -32,13 +32,11 @@ class RhythmField:
     """A stretch of a line, as the sensors see it."""
 
     line: Line
-    amplitudes: (
-        Array  # (n_dims, n_windows), complex: the weighted spectra along the line
-    )
+    # (n_dims, n_windows), complex: the weighted spectra along the line.
+    amplitudes: Array
     flanks: Array  # (n_dims, n_dims): the loaded covariance of its flanks
-    fields: (
-        Array  # (n_dims, N_FIELDS): what rises most above the flanks, the largest last
-    )
+    # (n_dims, N_FIELDS): the topographies that exceed the flanks most, the largest last.
+    fields: Array
     filter: Array  # (n_dims,): the weights that show the rhythm best
     asymmetry: float  # -1 if it shows only on the left, and 1 if only on the right
 
@@ -50,16 +48,16 @@ class RhythmField:
         beside = np.hstack(flank_bins(line.bins, spectra.shape[2]))
         on, off = spectra[:, windows, line.bins], spectra[:, windows[:, None], beside]
         power = (abs(on) ** 2 + (abs(off) ** 2).mean(axis=2)).sum(axis=0)
-        weights = line.excess.clip(*WINDOW_WEIGHTS) / (power + SILENCE)
+        weights = line.excess.clip(*WINDOW_WEIGHTS) / (power + POWER_FLOOR)
         weights = np.sqrt(weights / weights.sum())
         on = on * weights
         off = (off * weights[:, None]).reshape(len(off), -1)
         line_cov = (on @ on.conj().T).real
         flank_cov = (off @ off.conj().T).real / beside.shape[1]
-        loading = FLANK_LOADING * flank_cov.trace() / len(on) + SILENCE
+        loading = FLANK_LOADING * flank_cov.trace() / len(on) + POWER_FLOOR
         flanks = flank_cov + loading * np.eye(len(on))
         ratios, filters = linalg.eigh(line_cov, flanks)
-        fields = flanks @ filters * np.sqrt((ratios - 1).clip(SILENCE))
+        fields = flanks @ filters * np.sqrt((ratios - 1).clip(POWER_FLOOR))
         return cls(
             line,
             on,
@@ -81,7 +79,8 @@ class RhythmField:
 def first_field(excerpt: Excerpt, line: Line) -> RhythmField:
     """Return the field of as few of a line's first seconds as show it clearly.
 
-    Where the rhythm is plainly on one side and then leaves it, only the time before counts.
+    If the rhythm starts clearly on one side and then spreads, only the time before the spread
+    is used.
     """
     enough = np.cumsum(line.gains) >= IMAGED_STRENGTH
     n_windows = int(enough.argmax()) + 1 if enough.any() else len(enough)

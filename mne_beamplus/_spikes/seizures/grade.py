@@ -1,4 +1,4 @@
-"""Whether a rhythm is a seizure's, by what a reader asks of it (Hirsch et al. 2021)."""
+"""Grade a rhythm as ictal or not, by clinical criteria (Hirsch et al. 2021)."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from ..._linalg.types import Array
 from ..parameters import PERIODIC_RATE
 from ..records import Run
 from .field import RhythmField
-from .lines import SILENCE, Line
+from .lines import POWER_FLOOR, Line
 from .parameters import (
     ABNORMAL_ASYMMETRY,
     AMPLITUDE_CHANGE,
@@ -129,8 +129,9 @@ def _evolution(rhythm: Rhythm, hertz: Array, *, is_normal_band: bool) -> str:
         first, last = hertz[sorted([hertz.argmin(), hertz.argmax()])]
         return f"It evolves from {first:.1f} to {last:.1f} Hz."
     amplitude = _sustained(rhythm.line.amplitude)
-    growth = amplitude.max() / (amplitude[0] + SILENCE)
-    # Alpha, spindles and movement wax and wane, so their size proves nothing.
+    growth = amplitude.max() / (amplitude[0] + POWER_FLOOR)
+    # Alpha, spindles and movement wax and wane, so a growing amplitude counts only for a
+    # one-sided rhythm outside their band.
     is_one_sided = rhythm.source.side in ("left", "right")
     if growth >= AMPLITUDE_CHANGE and is_one_sided and not is_normal_band:
         return f"It grows to {growth:.1f} times its first amplitude."

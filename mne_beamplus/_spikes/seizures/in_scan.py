@@ -33,13 +33,14 @@ def spans_to_skip(
 ) -> dict[str, Array]:
     """Return the samples of the ``span`` that seizures take up, under their reason.
 
-    The user's own marks of discharges keep their place, also in a seizure.
+    The data around the user's own marks of discharges are kept, even within a seizure.
     """
     spans = within(
         merged(np.vstack([span[:0], *(one.skipped for one in seizures)])), span
     )
     if given is not None:
-        # The marks of an earlier scan that lie beside a seizure need no more room than then.
+        # An earlier scan's marks outside the seizures get no margin, so that the same data are
+        # left out as in that scan.
         is_inside = np.searchsorted(spans.ravel(), given.onsets * reader.sfreq) % 2 == 1
         kept = np.isfinite(given.onsets) & (given.states != "rejected")
         times = given.onsets[kept & (is_inside | ~given.is_named)]

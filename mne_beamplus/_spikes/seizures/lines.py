@@ -25,7 +25,7 @@ from .parameters import (
     WINDOW,
 )
 
-SILENCE = 1e-6  # a power far below that of the data, whose variance is 1
+POWER_FLOOR = 1e-6  # a power far below that of the data, whose variance is 1
 MOVES = np.array([0, -1, 1, -2, 2])  # frequency bins from one window to the next
 MOST_LINES = 12
 
@@ -37,9 +37,7 @@ class Line:
     times: Array  # seconds like ``raw.times``
     bins: Array  # indices of `Excerpt.frequencies`
     hertz: Array
-    prominence: (
-        Array  # the log of its power over that of its flanks and of the baseline
-    )
+    prominence: Array  # the log of its power over that of its flanks and baseline
     amplitude: Array  # in the pairs that show it best
 
     def __getitem__(self, windows: slice | Array) -> "Line":
@@ -69,7 +67,8 @@ class Spectrogram:
     times: Array
     frequencies: Array
     power: Array  # (n_pairs, n_times, n_frequencies); 0 in windows that are not clean
-    usual: Array  # (n_pairs, 1, n_frequencies): what the baseline often reaches
+    # (n_pairs, 1, n_frequencies): an upper quantile of the baseline's power.
+    usual: Array
     has_baseline: bool  # whether enough time before the mark was recorded
     prominence: Array  # (n_times, n_frequencies)
 
@@ -92,16 +91,18 @@ class Spectrogram:
         if has_baseline:
             usual = _power_quantile(power[:, baseline & clean], BASELINE_QUANTILE)
         else:
-            # The quietest windows stand in, scaled up as the quantiles of noise power are.
+            # Without a baseline, use a low quantile of all windows. It is scaled to the upper
+            # quantile as for noise, whose power is exponentially distributed.
             quiet = 1 - BASELINE_QUANTILE
             usual = _power_quantile(power[:, clean], quiet)
             usual *= expon.ppf(BASELINE_QUANTILE) / expon.ppf(quiet)
-            # A seizure may fill all of that time, so its own line must not count as usual.
+            # A seizure may fill all of that time, so narrow spectral peaks are removed.
             width = 2 * round(FLANK_STOP / FREQUENCY_STEP) + 1
             usual = ndimage.grey_opening(usual, (1, 1, width))
-        # The larger flank counts, or the slope of any broad peak would be a line.
+        # Compare with the larger flank. Otherwise the slope of any broad peak would count as a
+        # line.
         reference = np.maximum(np.maximum(*flanks), usual)
-        ratios = np.log((power + SILENCE) / (reference + SILENCE))
+        ratios = np.log((power + POWER_FLOOR) / (reference + POWER_FLOOR))
         return cls(times, frequencies, power, usual, has_baseline, focal_mean(ratios))
 
     def lines(
@@ -143,10 +144,10 @@ class Spectrogram:
             self.frequencies < 1.5 * line.hertz.max()
         )
         band[line.bins] = True
-        ratios = (self.power[..., band] / (self.usual[..., band] + SILENCE)).mean(
+        ratios = (self.power[..., band] / (self.usual[..., band] + POWER_FLOOR)).mean(
             axis=2
         )
-        rise = focal_mean(np.log(ratios + SILENCE))
+        rise = focal_mean(np.log(ratios + POWER_FLOOR))
         height = np.median(rise[np.isin(self.times, line.times)])
         later = self.times >= line.times[-1]
         above = (rise[later][1:] - height / 2).clip(-1, 1)
@@ -202,7 +203,8 @@ def _power_quantile(power: Array, quantile: float) -> Array:
 def best_path(gains: Array, *, whole: bool) -> tuple[Array, Array]:
     """Return the rows and columns of the smooth path with the largest sum (Viterbi).
 
-    A ``whole`` path visits each row. Any other begins and ends wherever that pays.
+    A ``whole`` path visits every row. Otherwise it begins and ends where that maximises the
+    sum.
     """
     n_rows, n_columns = gains.shape
     sources = (np.arange(n_columns) + MOVES[:, None]).clip(0, n_columns - 1)

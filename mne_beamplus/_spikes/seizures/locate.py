@@ -168,10 +168,11 @@ def locate_all(
                     "Its first seconds are flat or clipped. Move the mark."
                 )
             onset = find_onset(excerpt, mark, earlier, atlas)
-            seizure, traces = onset.seizure, traces_of(excerpt, onset.rhythm)
+            seizure = onset.seizure
+            traces = traces_of(excerpt, onset.rhythm)
             runs = [run.span for run in onset.runs]
         except ValueError as error:
-            # One mark must not cost the others, or the spike scan.
+            # One unusable mark must not abort the other seizures or the spike scan.
             why = f"The seizure that is marked at {mark.onset:g} s cannot be located. {error}"
             warn(why)
             seizure = Seizure(

@@ -53,7 +53,8 @@ def seizure_marks(
     band: Limits | None = None,
 ) -> tuple[list[SeizureMark], list[str]]:
     """Return the marks in order of time, and the notes on seizures that were not taken."""
-    span, band = _checked_span(span), _checked_band(band, raw.info["sfreq"])
+    span = _checked_span(span)
+    band = _checked_band(band, raw.info["sfreq"])
     marks: list[SeizureMark] = []
     passed_over: list[str] = []
     if isinstance(seizures, str) and seizures == "auto":
@@ -84,8 +85,10 @@ def _noted_marks(
     marks: list[SeizureMark] = []
     passed_over = []
     for onset, duration, text in sorted(notes):
-        meaning, quoted = meaning_of(text), f"{str(text)!r} at {onset:.1f} s"
-        end, last = _end(onset, duration), marks[-1] if marks else None
+        meaning = meaning_of(text)
+        quoted = f"{str(text)!r} at {onset:.1f} s"
+        end = _end(onset, duration)
+        last = marks[-1] if marks else None
         if meaning == "ends" and last and onset - last.onset < LONGEST:
             marks[-1] = replace(last, end=float(onset), notes=(*last.notes, quoted))
         elif meaning in ("ends", "denied"):

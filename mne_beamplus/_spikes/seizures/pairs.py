@@ -25,9 +25,7 @@ class SensorPairs:
 
     everywhere: Array  # (n_pairs, n_dims)
     left: Array  # (n_left, n_dims)
-    right: (
-        Array  # (n_right, n_dims): the mirror images of ``left``, if the array has them
-    )
+    right: Array  # (n_right, n_dims): the mirror images of ``left``, where they exist
 
     @classmethod
     def of(cls, sensors: Array, positions: Array, types: Array) -> "SensorPairs":
@@ -58,8 +56,8 @@ def midline_frame(sources: Sources) -> Array:
     """Return a transform from the head frame to one whose plane x = 0 parts the hemispheres."""
     if sources.subject == "fsaverage":
         return sources.head_to_mri
-    # A head can lie askew in its MRI, so the fiducials show the midline better. But where the
-    # two frames differ about which way is right, only the anatomy can be trusted.
+    # A head can be tilted in its MRI, so the head frame gives the better midline. But if the x
+    # axes of the two frames differ by more than 45°, only the MRI's can be trusted.
     if sources.head_to_mri[0, 0] > np.cos(np.pi / 4):
         return np.eye(4)
     frame = sources.head_to_mri.copy()

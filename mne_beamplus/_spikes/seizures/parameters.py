@@ -23,20 +23,20 @@ HIGH_PASS = 1.0
 WINDOW = 2.0
 # Seconds between windows, and Hz between frequencies: half of what a window resolves.
 TIME_STEP, FREQUENCY_STEP = 0.5, 0.25
-# Hz. Blinks and drift rule the slower frequencies, and muscle the faster ones.
+# Hz. Blinks and drift dominate the lower frequencies, and muscle the higher ones.
 LOWEST_RHYTHM, HIGHEST_RHYTHM = 2.0, 40.0
 # Hz from a line: its flanks begin beyond the window's main lobe, and end at the first harmonic
 # of spike-and-wave.
 FLANK_START, FLANK_STOP = 1.25, 3.0
-# A rhythm counts as known if the baseline reaches its power for a quarter of the time.
+# The quantile of the baseline's power over time that a rhythm is compared with.
 BASELINE_QUANTILE = 0.75
 # The share of the sensor pairs that a focal rhythm reaches: about one chain of five.
 FOCAL_SHARE = 0.2
 # A window adds to a line's strength where the line has this many times the power of its flanks
 # and of the baseline. Background seldom stays above that for seconds.
 LINE_RATIO = 3.0
-# The strength that a line pays for each Hz by which it moves. It keeps a line from collecting
-# the peaks of noise. Seizures glide by a few Hz in all, and so pay little.
+# The penalty on a line's strength for each Hz by which it moves. It keeps a line from jumping
+# between noise peaks. Seizures drift by only a few Hz in all, and so lose little.
 GLIDE_COST = 0.8
 # The least strength of a line, in seconds times log power ratio. In healthy people, nearly
 # all stronger lines are alpha, mu or spindles.

@@ -1,7 +1,7 @@
 """The source of a rhythm's field: its side, its place and its image.
 
-The one dipole that fits best lies too deep for the wide patches that make a seizure. So each
-source gets its chance of having made the field, and the place is the mean under those chances.
+The best-fitting dipole lies too deep for the extended sources of a seizure. So each source gets
+a posterior probability of having produced the field, and the position is the posterior mean.
 """
 
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from scipy.special import softmax
 
 from ..._linalg.filters import gram, stacked_matmul
 from ..._linalg.types import Array
-from ..head import Head, Scanner
+from ..head import ReducedHead, Scanner
 from ..noise import TINY, whitener_of
 from ..sources.uncertainty import radius_floor
 from .field import RhythmField
@@ -24,7 +24,7 @@ from .parameters import (
     WINDOW,
 )
 
-INSIDE = 0.9  # the chance that the radius holds the source
+COVERAGE = 0.9  # the probability that the source lies within the radius
 
 
 @dataclass(frozen=True)
@@ -34,13 +34,13 @@ class RhythmSource:
     side: str | None  # "left", "right", "both", or None where the evidence conflicts
     pos: Array  # (3,), head frame
     radius: float
-    chances: Array  # (n_sources,): that each has made the field
+    chances: Array  # (n_sources,): the posterior probabilities
     fit: float  # the share of the largest field that one dipole explains
     offset: float  # metres to the right of the midline, before the side was chosen
     image: Array  # (n_sources, n_seconds): the rhythm's power over that of its flanks
 
 
-def locate_field(field: RhythmField, head: Head, midline: Array) -> RhythmSource:
+def locate_field(field: RhythmField, head: ReducedHead, midline: Array) -> RhythmSource:
     """Scan the sources. ``midline`` is the transform of `midline_frame`."""
     sources, n_dims = head.model.sources, len(field.flanks)
     n_independent = max(len(field.line.times) * TIME_STEP / (WINDOW / 2), 1)
@@ -64,7 +64,7 @@ def locate_field(field: RhythmField, head: Head, midline: Array) -> RhythmSource
     if head.gain_field is None:  # a surface, or sources that fill no volume
         pos = sources.positions[sources.tree.query(pos)[1]]
     distances = np.linalg.norm(sources.positions - pos, axis=1)
-    spread = np.quantile(distances, INSIDE, weights=chances, method="inverted_cdf")
+    spread = np.quantile(distances, COVERAGE, weights=chances, method="inverted_cdf")
 
     largest = field.fields[:, -1]
     explained = Scanner.of(head.coarse_fields, np.eye(n_dims)).powers(
@@ -84,8 +84,9 @@ def locate_field(field: RhythmField, head: Head, midline: Array) -> RhythmSource
 def source_evidence(gain: Array, fields: Array) -> tuple[Array, Array]:
     """Return each source's log marginal likelihood, and its filters (n, n_orient, n_dims).
 
-    ``gain`` (n, n_orient, n_dims) and ``fields`` (n_dims, k) are whitened. A source's moment
-    is Gaussian, and as large as it must be to make such fields, so no depth is preferred.
+    ``gain`` (n, n_orient, n_dims) and ``fields`` (n_dims, k) are whitened. Each source's moment
+    has a Gaussian prior whose variance is scaled to the power of the fields, which avoids a
+    depth bias.
     """
     grams = gram(gain, gain)
     variances = np.sum(fields**2) / grams.trace(axis1=1, axis2=2).clip(TINY)
@@ -110,8 +111,8 @@ def side_of(asymmetry: float, offset: float) -> str | None:
 def _power_ratios(field: RhythmField, filters: Array, noise_cov: Array) -> Array:
     """Return the line's power over the noise's, for each source and each second.
 
-    The filters are whitened, so all sources share one noise level. Each one's own would favour
-    the outermost, whose weak orientations pass little noise.
+    The filters are whitened, so one noise level serves all sources. Dividing by each source's
+    own would favour the outermost ones, whose weak orientations pass little noise.
     """
     seconds = np.floor(field.line.times - field.line.times[0]).astype(int)
     outputs = stacked_matmul(filters, field.amplitudes.real) ** 2

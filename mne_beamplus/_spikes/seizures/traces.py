@@ -16,7 +16,8 @@ MOST_SHOWN = 24  # sensors
 
 def traces_of(excerpt: Excerpt, rhythm: Rhythm) -> SeizureTraces:
     """Keep the sensors at the onset, the virtual sensor, the line and its field."""
-    main, layout = np.flatnonzero(excerpt.array.main), excerpt.array.layout
+    main = np.flatnonzero(excerpt.array.main)
+    layout = excerpt.array.layout
     field = excerpt.colorer[main] @ rhythm.field.fields[:, -1]
     names, rows = _montage([layout.ch_names[i] for i in main], field)
     columns = excerpt.columns(*np.add(rhythm.line.times[0], SHOWN))

@@ -36,7 +36,7 @@ NEUTRAL = _set_of(
     discharge discharges detection detector alarm button seen noted observed
     recorded captured detected confirmed here now today yet so far 癫痫 癲癇"""
 )
-# What is said before a seizure that does not happen here, or of the time around one.
+# Words before "seizure" that negate it, or that refer to another time, as "post" does.
 DENYING_BEFORE = _set_of(
     """no not non without never false ruleout exclude excluded denies denied
     doubt doubtful unlikely nonepileptic psychogenic pseudo history hx
@@ -44,7 +44,7 @@ DENYING_BEFORE = _set_of(
     kein keine keinen ohne nach vor pas sans aucune apres avant geen zonder
     sin sem nessuna senza ingen bez brak без нет после 无 無 未见 没有"""
 )
-# What makes another thing of it, if it follows at once: a seizure drug is no seizure.
+# Words directly after "seizure" that form a compound, such as "seizure medication".
 DENYING_COMPOUND = _set_of(
     """free freedom frei history hx medication medications med meds drug drugs
     precaution precautions risk protocol diary test ruleout 间期 間期 間欠期 后 後 前"""

@@ -1,6 +1,6 @@
 """Fit one dipole to each topography: on a coarse grid, on the fine one, then off it.
 
-All topographies take their steps together, since a single step is mostly overhead.
+All topographies are iterated together, since one step for one of them is mostly overhead.
 """
 
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from scipy.special import softmax
 from ..._forward.field import InterpolatedField
 from ..._linalg.filters import audible_basis, gram, stacked_matmul, unit_rows
 from ..._linalg.types import Array
-from ..head import Head, Scanner
+from ..head import ReducedHead, Scanner
 from ..noise import TINY
 from ..parameters import MODEL_ERRORS, USUAL_MODEL_ERROR
 from ..records import Dipole
@@ -22,13 +22,13 @@ N_NEAR = 200  # the sources around the best coarse one that are tried next
 MOST_STEPS, LEAST_STEP = 25, 1e-5  # metres
 
 
-def fit_dipole(head: Head, topography: Array, noise_cov: Array) -> Dipole:
+def fit_dipole(head: ReducedHead, topography: Array, noise_cov: Array) -> Dipole:
     """Fit one topography, as `fit_each` does."""
     return fit_each(head, [topography], [noise_cov])[0]
 
 
 def fit_each(
-    head: Head, topographies: Sequence[Array], noise_covs: Sequence[Array]
+    head: ReducedHead, topographies: Sequence[Array], noise_covs: Sequence[Array]
 ) -> list[Dipole]:
     """Fit topographies whose noise has these covariances.
 
@@ -95,12 +95,12 @@ class _Fits:
         return np.asarray(rows - rows @ fields.mT @ fields)
 
     def linearised(self) -> tuple[Array, Array]:
-        """Return the residuals (n, n_dims), and what a move takes off them (Kaufman)."""
+        """Return the residuals (n, n_dims) and Kaufman's Jacobian for the position."""
         moved = self.unexplained(self.changes @ self.whiteners.mT)
         return self.unexplained(self.targets)[:, 0], moved
 
 
-def _fit(head: Head, topographies: Array, whiteners: Array) -> list[Dipole]:
+def _fit(head: ReducedHead, topographies: Array, whiteners: Array) -> list[Dipole]:
     """Minimise ``|whitener @ (topography - L q)|``, off the grid where that is possible."""
     model, field = head.model, head.gain_field
     sources = [
@@ -118,7 +118,8 @@ def _fit(head: Head, topographies: Array, whiteners: Array) -> list[Dipole]:
     fits = _Fits(topographies, whiteners, *_onto(head.basis, gain, slope))
     residuals, moved = fits.linearised()
     misfit = np.vecdot(residuals, residuals) / (fits.targets**2).sum(axis=(1, 2))
-    sensitivity, ori = np.linalg.pinv(moved.mT) @ whiteners, unit_rows(fits.moments)
+    sensitivity = np.linalg.pinv(moved.mT) @ whiteners
+    ori = unit_rows(fits.moments)
     return [
         Dipole(
             pos=positions[i],
@@ -139,7 +140,7 @@ def _onto(basis: Array, gain: Array, slope: Array) -> tuple[Array, Array]:
     return stacked_matmul(gain, basis.T), slopes.reshape(*slope.shape[:3], -1)
 
 
-def _best_source(head: Head, topography: Array, whitener: Array) -> int:
+def _best_source(head: ReducedHead, topography: Array, whitener: Array) -> int:
     target = unit_rows(whitener @ topography)[None]
     start = head.coarse_positions[head.scanner(whitener).best(target)[0]]
     sources = head.model.sources
@@ -160,7 +161,8 @@ def _descend(
         gains = _onto(basis, *field(positions))
         return _Fits(topographies[rows], whiteners[rows], *gains).linearised()
 
-    positions, damping = starts.copy(), np.full(len(starts), 1e-3)
+    positions = starts.copy()
+    damping = np.full(len(starts), 1e-3)
     residuals, moved = at(positions, slice(None))
     for _ in range(MOST_STEPS):
         curvature = gram(moved, moved)

@@ -8,7 +8,7 @@ from ..._linalg.covariance import loaded_inverse
 from ..._linalg.filters import by_tiles, minimum_variance, stacked_matmul
 from ..._linalg.types import Array
 from ..blocks import Blocks
-from ..head import Head
+from ..head import ReducedHead
 from ..noise import NoiseModel, whitener_of
 from ..parameters import (
     IMAGE_LOADING,
@@ -20,7 +20,7 @@ from ..records import MeanEvent
 from .dipole import fit_each
 
 
-def image_filters(head: Head, noise: NoiseModel, n_threads: int) -> Array:
+def image_filters(head: ReducedHead, noise: NoiseModel, n_threads: int) -> Array:
     """Return sLORETA's filters (n_sources, n_orient, n_dims), for this background.
 
     Their outputs are scaled so that the background gives a typical source an RMS of 1.
@@ -50,7 +50,7 @@ def image_filters(head: Head, noise: NoiseModel, n_threads: int) -> Array:
     return filters
 
 
-def scatter_of(mean: MeanEvent, blocks: Blocks, head: Head) -> Array:
+def scatter_of(mean: MeanEvent, blocks: Blocks, head: ReducedHead) -> Array:
     """Return the dipoles (n, 3) of single events or, if those are weak, of small averages."""
     events = mean.averaged
     size = math.ceil((SCATTER_ZSCORE / max(np.median(events.zscores), 1)) ** 2)

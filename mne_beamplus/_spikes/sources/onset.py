@@ -4,20 +4,19 @@ import numpy as np
 from scipy import ndimage
 
 from ..._linalg.types import Array
-from ..head import Head
+from ..head import ReducedHead
 from ..noise import NoiseModel
 from ..parameters import FAINTEST_ONSET, ONSET_BASELINE
 from ..records import MeanEvent
 from .dipole import fit_dipole
 from .uncertainty import position_cov
 
-START = (
-    2.5  # times the last half of its rise: how long before its peak a discharge starts
-)
+# A discharge starts this many times ``rise`` (half height to peak) before its peak.
+START = 2.5
 
 
 def fit_onset(
-    event: MeanEvent, peak: int, rise: float, head: Head, noise: NoiseModel
+    event: MeanEvent, peak: int, rise: float, head: ReducedHead, noise: NoiseModel
 ) -> tuple[Array | None, float]:
     """Return the position at half the rise and its RMS error, unless it is too faint to fit.
 
@@ -33,7 +32,7 @@ def fit_onset(
     at = int(half_way)
     field = mean[:, at] + (half_way - at) * (mean[:, at + 1] - mean[:, at])
     field -= mean[:, start - length : start].mean(axis=1)
-    # Before the discharge, the same difference shows the size of the noise.
+    # The same difference, taken before the discharge, estimates the noise level.
     baselines = ndimage.uniform_filter1d(mean, length)
     steps = mean[:, distance:start] - baselines[:, : start - distance]
     shape = noise.cov[: event.scale + 1].sum(axis=0)

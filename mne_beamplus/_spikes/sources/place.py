@@ -1,4 +1,4 @@
-"""From a dipole to a place in the brain that claims no more than is known."""
+"""From a dipole and its confidence radius to a region and the probabilities of lobes."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -11,8 +11,8 @@ from ..parameters import NOT_CORTEX
 
 # The errors of a position have longer tails than Gaussian ones. They are taken to follow
 # Student's distribution in space, whose scale is this share of the radius that holds 90 %.
-DEGREES, SCALE = 6, 1 / 3.14
-SHOWN = 0.005  # the least chance for which a lobe is listed
+DEGREES_OF_FREEDOM, SCALE = 6, 1 / 3.14
+MIN_LOBE_PROBABILITY = 0.005  # the least probability for which a lobe is listed
 
 
 @dataclass(frozen=True)
@@ -34,29 +34,29 @@ def place_of(
     side: str = "",
     density: Callable[[Array], Array] | None = None,
 ) -> Place:
-    """Weigh the brain around a position, with cortex far likelier than the rest.
+    """Name the anatomy around a position, with a prior that strongly favours cortex.
 
-    The region is the nearest one of the likeliest lobe. A ``movable`` position that lies
-    outside the cortex, where cortex is likelier, goes to that region. Where the ``side``
-    is known, only that hemisphere counts. ``density`` gives the chances of points (n, 3),
-    where more is known of them than a radius.
+    The region is the nearest one in the most probable lobe. If that region is cortex and a
+    ``movable`` position is not, the position is moved to the lobe's nearest point. If the
+    ``side`` is known, only that hemisphere counts. ``density`` gives the probability density at
+    points (n, 3), in place of the one that the radius implies.
     """
     if atlas is None:
         return Place(pos)
     offsets, distances, index, names = atlas.around(pos, 2 * radius)
     if side and len(index):
         on_side = np.array([name.startswith(side) for name in names])[index]
-        offsets, distances, index = (
-            offsets[:, on_side],
-            distances[on_side],
-            index[on_side],
-        )
+        offsets = offsets[:, on_side]
+        distances = distances[on_side]
+        index = index[on_side]
     if not len(index):
         return Place(pos)
     weights = density(pos + offsets.T) if density else np.zeros(0)
     if not weights.any():
         scaled = (distances / (SCALE * radius)).astype(np.float32)
-        weights = np.exp(-(DEGREES + 3) / 2 * np.log(1 + scaled**2 / DEGREES))
+        weights = np.exp(
+            -(DEGREES_OF_FREEDOM + 3) / 2 * np.log(1 + scaled**2 / DEGREES_OF_FREEDOM)
+        )
     chances = np.bincount(index, weights, len(names)) * np.where(
         [is_cortex(n) for n in names], 1, NOT_CORTEX
     )
@@ -80,5 +80,5 @@ def place_of(
         pos,
         region,
         tuple(names[i] for i in reached if names[i] != region),
-        {lobe: lobes[lobe] for lobe in ranked if lobes[lobe] >= SHOWN},
+        {lobe: lobes[lobe] for lobe in ranked if lobes[lobe] >= MIN_LOBE_PROBABILITY},
     )

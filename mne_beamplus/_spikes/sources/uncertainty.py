@@ -10,7 +10,7 @@ from ..noise import whitener_of
 from ..parameters import FIELD_ERRORS, RADIUS_FLOORS
 from ..records import Dipole
 
-NINE_IN_TEN = 1.55  # times the RMS of a Gaussian error in space, of usual proportions
+NINE_IN_TEN = 1.55  # the 90 % radius of a typical 3D Gaussian error, over its RMS
 
 
 def position_cov(dipole: Dipole, noise_cov: Array) -> Array:
@@ -21,7 +21,7 @@ def position_cov(dipole: Dipole, noise_cov: Array) -> Array:
 
 
 def radius_floor(model: SourceModel) -> float:
-    """Return the metres of a radius that no amount of data can lessen."""
+    """Return the part of the confidence radius that more data cannot reduce, in metres."""
     kind = "eeg" if set(model.channels.types) == {"eeg"} else "meg"
     floor = RADIUS_FLOORS[kind][model.sources.is_own_head]
     return float(np.hypot(floor, NINE_IN_TEN * model.sources.fit_error))
@@ -34,7 +34,8 @@ def radius(
 
     What the dipole leaves unexplained, beyond the noise, counts as an error of the model.
     """
-    is_own_head, floor = model.sources.is_own_head, radius_floor(model)
+    is_own_head = model.sources.is_own_head
+    floor = radius_floor(model)
     if not dipole.refined:  # the grid's step, and the usual share of the fields' error
         return float(np.hypot(1.4 * floor, model.sources.spacing))
     power = topography @ topography
@@ -44,10 +45,11 @@ def radius(
     model_error = (
         max(FIELD_ERRORS[is_own_head] ** 2, unexplained) * power / len(topography)
     )
-    # This is the bound of a fit that knows both errors. The fit itself trusts finer details
-    # only where its residual has shown the model to be that good.
+    # This is the Cramér-Rao bound with both the noise and the model error. The fit itself
+    # assumes a smaller model error only if its residual supports that.
     white = whitener_of(noise_cov + model_error * np.eye(len(topography)))
-    slopes, span = dipole.slopes @ white.T, span_of(dipole.gain @ white.T)
+    slopes = dipole.slopes @ white.T
+    span = span_of(dipole.gain @ white.T)
     slopes -= slopes @ span.T @ span
     cov = np.linalg.pinv(slopes @ slopes.T, hermitian=True)
     return float(np.hypot(floor, NINE_IN_TEN * np.sqrt(cov.trace())))

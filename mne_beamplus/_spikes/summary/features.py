@@ -1,7 +1,7 @@
 """What a reader would note of a cluster: its shape, its field, and its timing.
 
-No feature asks whether one dipole explains the field, which real discharges often deny. A
-dipole serves only as the rival of the eyes.
+A dipole's goodness of fit is not a feature, because real discharges are often not dipolar. A
+dipole is fitted only to compare its residual with that of the eyes' fields.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ from ..._linalg.filters import divide, unit_rows
 from ..._linalg.threads import spread_out
 from ..._linalg.types import Array
 from ..blocks import Blocks
-from ..head import Head
+from ..head import ReducedHead
 from ..noise import NoiseModel
 from ..parameters import (
     FAINT_FIELD,
@@ -43,7 +43,7 @@ class FeatureExtractor:
         self,
         blocks: Blocks,
         noise: NoiseModel,
-        head: Head,
+        head: ReducedHead,
         array: SensorArray,
         runs: list[Run],
     ) -> None:
@@ -64,10 +64,8 @@ class FeatureExtractor:
         """Take every measure of a cluster."""
         blocks, used, mean = self.blocks, event.averaged, event.data
         pattern, scale = event.pattern, event.scale
-        waves, field = (
-            blocks.waves_at(used.samples)[:, scale],
-            unit_rows(event.topography),
-        )
+        waves = blocks.waves_at(used.samples)[:, scale]
+        field = unit_rows(event.topography)
         epochs = blocks.epochs(used.samples)
 
         broad = self.noise.broadband
@@ -149,7 +147,8 @@ class FeatureExtractor:
         own = min(max(0.6 * shape.width, 2.6 * SCALES[scale]), NEIGHBOURHOOD / 2)
         beside = (lags > own) & (lags < NEIGHBOURHOOD)
         tops = abs(waves[scale][:, lags < 2 * PEAK_REACH]).max(axis=1)
-        # A rhythm has waves on both sides, and a double spike on one.
+        # Both sides are averaged, because a rhythm has similar waves on both and a double spike
+        # on only one.
         sides = np.split(waves[scale] * beside, [shape.peak], axis=1)
         neighbours = np.median(
             divide(np.mean([side.max(axis=1) for side in sides], axis=0), tops)
@@ -157,7 +156,8 @@ class FeatureExtractor:
         close = (lags > min(max(own, 2 * PEAK_REACH), 0.8 * REFRACTORY)) & (
             lags < HALF_DISCHARGE
         )
-        # The flanks of a very strong discharge are no fast activity.
+        # The second term keeps the tails of a very strong discharge from counting as fast
+        # activity.
         usual = weights @ self.noise.cov[0] @ weights + (0.05 * np.median(tops)) ** 2
         return float(neighbours), float(
             np.median((waves[0][:, close] ** 2).mean(axis=1)) / usual

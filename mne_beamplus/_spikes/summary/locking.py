@@ -21,14 +21,15 @@ N_DELAYS = 50  # that are tried
 def ecg_locking(epochs: Array, near: Array, eeg_peak: float) -> tuple[float, float]:
     """Return the evidence that a lead shows a heart, and how much of it is locked to marks.
 
-    ``epochs`` (n, n_leads, n_lags) are about a beat long, and ``near`` masks the lags of the
-    event itself. A loose lead carries the reference electrode and with it the discharges. A
-    heart is far larger than those, and its beats are brief.
+    ``epochs`` (n, n_leads, n_lags) are about one beat long, and ``near`` masks the lags of the
+    event itself. A loose ECG lead picks up the reference electrode, and with it the discharges.
+    A real ECG is told from that by its much larger amplitude and its brief QRS complexes.
     """
     if not epochs.shape[1]:
         return 0.0, 0.0
     slopes = np.diff(epochs.astype(float), prepend=epochs[..., :1])  # without drift
-    steepest, usual = abs(slopes).max(axis=2), np.median(abs(slopes), axis=2)
+    steepest = abs(slopes).max(axis=2)
+    usual = np.median(abs(slopes), axis=2)
     crest = np.median(divide(steepest, np.maximum(usual, 1e-3 * steepest)), axis=0)
     size = np.median(np.ptp(epochs, axis=2), axis=0) / max(eeg_peak, USUAL_DISCHARGE)
     evidence = np.interp(size, HEART_OVER_BRAIN, [0, 1])
@@ -55,7 +56,7 @@ def flash_locking(times: Array, trains: list[Array]) -> float:
         last = np.searchsorted(flashes, times) - 1
         periods = np.diff(flashes, append=np.inf)[last]
         delays = times - flashes[last]
-        # After fast flashes, every instant has about the same delay.
+        # In a fast train every event closely follows some flash, so those are left out.
         inside = (last >= 0) & (periods > REFRACTORY)
         inside &= delays < np.minimum(periods, FLASH_LATENCY)
         if inside.any():

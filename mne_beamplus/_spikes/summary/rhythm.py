@@ -16,19 +16,19 @@ from ..parameters import (
     LEAST_REGULARITY,
     LEAST_WAVE,
     LONGEST_PERIOD,
+    MIN_RECURRENCE,
     ON_TIME,
     PERIODIC_RATE,
     PRIOR_INTERVALS,
-    RECURRING,
     REGULAR_BY_CHANCE,
     RUN_RATES,
-    SLOW,
+    SLOW_SIGMA,
     SLOW_WAVE,
 )
 from ..records import Cluster, MeanEvent, Pattern, Run, rhythmicity_at
 from .waveform import wave_between
 
-# The share of the intervals between random times that are on time.
+# The fraction of a Poisson process's intervals that lie within ON_TIME of their median.
 AT_RANDOM = 2.0 ** -ON_TIME[0] - 2.0 ** -ON_TIME[1]
 MOST_COMPLEXES = 20  # that are read to find their period
 SPORADIC = Pattern("sporadic", None, np.zeros((0, 2)))
@@ -43,13 +43,14 @@ def regularity(times: Array) -> float:
 
 
 def steadiness(times: Array) -> float:
-    """Return how exactly events keep a pulse, of which beats may be missed; 1 is a clock."""
+    """Return how constant the events' rate is, from 0 to 1. Missed beats are allowed."""
     intervals = np.diff(times)
     if not len(intervals):
         return 0.0
     beats = intervals / usual_interval(times)
     agreement = np.cos(2 * np.pi * beats).clip(0) ** 2 * (beats < 3.5)
-    return _above_chance(agreement, 1 / 4)  # the mean of such half waves
+    # 1/4 is the mean agreement of random intervals.
+    return _above_chance(agreement, 1 / 4)
 
 
 def usual_interval(times: Array) -> float:
@@ -65,10 +66,12 @@ def find_pattern(
     cluster: Cluster, mean: MeanEvent, runs: list[Run], blocks: Blocks
 ) -> Pattern:
     """Tell whether a cluster's events are spike-and-wave, periodic or sporadic."""
-    times, pattern = cluster.events.times, _marked_runs(cluster, runs)
+    times = cluster.events.times
+    pattern = _marked_runs(cluster, runs)
     in_runs = pattern.frequency is not None
     if not in_runs and len(cluster.marks) >= FEWEST_PERIODIC:
-        # Faint events fill the gaps of a pattern, but do not make one of scattered marks.
+        # Events below the threshold may fill gaps in a periodic train, but only if the marks
+        # themselves are frequent enough.
         if np.median(np.diff(cluster.marks.times)) <= LONGEST_PERIOD:
             pattern = periodic_pattern(times)
         if pattern.frequency is None:
@@ -133,7 +136,7 @@ def period_of_complexes(epochs: Array, sfreq: float) -> float | None:
 
     ``epochs`` (n, n_dims, n_lags) reach `LONGEST_PERIOD` from each mark.
     """
-    step = max(int(SLOW * sfreq), 1)
+    step = max(int(SLOW_SIGMA * sfreq), 1)
     slow = ndimage.uniform_filter1d(epochs, step)[
         ..., epochs.shape[2] // 2 % step :: step
     ]
@@ -151,9 +154,12 @@ def period_of_complexes(epochs: Array, sfreq: float) -> float | None:
     size = divide(ndimage.correlate1d(trace, unit_rows(shape)), np.sqrt(power))
     later = (lags > 2 * SLOW_WAVE) & (lags < LONGEST_PERIOD - SLOW_WAVE)
     both = np.vstack([size[:, later], size[:, ::-1][:, later]])
-    typical, error = both.mean(axis=0), both.std(axis=0) / np.sqrt(len(both) - 1)
+    typical = both.mean(axis=0)
+    error = both.std(axis=0) / np.sqrt(len(both) - 1)
     typical *= typical > student.isf(BY_CHANCE, len(both) - 1) * error
-    return float(lags[later][typical.argmax()]) if typical.max() > RECURRING else None
+    return (
+        float(lags[later][typical.argmax()]) if typical.max() > MIN_RECURRENCE else None
+    )
 
 
 def _trains(times: Array, period: float, fewest: int) -> list[Array]:

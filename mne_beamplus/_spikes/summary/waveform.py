@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from ..._linalg.filters import divide
 from ..._linalg.types import Array
-from ..parameters import PEAK_REACH, SLOW, SLOW_WAVE, SPIKE_WIDTH, USUAL_LIKENESS
+from ..parameters import PEAK_REACH, SLOW_SIGMA, SLOW_WAVE, SPIKE_WIDTH, USUAL_LIKENESS
 from ..records import Shape
 
 
@@ -28,11 +28,11 @@ def shape_of(trace: Array, sfreq: float, reach: float) -> Shape:
         return float(i - (level - slope[i]) / (slope[i - 1] - slope[i])) / sfreq
 
     def slow_beyond(edge: float, side: int) -> float:
-        start = min(max(1.5 * edge, 2.5 * SLOW), SLOW_WAVE)
+        start = min(max(1.5 * edge, 2.5 * SLOW_SIGMA), SLOW_WAVE)
         inside = (side * lags > start) & (side * lags < start + SLOW_WAVE)
         return float(np.sqrt(np.mean(slow[inside] ** 2)))
 
-    slow = ndimage.gaussian_filter1d(trace, SLOW * sfreq)
+    slow = ndimage.gaussian_filter1d(trace, SLOW_SIGMA * sfreq)
     rise, fall = down_to(0.5, -1), down_to(0.5, 1)
     tip = (down_to(0.8, -1) + down_to(0.8, 1)) / (rise + fall)
     return Shape(peak, rise, fall, tip, slow_beyond(rise, -1), slow_beyond(fall, 1))
@@ -54,9 +54,9 @@ def wave_between(mean: Array, sfreq: float, period: float) -> float:
 
 
 def mean_likeness(rows: Array, noise: float = 0.0) -> float:
-    """Return the mean cosine between pairs of rows, drawn toward the usual if they are few.
+    """Return the mean cosine between pairs of rows, shrunk toward `USUAL_LIKENESS`.
 
-    ``noise`` is power of each row that is not to count against it.
+    ``noise`` is the noise power of each row, which is subtracted before it is normalised.
     """
     power, n = np.vecdot(rows, rows), len(rows)
     unit = divide(rows, np.sqrt(np.maximum(power - noise, power / 3))[:, None])
