@@ -1,8 +1,8 @@
 """Bring any set of electrodes, or a digitised head shape, onto the standard head.
 
-The standard head is the template in its own head frame, under the 10-05 cap. Fiducials
-give the turn, and names check it or stand in for them. With neither, the axes are taken as
-declared, and the cap's shape checks them.
+The standard head is the template in its own head frame, under the 10-05 cap. The rotation comes
+from the fiducials. Standard electrode names check it, or replace missing fiducials. With
+neither, the axes are taken as declared and are checked against the cap's shape.
 """
 
 import re
@@ -28,18 +28,21 @@ from .surface_fit import Surface, angle_of, fit_sphere, similarity
 from .template_bem import fsaverage_surface, standard_to_template
 
 MIDDLE = np.array([0.0, 0.015, 0.045])  # of the standard head
-FEWEST = 6  # electrodes that show a cap's turn and size
-# Metres. Real caps lie within a third of the first from their names' places, as a
-# median, and no single electrode is as far as the second.
+FEWEST = 6  # electrodes needed to estimate a cap's rotation and size
+# Metres: the largest median distance, and the largest single distance, of electrodes from their
+# standard positions. Real caps have a median of under a third of the first.
 OFF_NAMES, STRAY = 0.025, 0.05
-OFF_SCALP = 0.012  # a median gap that no head leaves after a fit
-# Degrees. A cap is worn within the first of its fiducials, and is upright within the second.
+OFF_SCALP = 0.012  # metres: a larger median gap after the fit is implausible for a head
+# Degrees: the largest plausible rotation of a cap against its fiducials, and the largest tilt
+# at which it still counts as upright.
 ASKEW, UPRIGHT = 15.0, 50.0
-IN_THE_AIR = 0.025  # metres from the scalp, which no hair explains
-# The length of the electrodes' mean direction. It is 0.5 for half a sphere.
+IN_THE_AIR = 0.025  # metres from the scalp, more than hair can explain
+# Electrodes cover only a patch if their mean unit direction is longer than this. It is 0.5 for
+# a hemisphere.
 PATCH = 0.7
-IDEAL = 0.01  # a spread of radii, as a share, that only a computed sphere has
-# A turn is believed if it takes the gap below this share of what it was.
+# Positions lie on an ideal sphere if their radii have a smaller relative spread than this.
+IDEAL = 0.01
+# A rotation is accepted if it reduces the gap below this fraction of what it was.
 CLEARLY_BETTER = 0.5
 FEWEST_SHAPE_POINTS = 20
 
@@ -69,7 +72,7 @@ def fiducials_of(info: mne.Info) -> dict[str, Array]:
 def align_cap(
     names: Sequence[str], positions: Array, fiducials: dict[str, Array]
 ) -> Alignment:
-    """Fit turn, size and shape, or raise with the reason why that cannot be done."""
+    """Fit rotation, size and shape, or raise with the reason why that cannot be done."""
     if len(names) < FEWEST:
         return Alignment(np.eye(4), positions)
     named, want, by_name = _places_of(names)
@@ -137,7 +140,7 @@ def _places_of(names: Sequence[str]) -> tuple[Array, Array, bool]:
 def turn_from_names(names: Sequence[str], positions: Array) -> float:
     """Return the degrees by which electrodes are turned from where their names belong.
 
-    It is 0 without standard names, and raises if no turn brings them there.
+    It is 0 without standard names. This raises if no rotation fits the names.
     """
     if len(names) < FEWEST or is_patch(positions):
         return 0.0
@@ -212,7 +215,8 @@ def _by_names(names: Array, have: Array, want: Array) -> Array:
 
 def _check_upright(points: Array, measured: bool) -> None:
     directions = unit_rows(points - fit_sphere(points)[0])
-    # Nets that go all around have no clear mean, but they leave the neck free.
+    # A net that surrounds the head has no clear mean direction, so "up" is also estimated as
+    # the direction opposite its largest opening, the neck.
     openings = ConvexHull(directions, qhull_options="QJ").equations
     top = max(
         unit_rows(directions.mean(axis=0))[2], -openings[openings[:, 3].argmax(), 2]
@@ -230,7 +234,8 @@ def _check_upright(points: Array, measured: bool) -> None:
 
 def _centred(points: Array) -> Array:
     """Return the shift and size that bring a cap near the standard head."""
-    (centre, radius), surface = fit_sphere(points), _cap_surface()
+    (centre, radius) = fit_sphere(points)
+    surface = _cap_surface()
     directions = unit_rows(points - centre)
     theirs, size = fit_sphere(MIDDLE + directions * surface.radius(directions)[:, None])
     rough = from_matvec(size / radius * np.eye(3), theirs - size / radius * centre)
@@ -241,7 +246,7 @@ def _centred(points: Array) -> Array:
 
 
 def _by_shape(points: Array, measured: bool) -> Array:
-    """Return a small turn that the cap's shape clearly asks for; raise for a large one."""
+    """Return a small rotation if it clearly improves the fit; raise if a large one does."""
     surface, results = _cap_surface(), []
     gap = surface.fit(_on_cap(points), turn=False, stretch=False)[1]
     for degrees in (0, 90, 180, 270):
@@ -251,7 +256,7 @@ def _by_shape(points: Array, measured: bool) -> Array:
             _on_cap(apply_trans(turn, points)), turn=True, stretch=False
         )
         results.append((left, matrix @ turn))
-    # A head is longer than it is wide, so a quarter turn shows in any real cap.
+    # A head is longer than it is wide, so a rotation by 90° is detectable in any real cap.
     lengthwise, across = (min(results[i][0], results[i + 2][0]) for i in (0, 1))
     left, matrix = min(results, key=lambda result: result[0])
     clear = left < CLEARLY_BETTER * gap - 1e-4
@@ -273,7 +278,7 @@ def _on_cap(points: Array) -> Array:
 
 
 def _off_sphere(points: Array, named: Array, want: Array) -> Array:
-    """Move ideal positions to where a real head has them. They say nothing of its size."""
+    """Warp spherical positions onto the standard head. Their radius is ignored."""
     ideal = mne.channels.make_standard_montage("spherical_1005").get_positions()[
         "ch_pos"
     ]

@@ -27,8 +27,9 @@ MNI305_TO_152 = np.array(
         [0.0, 0.0, 0.0, 1.0],
     ]
 )
-# Metres: the step at which an atlas is sampled, and how much farther than the nearest one
-# a sample may lie and still vote on a name. Beyond the last from any region there is no name.
+# Metres: the step at which an atlas is sampled, the width of the Gaussian that weights the
+# samples' votes on a name, and the distance from all regions beyond which a position has no
+# name.
 SAMPLING, VOTE, FARTHEST = 0.002, 0.003, 0.03
 IN_MM = np.diag([1e3, 1e3, 1e3, 1.0])
 N_VOTERS = 27  # the samples that name a single position
@@ -186,7 +187,8 @@ class Atlas:
     def _samples(self) -> tuple[Array, Array, Array, list[str]]:
         """The named points (3, n), their voxels, each one's index of the names, and those.
 
-        They are the atlas's own, so that they do not move with a position.
+        They lie on the atlas's own grid, so they do not depend on the position that is looked
+        up.
         """
         step = max(round(SAMPLING / self._voxel_size), 1)
         labels = self.volume[::step, ::step, ::step].astype(np.int32)
@@ -201,7 +203,7 @@ class Atlas:
 
     @staticmethod
     def vote(index: Array, distances: Array) -> int:
-        """Return the index that the nearest points share. One stray voxel does not decide."""
+        """Return the region by a distance-weighted vote, which is robust to a stray voxel."""
         weights = np.exp(-0.5 * ((distances - distances.min()) / VOTE) ** 2)
         return int(np.bincount(index, weights).argmax())
 

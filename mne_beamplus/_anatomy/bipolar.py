@@ -32,7 +32,8 @@ def unpaired(raw: mne.io.BaseRaw, pairs: dict[str, tuple[str, str]]) -> mne.io.B
     live = sizes >= DEAD * np.median(sizes)
     if not live.all():
         warn(f"Left out, dead: {listing(np.compress(~live, good).tolist())}.")
-    good, probes = np.compress(live, good).tolist(), probes[live]
+    good = np.compress(live, good).tolist()
+    probes = probes[live]
 
     names, incidence = _incidence([pairs[label] for label in good])
     inverse = np.linalg.pinv(incidence)
@@ -48,11 +49,9 @@ def unpaired(raw: mne.io.BaseRaw, pairs: dict[str, tuple[str, str]]) -> mne.io.B
     used &= np.bincount(chain, used)[chain] > 1
     if not used.any():
         raise ValueError("No pair of scalp electrodes is good. Check info['bads'].")
-    names, chain, inverse = (
-        np.compress(used, names).tolist(),
-        chain[used],
-        inverse[used],
-    )
+    names = np.compress(used, names).tolist()
+    chain = chain[used]
+    inverse = inverse[used]
 
     others = [
         name for name in raw.ch_names if name not in pairs and name.upper() not in names
@@ -88,7 +87,7 @@ def unpaired(raw: mne.io.BaseRaw, pairs: dict[str, tuple[str, str]]) -> mne.io.B
         *zip(
             notes.onset - raw.first_time, notes.duration, notes.description, strict=True
         ),
-        *(  # the result keeps the name of the first file alone
+        *(  # The result keeps only the first file's name, so the joins must be annotated.
             (time, 0.0, "EDGE boundary")
             for time in edf_joins(raw)
             if 0 < time < raw.duration and len(raw.filenames) > 1
@@ -103,7 +102,7 @@ def unpaired(raw: mne.io.BaseRaw, pairs: dict[str, tuple[str, str]]) -> mne.io.B
 
 
 def _gathered(pieces: Iterable[Array], shape: tuple[int, int]) -> Array:
-    """Lay pieces end to end. A long result is backed by a file that goes when it does."""
+    """Concatenate pieces. A long result is memory-mapped to a temporary file."""
     if shape[0] * shape[1] <= MOST_IN_MEMORY:
         return np.hstack(list(pieces))
     try:

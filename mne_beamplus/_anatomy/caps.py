@@ -11,8 +11,9 @@ from .._utils.messages import listing, warn
 MAKERS = re.compile(r"biosemi|GSN|EGI")
 NUMBERED = re.compile(r"\D*(1[1-9]|[2-9]\d|\d{3})")  # as no name of the 10-05 system is
 SOCKETS = 32  # in each of BioSemi's banks A, B, ...
-# The share of a cap's labels that a recording of that cap has, and the most that are not its.
-COMPLETE, STRANGERS = 0.8, 2
+# A recording matches a cap if it has this fraction of the cap's labels, and at most this many
+# labels that the cap lacks.
+COMPLETE, MAX_UNKNOWN = 0.8, 2
 
 
 def sockets_of(name: str, labels: Sequence[str]) -> dict[str, str]:
@@ -34,9 +35,9 @@ def fitting_montages(labels: Sequence[str]) -> list[str]:
             list(sockets_of(name, labels))
             or mne.channels.make_standard_montage(name).ch_names
         )
-        strangers, unused = _compare(labels, known)
-        if len(strangers) <= STRANGERS and len(unused) < (1 - COMPLETE) * len(known):
-            misfits[name] = len(strangers) + len(unused)
+        unknown, unused = _compare(labels, known)
+        if len(unknown) <= MAX_UNKNOWN and len(unused) < (1 - COMPLETE) * len(known):
+            misfits[name] = len(unknown) + len(unused)
     return sorted(misfits, key=misfits.__getitem__)
 
 
@@ -49,16 +50,14 @@ def advice(labels: Sequence[str]) -> str:
 
 
 def check_size(labels: Sequence[str], known: Sequence[str], *, is_makers: bool) -> None:
-    """Refuse a maker's montage of a smaller cap, and doubt any other of the wrong size."""
+    """Refuse a maker's montage that is too small, and warn of other size mismatches."""
     if sum(bool(NUMBERED.fullmatch(name)) for name in known) < len(known) / 3:
         return  # a name such as C3 means one place in every cap
-    strangers, unused = _compare(labels, known)
+    unknown, unused = _compare(labels, known)
     last = known[round(COMPLETE * len(known)) :]
-    if len(strangers) > STRANGERS:
-        doubt = (
-            f"lacks {listing(strangers, 4)}, so it seems to be that of a smaller cap"
-        )
-    elif len(set(last) - set(unused)) <= STRANGERS < len(last) / 2:
+    if len(unknown) > MAX_UNKNOWN:
+        doubt = f"lacks {listing(unknown, 4)}, so it seems to be that of a smaller cap"
+    elif len(set(last) - set(unused)) <= MAX_UNKNOWN < len(last) / 2:
         doubt = f"also has {listing(unused, 4)}, so it may be that of a larger cap"
     else:
         return
@@ -66,7 +65,7 @@ def check_size(labels: Sequence[str], known: Sequence[str], *, is_makers: bool) 
         f"The montage {doubt}, in which the same labels mean other places. Check it against "
         f"the cap.{advice(labels)}"
     )
-    if is_makers and len(strangers) > STRANGERS:
+    if is_makers and len(unknown) > MAX_UNKNOWN:
         raise ValueError(message)
     warn(message)
 
@@ -81,7 +80,7 @@ def _compare(
     letters = {name.rstrip("0123456789") for name in names}
     if "A" in letters and "A3" in names:
         letters |= set("ABCDEFGH")
-    strangers = [
+    unknown = [
         label
         for label in labels
         if (name := Derivation.parse(label).electrode) not in names
@@ -89,4 +88,4 @@ def _compare(
         and name[-1:].isdigit()
         and name.rstrip("0123456789") in letters
     ]
-    return strangers, [name for name in known if name.upper() not in have]
+    return unknown, [name for name in known if name.upper() not in have]

@@ -39,8 +39,9 @@ from .template_bem import standard_to_template
 
 # Metres. Digitised points lie this close to their own scalp (median).
 OWN_SCALP = 0.005
-INDEPENDENT = 40  # points; the errors of more are much alike
-# Metres by which a fit to a smooth scalp may have slid, without a gap to show it.
+# The effective number of independent points, since their errors are correlated.
+INDEPENDENT = 40
+# Metres by which a fit can slide along a smooth scalp without raising its residual.
 SLIDE = 0.006
 N_ROUNDS = 12  # of choosing each point's nearest vertex
 # Metres: how far the 10-20 rule leaves an electrode from its place, and how far the
@@ -92,10 +93,8 @@ def _is_a_template_cap(names: list[str], positions: Array) -> bool:
     centre, radius = fit_sphere(positions)
     if np.linalg.norm(positions - centre, axis=1).std() < IDEAL * radius:
         return True
-    standard, keys = (
-        standard_positions(),
-        [Derivation.parse(n).electrode for n in names],
-    )
+    standard = standard_positions()
+    keys = [Derivation.parse(n).electrode for n in names]
     wanted = [standard.get(key, standard.get(SYNONYMS.get(key, ""))) for key in keys]
     if any(pos is None for pos in wanted):
         return False
@@ -124,13 +123,12 @@ def coregister(info: mne.Info, folder: Path) -> tuple[mne.Info, Transform]:
         @ standard_to_template()
     )
     good = eeg & ~channels.among(info["bads"])
-    names, positions = (
-        np.compress(good, channels.names).tolist(),
-        channels.positions(info)[good],
-    )
+    names = np.compress(good, channels.names).tolist()
+    positions = channels.positions(info)[good]
     if not eeg.all() and is_patch(positions):
-        good[:] = False  # it stays where the MEG's head frame has it
-    # The cap meets the same checks as on the template, and so gets the same sides.
+        # Too few electrodes to align: keep their positions in the MEG's head frame.
+        good[:] = False
+    # The cap is aligned and checked as for the template, so left and right agree with it.
     cap = align_cap(names, positions, fiducials_of(info)) if good.any() else None
     is_turned = cap is not None and angle_of(cap.matrix) > ASKEW
     trans = None
@@ -178,7 +176,7 @@ def coregister(info: mne.Info, folder: Path) -> tuple[mne.Info, Transform]:
 
 
 def _rigid(matrix: Array, points: Array) -> Array:
-    """Take the size and the stretch out of a map, and keep where it takes the points' mean."""
+    """Remove the scaling from an affine map, and keep where it takes the points' mean."""
     mean = points.mean(axis=0)
     turn, scale = split_affine(matrix, mean)
     turn[:3, :3] /= scale
@@ -191,9 +189,9 @@ def _fitted(
 ) -> Transform | None:
     """Fit the digitised points, near where the template has the head frame.
 
-    MNE's iterative closest points stop long before a cap has slid to its place on a smooth
-    scalp, so the gaps are minimised directly. Hair or a cap lifts all points, and must not
-    move the head, so that gap is fitted too. It is None for a cap without such points.
+    MNE's ICP stops too early for a cap on a smooth scalp, so the distances are minimised
+    directly. Hair or a cap lifts all points off the scalp, so a common offset is fitted too.
+    The result is None for EEG without digitised points and fiducials.
     """
     points = digitised(info)
     has_points = len(points) >= FEWEST_SHAPE_POINTS // 2
@@ -203,11 +201,9 @@ def _fitted(
     if not has_points:
         return Transform("head", "mri", start)
     tree, normals = KDTree(scalp["rr"]), _normals(scalp)
-    middle, ours, theirs = (
-        apply_trans(start, MIDDLE),
-        fiducials_of(info),
-        _fiducials(folder),
-    )
+    middle = apply_trans(start, MIDDLE)
+    ours = fiducials_of(info)
+    theirs = _fiducials(folder)
     weight = min(np.sqrt(INDEPENDENT / len(points)), 1)
 
     def matrix(x: Array) -> Array:
@@ -220,7 +216,9 @@ def _fitted(
         away = apply_trans(matrix(x), points) - scalp["rr"][nearest]
         above = np.vecdot(away, normals[nearest]) / USUAL_GAP
         gaps = [weight * (above - x[6]), x / 3]
-        if ours:  # people differ in the place of their ears, but both lie at one height
+        # The ear points vary between people, so only the direction of the line between them is
+        # constrained.
+        if ours:
             off = {key: apply_trans(matrix(x), ours[key]) - theirs[key] for key in ours}
             uneven = np.cross(
                 unit_rows(theirs["rpa"] - theirs["lpa"]), off["rpa"] - off["lpa"]
@@ -228,7 +226,8 @@ def _fitted(
             gaps += [off["nasion"] / USUAL_GAP, uneven / (2 * USUAL_GAP)]
         return np.concatenate(gaps)
 
-    x = np.zeros(7)  # the turn, the shift and the common gap, over their usual sizes
+    # The rotation, the shift and the common offset, each divided by its usual size.
+    x = np.zeros(7)
     for _ in range(N_ROUNDS):
         nearest = tree.query(apply_trans(matrix(x), points))[1]
         x = least_squares(misfit, x, loss="soft_l1", args=(nearest,)).x

@@ -56,8 +56,8 @@ def template_grid(spacing: float) -> mne.SourceSpaces:
             verbose="error",
         )
     (grid,) = src
-    # MNE's own test against a surface this dense takes a minute. But a ray from the
-    # centre meets the skull once, so the vertex in a point's direction tells as much.
+    # MNE's inside test takes a minute for so dense a surface. The skull is star-shaped around
+    # its centre, so it is enough to compare with the vertex in each point's direction.
     points, wall = grid["rr"][grid["vertno"]] - centre, skull["rr"] - centre
     ahead = wall[KDTree(unit_rows(wall)).query(unit_rows(points))[1]]
     inside = np.vecdot(points, points) < np.vecdot(ahead, ahead)
@@ -120,7 +120,8 @@ def _nearest_sources(
     size: tuple, shape: tuple, to_grid: bytes, inuse: bytes
 ) -> csr_array:
     """Return (n_voxels, n_points). The axes of FreeSurfer's voxels are those of the grid."""
-    matrix, strides = np.frombuffer(to_grid).reshape(4, 4), np.cumprod([1, *shape[:2]])
+    matrix = np.frombuffer(to_grid).reshape(4, 4)
+    strides = np.cumprod([1, *shape[:2]])
     used = np.frombuffer(inuse, bool)
     voxels, points = np.zeros((2, 1), np.int32)
     for axis in (2, 1, 0):  # the first one runs fastest

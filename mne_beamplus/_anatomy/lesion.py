@@ -47,7 +47,8 @@ class Lesion:
                 "a 3D image that is above 0 in the lesion."
             )
         data = data.reshape(data.shape[:3])
-        # Whole numbers are labels, and fractions are chances or the blur of a resampling.
+        # Integer values are labels. Fractional ones are probabilities or come from resampling,
+        # and are thresholded at half their maximum.
         mask = data > (0 if (data % 1 == 0).all() else data.max() / 2)
         (box,) = ndimage.find_objects(mask.view(np.uint8))
         corner = from_matvec(np.eye(3), [part.start for part in box])
@@ -103,7 +104,7 @@ def _load(path: Path, verbose: str) -> nibabel.spatialimages.SpatialImage:
 
 
 def _affine_of(image: nibabel.spatialimages.SpatialImage, sources: Sources) -> Array:
-    """Return the way from voxels to the scan's millimetres, if the header names that space."""
+    """Return the affine from voxels to the scan's mm, or raise if the space is wrong."""
     header, is_template = image.header, sources.subject == "fsaverage"
     code = (
         int(header["sform_code"] or header["qform_code"])

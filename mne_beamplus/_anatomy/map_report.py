@@ -31,7 +31,8 @@ def add_map(
 ) -> None:
     """Add a map that is described by its Name, Label, Quantity and Peak."""
     kind = about["Peak"]
-    cut, colours = brain.points[peak_of(values, kind)], Colours.of(values, kind)
+    cut = brain.points[peak_of(values, kind)]
+    colours = Colours.of(values, kind)
     panels = [
         _panel(
             brain.pixels(values, colours, normal, cut[normal]),
@@ -53,7 +54,8 @@ def add_map(
 
 def _panel(pixels: Array, normal: int, at: float, sides: str) -> str:
     """Lay one slice out in HTML. A study has many, and Matplotlib takes ten times as long."""
-    content, title = io.BytesIO(), f"{'xyz'[normal]} = {at:.0f} mm"
+    content = io.BytesIO()
+    title = f"{'xyz'[normal]} = {at:.0f} mm"
     imsave(content, pixels[::-1], format="png", pil_kwargs={"compress_level": 1})
     letters = "".join(
         f'<span style="position:absolute;top:2em;{edge}:0.5em;color:white">{side}</span>'

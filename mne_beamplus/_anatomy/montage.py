@@ -26,8 +26,9 @@ FIDUCIALS = {
     "lpa": ("LPA", "FIDT9"),
     "rpa": ("RPA", "FIDT10"),
 }
-# The frames of MNE and BIDS whose axes are not those of the head frame. In "ALS", x points
-# to the nose and y to the left. The templates' frames differ by less than a fit mends.
+# The frames of MNE and BIDS whose axes are not those of the head frame. In "ALS", x points to
+# the nose and y to the left. The template frames are all treated as MNI, since the later fit
+# absorbs their differences.
 FRAMES = dict.fromkeys(
     ("ctf_head", "ctf_meg", "CTF", "4DBti", "KitYokogawa", "EEGLAB", "EEGLAB-HJ"), "ALS"
 ) | dict.fromkeys(("mri", "mni_tal", "fs_tal", "ras", "ACPC", "ScanRAS"), "MNI")
@@ -69,7 +70,7 @@ def load_montage(montage: MontageLike) -> DigMontage:
         )
     try:
         return _read_montage(path)
-    except Exception as error:  # MNE's parsers fail with all kinds
+    except Exception as error:  # MNE's parsers raise many types of exception.
         raise ValueError(
             f"Cannot read the montage {path}: {error}. See mne.channels."
             "read_custom_montage for the formats; a .tsv or .csv file has one header "
@@ -125,7 +126,7 @@ def in_head_frame(positions: dict, frame: str = "unknown") -> DigMontage:
     marks = {key: positions.get(key) for key in FIDUCIALS}
     for key, names in FIDUCIALS.items():
         for name in [name for name in ch_pos if name.upper() in names]:
-            # Nz is also an electrode, which stays one beside a measured nasion.
+            # Nz is also an electrode, and is kept as one if the nasion was measured.
             marks[key] = ch_pos.pop(name) if marks[key] is None else marks[key]
     if not ch_pos:
         raise ValueError("it lists no electrode")

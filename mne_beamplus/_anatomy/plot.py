@@ -60,7 +60,8 @@ def plot_map(
     values = np.full(len(sources), np.nan)
     values[sources.rows_of(stc)] = data[:, column]
     kind = "largest" if np.nanmin(values) < -np.nanmax(values) / 4 else "highest"
-    brain, figure = BrainSlices(sources, subjects_dir), new_figure(10, 3.5)
+    brain = BrainSlices(sources, subjects_dir)
+    figure = new_figure(10, 3.5)
     figure.set_layout_engine("none")
     title = f"At {stc.times[column]:.3f} s" if data.shape[1] > 1 else " "
     brain.plot(

@@ -78,7 +78,8 @@ def prepare_raw(
     check_raw(raw)
     with mne.use_log_level(verbose):
         raw = raw.copy()
-        # MNE cannot retype a channel that is in a projector, and this one comes back.
+        # MNE cannot change the type of a channel that is in a projector. An inactive average
+        # reference is therefore removed here, and added again at the end.
         projs = enumerate(raw.info["projs"])
         if idle := [
             i
@@ -145,17 +146,16 @@ def _reclaim_midline(raw: mne.io.BaseRaw) -> None:
 
 
 def _is_screen_layout(raw: mne.io.BaseRaw, labels: list[str], positions: Array) -> bool:
-    """Tell whether MNE has wrapped a Neuroscan file's windows around the unit sphere.
+    """Tell whether the positions are a Neuroscan display layout, mapped to the unit sphere.
 
-    That is all that such a file holds, so labels with a standard place are better.
+    Such a file holds no real positions, so the standard positions of its labels are better.
     """
     if Path(raw.filenames[0] or "").suffix.lower() != ".cnt":
         return False
     radii = np.linalg.norm(positions[np.isfinite(positions[:, 0])], axis=1)
     matched = match_electrodes(labels, standard_positions())
-    is_sphere = (
-        len(radii) and abs(np.median(radii) - 1) < 0.3
-    )  # a montage has other sizes
+    # Real positions, in any unit, do not have a radius near 1.
+    is_sphere = len(radii) and abs(np.median(radii) - 1) < 0.3
     return bool(is_sphere and matched and not other_system(labels, matched))
 
 
@@ -198,7 +198,7 @@ def _place(raw: mne.io.BaseRaw, labels: list[str], given: MontageLike) -> None:
             name: sockets.get(Derivation.parse(name).electrode, name) for name in labels
         }
         raw.rename_channels(plugged, verbose="error")
-        # The names have places on a real head, whereas MNE's BioSemi caps are spheres.
+        # Use the 10-05 positions of these names, because MNE's BioSemi montages are spherical.
         labels, given = list(plugged.values()), None
     montage = load_montage(given)
     places = montage.get_positions()["ch_pos"]
@@ -212,7 +212,7 @@ def _place(raw: mne.io.BaseRaw, labels: list[str], given: MontageLike) -> None:
         raise ValueError(
             f"The EEG labels ({listing(labels, 6)}) are not those of "
             f"{'the 10-05 system' if given is None else 'the montage'}. "
-            + f"They look like those of {system}. " * bool(system)
+            + (f"They look like those of {system}. " if system else "")
             + "Pass the cap's montage (--montage on the command line), or rename the channels."
             + advice(labels)
         )

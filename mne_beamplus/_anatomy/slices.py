@@ -46,12 +46,13 @@ class BrainSlices:
         self.folder = subject_folder(sources.subject, subjects_dir)
         self.anatomy, self.description = _find_anatomy(sources, self.folder)
         extent = self.points
-        if self.anatomy is not None:  # a label's few sources are no frame for a head
+        # Show the whole brain, even if a label leaves only a few sources.
+        if self.anatomy is not None:
             self._volume = np.asarray(self.anatomy.dataobj)
             self._white = max(np.quantile(self._volume[::4, ::4, ::4], 0.995), 1e-12)
             centre = sources.mri_to_world[:3, 3] * 1e3 + [0, -15, 10]
             extent = np.vstack([extent, centre - HALF_BRAIN, centre + HALF_BRAIN])
-        margin = 2 * MARGIN if self.folder else MARGIN  # an MRI has a scalp
+        margin = 2 * MARGIN if self.folder else MARGIN  # leave room for the scalp
         self.low, self.high = extent.min(axis=0) - margin, extent.max(axis=0) + margin
 
     def plot(
@@ -109,7 +110,8 @@ class BrainSlices:
         plane[..., normal], plane[..., across], plane[..., up] = at, u, v[:, None]
         grey = 0.45 * inside if self.anatomy is None else self.grey_at(plane)
         opacity = colours.opacity(sampled) * (2 * inside - 1).clip(0)
-        pixels, shown = np.repeat(255 * grey[..., None], 3, axis=2), opacity > 0
+        pixels = np.repeat(255 * grey[..., None], 3, axis=2)
+        shown = opacity > 0
         paint = colours.scale.to_rgba(sampled[shown], bytes=True)[:, :3]
         pixels[shown] += opacity[shown, None] * (paint - pixels[shown])
         if self.lesion is not None:
@@ -140,7 +142,8 @@ class BrainSlices:
     def grey_at(self, points: Array) -> Array:
         """Return the anatomy at points (..., 3) from 0 to 1, without the face."""
         assert self.anatomy is not None
-        rows, to_voxels = points.reshape(-1, 3), np.linalg.inv(self.anatomy.affine)
+        rows = points.reshape(-1, 3)
+        to_voxels = np.linalg.inv(self.anatomy.affine)
         voxels = to_voxels[:3, :3] @ rows.T + to_voxels[:3, 3:]
         grey = ndimage.map_coordinates(self._volume, voxels, np.float32, order=1)
         if self.sources.subject != "fsaverage":
@@ -159,7 +162,7 @@ class BrainSlices:
         known = np.isfinite(values) | ~np.isfinite(values).any()
         near = known & (abs(self.points[:, normal] - at) <= 1.25 * spacing)
 
-        def bells(axis: int, pixels: Array) -> Array:
+        def gaussians(axis: int, pixels: Array) -> Array:
             places, index = np.unique(
                 self.points[near, axis].round(1), return_inverse=True
             )
@@ -167,15 +170,14 @@ class BrainSlices:
             return np.asarray((np.exp(-2 * offsets**2) * (abs(offsets) < 2))[index])
 
         rows, columns = (
-            (bells(up, v) * bells(normal, np.array([at]))).T,
-            bells(across, u),
+            (gaussians(up, v) * gaussians(normal, np.array([at]))).T,
+            gaussians(across, u),
         )
         held = np.nan_to_num(values[near], posinf=0, neginf=0)
-        size = abs(held).max(initial=0) or 1.0  # float32 has no room for some units
-        total, summed = (
-            rows @ columns,
-            rows * (held / size).astype(np.float32) @ columns,
-        )
+        # Scaled, since values in SI units can underflow in float32.
+        size = abs(held).max(initial=0) or 1.0
+        total = rows @ columns
+        summed = rows * (held / size).astype(np.float32) @ columns
         return size * divide(summed, total).astype(float), (total / AMONG).clip(0, 1)
 
 

@@ -167,7 +167,8 @@ def in_subject(
 ) -> Sources:
     """Add what only the subject's folder knows.
 
-    That is a surface's scanner frame, any scaling, and how well the sensors fit a bare MRI.
+    That is the scanner frame of a surface source space, whether the MRI was scaled, and the
+    error of the coregistration with a subject from `make_subject`.
     """
     if (folder := subject_folder(sources.subject, subjects_dir)) is None:
         return sources
@@ -253,13 +254,16 @@ def check_subject(folder: Path) -> None:
         return
     try:
         record = json.loads((folder / RECORD).read_bytes())
-        version, _ = int(record["format_version"]), record["checksum"]
+        version = int(record["format_version"])
+        _ = record["checksum"]
         if version <= RECORD_VERSION:
             np.asarray(nibabel.load(folder / "mri/T1.mgz").dataobj)
             mne.read_talxfm(folder.name, folder.parent, verbose="error")
             if not (find_bem(folder, 3) and scalp_of(folder)):
                 raise FileNotFoundError("its head model is missing")
-    except Exception as error:  # readers fail on damaged files with all kinds
+    except (
+        Exception
+    ) as error:  # The readers raise many types of exception for damaged files.
         raise DamagedSubjectError(
             f"The subject {folder} is damaged ({error}). Remove that folder, and make it again."
         ) from error
@@ -272,14 +276,13 @@ def check_subject(folder: Path) -> None:
 def check_on_head(info: mne.Info, trans: Transform, bem: ConductorModel) -> None:
     """Raise if a transform leaves sensors inside the head, or far from it."""
     channels = sensors_of(info)
-    points, eeg = (
-        apply_trans(trans, channels.head_positions(info)),
-        channels.types == "eeg",
-    )
+    points = apply_trans(trans, channels.head_positions(info))
+    eeg = channels.types == "eeg"
     good = eeg & ~channels.among(info["bads"])
     names = np.compress(good, channels.names).tolist()
     outer, inner = (gaps_from(bem["surfs"][i], points) for i in (0, -1))
-    # A coil may seem to touch a coarse scalp, and an electrode is on it.
+    # Electrodes lie on the scalp, so only MEG coils are tested against it. They get 5 mm of
+    # tolerance, because the mesh is coarse.
     if (inside := (inner < 0) | (~eeg & (outer < -0.005))).any():
         fault = f"{inside.sum()} sensor(s) inside the head"
     elif eeg.any() and (gap := np.median(abs(outer[eeg]))) > FARTHEST_ELECTRODES:

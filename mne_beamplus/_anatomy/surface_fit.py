@@ -11,9 +11,10 @@ from scipy.spatial.transform import Rotation
 from .._linalg.filters import unit_rows
 from .._linalg.types import Array
 
-# Metres. A point farther from its place than this counts less and less.
+# Metres: the scale of the robust loss. Points with larger residuals get less weight.
 USUAL_GAP = 0.004
-# How far a fit usually has to go: in metres, radians, and the log of each axis's stretch.
+# The prior scales of a fit: the shift in metres, the rotation in radians, and the log of each
+# axis's stretch.
 USUAL_SHIFT, USUAL_TURN, USUAL_STRETCH = 0.02, 0.15, 0.06
 
 
@@ -52,7 +53,7 @@ class Surface:
             return from_matvec(linear, self.centre + shift - linear @ self.centre)
 
         def misfit(x: Array) -> Array:
-            # Shrinking the cloud must not shrink its misfit.
+            # Divide by the scale, or the fit could lower its residual by shrinking the points.
             gaps = self.gaps(apply_affine(affine(x), points)) / np.exp(x[0])
             return np.r_[gaps / USUAL_GAP, x[1:] / 2]
 
@@ -68,7 +69,7 @@ def fit_sphere(points: Array) -> tuple[Array, float]:
 
 
 def similarity(have: Array, want: Array) -> Array:
-    """Return the turn, size and shift (4, 4) that best take points to their places."""
+    """Return the similarity transform (4, 4) that best maps ``have`` onto ``want``."""
     weights = np.ones(len(have))
     for _ in range(5):  # so that a few wrong labels do not pull the rest
         ours, theirs = (np.average(x, axis=0, weights=weights) for x in (have, want))

@@ -69,7 +69,8 @@ class TemplateHead(Conductor):
         # A bad electrode is often one whose position is wrong, and no estimate uses it.
         good = eeg & ~channels.among(given["bads"])
         if not eeg.all() and is_patch(channels.positions(given)[good]):
-            good[:] = False  # it stays where the MEG's head frame has it
+            # Too few electrodes to align: keep their positions in the MEG's head frame.
+            good[:] = False
         if good.any():
             cap = align_cap(
                 np.compress(good, channels.names).tolist(),
@@ -193,7 +194,8 @@ def bare_template_forward(info: mne.Info, spacing: float | str) -> mne.Forward:
         logger.info(f"Computing the template forward model, {src[0]['nuse']} sources")
         return head.forward_on(src)
 
-    # Caps recur, and head positions in MEG do not. Coarse grids are quick anyway.
+    # Only EEG is cached: standard caps recur, while MEG head positions do not. Coarse grids are
+    # quick to compute anyway.
     if (
         set(head.info.get_channel_types()) != {"eeg"}
         or not CACHED[0] <= spacing <= CACHED[1]

@@ -109,7 +109,8 @@ def _solve(subjects_dir: Path, n_layers: int) -> ConductorModel:
 
 def _cast_rays(origin: Array, rays: Array, surface: dict) -> Array:
     """Return how far each unit ray runs until it first meets the surface."""
-    # A ray crosses a triangle if it is a positive mix of the rays to its corners.
+    # A ray crosses a triangle if it is a non-negative combination of the vectors to its
+    # corners.
     to_mix = np.linalg.inv((surface["rr"] - origin)[surface["tris"]].mT)
     distance = np.empty(len(rays))
     for tile in tiles(len(rays), 256):

@@ -121,7 +121,8 @@ def _write_bem(subject: Path) -> None:
     for name in ("head", "fiducials", "trans"):
         shutil.copyfile(fsaverage_file(name), folder / fsaverage_file(name).name)
     for n_layers in (1, 3):
-        bem, stem = template_bem(n_layers), "fsaverage" + "-1280" * n_layers
+        bem = template_bem(n_layers)
+        stem = "fsaverage" + "-1280" * n_layers
         mne.write_bem_solution(folder / f"{stem}-bem-sol.fif", bem)
         mne.write_bem_surfaces(folder / f"{stem}-bem.fif", bem["surfs"])
     for name, surface in zip(LAYERS, bem["surfs"], strict=True):

@@ -36,7 +36,7 @@ SURFACES = {"inner_skull": "red", "outer_skull": "yellow", "outer_skin": "cyan"}
 def plot_from_all_sides(
     brain: BrainSlices, marks: Sequence[Mark], figure: Figure | SubFigure
 ) -> Any:
-    """Draw the brain's surface, with the marks seen through it. A side shows its own."""
+    """Draw the brain's surface with the marks. A side view shows only its hemisphere's."""
     axes = [
         np.arange(low, high, VOXEL)
         for low, high in zip(brain.low, brain.high, strict=True)

@@ -138,9 +138,8 @@ def agmn_rug(
             model, moment = gate.everywhere().from_covariance(inverted=False)
             assert moment is not None
             values, vectors = np.linalg.eigh(moment)
-            data = vectors * np.sqrt(
-                model.rank * values.clip(0)
-            )  # samples with that moment
+            # Surrogate samples whose second moment is the covariance.
+            data = vectors * np.sqrt(model.rank * values.clip(0))
             power = (run(model, data, [slice(None)], 1) ** 2).mean(axis=2).sum(axis=1)
             return model.sources.subset(gate.keep).estimate(power)
 

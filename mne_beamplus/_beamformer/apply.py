@@ -137,7 +137,8 @@ def _time_frequency(
         )
     each = filters_at(filters, tfr.freqs)
     check_output_size(2 * each[0].n_outputs, tfr.data[:, 0].size)
-    picks, tstep = channels.index_in(tfr.ch_names), 1 / tfr.info["sfreq"]
+    picks = channels.index_in(tfr.ch_names)
+    tstep = 1 / tfr.info["sfreq"]
     found = []
     for trial in tfr.data:
         spectra = trial[picks].swapaxes(0, 1)
@@ -180,7 +181,8 @@ def _power(moments: Moments, filters: Beamformer, channels: Channels) -> Array:
 
 def every_sample(reader: Reader, channels: Channels, span: range) -> Iterator[Array]:
     """Yield all samples of a span; those in BAD spans that are not finite become 0."""
-    picks, gaps = channels.index_in(reader.info["ch_names"]), reader.gaps
+    picks = channels.index_in(reader.info["ch_names"])
+    gaps = reader.gaps
     chunks = cut(np.array([[span.start, span.stop]]), SAMPLES_PER_CHUNK)
     for first, last in progress(chunks, len(chunks), "Filtering"):
         data = reader.read(picks, first, last)

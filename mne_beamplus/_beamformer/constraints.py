@@ -43,7 +43,8 @@ class Constraints:
             raise ValueError(
                 f"constraints need {len(more)} finite fields and as many responses."
             )
-        fields, responses = np.vstack([fields, more]), np.r_[responses, wanted]
+        fields = np.vstack([fields, more])
+        responses = np.r_[responses, wanted]
         n_free = np.linalg.matrix_rank(unit_rows(fields), 1e-6)
         if not n_free == len(fields) < model.rank:
             raise ValueError(
@@ -59,7 +60,7 @@ class Constraints:
         return span_of(self.fields)
 
     def basis_of(self, gain: Array, basis: Array) -> Array:
-        """Return a gain's basis without the directions that the fields swallow."""
+        """Return a gain's basis without the orientations that lie in the fields' span."""
         return clear_of(gain, self.span) if len(self.fields) else basis
 
 

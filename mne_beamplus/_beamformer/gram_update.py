@@ -17,9 +17,9 @@ from .._linalg.patches import SOURCES_PER_PATCH, leading_axes, split_space
 from .._linalg.threads import thread_map
 from .._linalg.types import Array
 
-FEW_DIMS = 100  # up to which patches save nothing
-# A filter magnifies an error of its field by up to one over the root of the loading. Patches
-# keep the axes that leave this much after that.
+FEW_DIMS = 100  # up to this rank, splitting the sources into patches saves no time
+# A filter amplifies an error of its lead field by up to 1 / sqrt(loading). Patches keep enough
+# axes for the amplified error to stay below this.
 TOLERANCE = 5e-4
 # The least loading whose inverse float32 still holds well enough.
 FLOAT32_LOADING = 2e-4
@@ -62,9 +62,7 @@ class _Patch:
     axes: Array  # (k, n_dims), orthonormal
     gain: Array  # (n, n_orient, k): each source's, over its norm
     fields: Array  # (n, n_audible, k), orthonormal or zero
-    moments: (
-        Array  # (n, n_orient, n_audible): those that give the fields through ``gain``
-    )
+    moments: Array  # (n, n_orient, n_audible): ``gain`` turns these into ``fields``
 
     @classmethod
     def of(
@@ -72,10 +70,12 @@ class _Patch:
     ) -> "_Patch":
         gain, basis = model.gain[index], model.basis[index]
         basis = basis[:, :, basis.any(axis=(0, 1))]
-        axes, sizes = np.eye(model.rank), _sizes(gain)[:, None, None]
+        axes = np.eye(model.rank)
+        sizes = _sizes(gain)[:, None, None]
         if tolerance:
             axes = leading_axes((basis.mT @ gain).reshape(-1, model.rank), tolerance)
-        gain, moments = divide(stacked_matmul(gain, axes.T), sizes), basis * sizes
+        gain = divide(stacked_matmul(gain, axes.T), sizes)
+        moments = basis * sizes
         arrays = axes, gain, moments.mT @ gain, moments
         return cls(index, *(array.astype(dtype) for array in arrays))
 
@@ -124,7 +124,8 @@ class GramUpdate:
 
     def last_inverse(self, data: Array, n_iter: int) -> Array:
         """Return the ``G⁻¹`` of the last step, with ``P`` pooled over the samples."""
-        data, inverse = _moment_root(data / (abs(data).max() or 1.0)), self._first
+        data = _moment_root(data / (abs(data).max() or 1.0))
+        inverse = self._first
         for _ in range(n_iter - 1):
             power = self.power.copy()
             for patch in self.patches:

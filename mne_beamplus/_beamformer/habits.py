@@ -1,4 +1,4 @@
-"""Answer a keyword of MNE's beamformers with our way of asking for the same."""
+"""Turn keywords of MNE's beamformers into errors that name our equivalent."""
 
 from collections.abc import Callable
 from functools import wraps

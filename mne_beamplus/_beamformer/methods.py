@@ -27,12 +27,14 @@ UNIT_GAIN = ("mv", "hoc", "quiescent")
 # A source lies in a subspace that holds this share of its field's power.
 INSIDE = 0.9
 LOADING = 0.05
-# Single trials hardly show a signal that their average will, so it counts as no weaker
-# than the noise.
+# The upper limit of sLORETA's automatic loading. A covariance of single trials understates the
+# SNR of their average, so the SNR is taken to be at least 1.
 HEAVIEST_LOADING = 1.0
-DOMINANT = 4  # components
-GAIN_ERROR = 0.055  # the RMS share of a field that a few mm off the grid change
-CANCELS = 0.15  # of a filter's gain; a smaller tail may well be true
+DOMINANT = 4  # the leading components that may belong to dominant sources
+GAIN_ERROR = 0.055  # the relative RMS error of a lead field a few mm off the grid
+# The trailing components are cut only if they hold more than this fraction of a filter's gain.
+# Less than that may be real signal.
+CANCELS = 0.15
 
 
 def gram_matrix(gain: Array) -> Array:
@@ -44,7 +46,7 @@ def gram_matrix(gain: Array) -> Array:
 def automatic_loading(method: str, cov: Array | None, noise: float | None) -> float:
     """Return the default loading, for a whitened data covariance and its noise's variance.
 
-    sLORETA's Gram matrix stands for the signal, so its loading stands for the noise.
+    sLORETA's Gram matrix models the signal covariance, so its loading is 1 / SNR.
     """
     if method != "sloreta":
         return LOADING
@@ -113,9 +115,8 @@ class FilterDesign:
             return weights * np.sqrt(np.vecdot(gain, gain))[..., None]
         if self.method in ("wnmv", "nai"):
             weights = unit_rows(weights)
-        if (
-            self.method == "nai"
-        ):  # MNE's noise level: the smallest eigenvalue, or the loading
+        if self.method == "nai":
+            # MNE's noise level is the smallest eigenvalue, or the loading.
             values = self._spectrum[0]
             weights /= np.sqrt(
                 max(values[-1], self.reg * values.sum() / self.n_channels)
@@ -143,7 +144,7 @@ class FilterDesign:
         """Project filters onto the signal subspace (equation 20), keeping the nulls."""
         assert self.cov is not None
         values, vectors = self._spectrum
-        # With the nulls first in the basis, no cut can undo them.
+        # The nulls come first in the basis, so truncating it cannot remove them.
         vectors = np.linalg.qr(np.hstack([self.nulls.T, vectors]))[0]
         variance = np.vecdot(vectors.T @ self.cov, vectors.T)
         detected = description_length_order(values, self.n_samples)
@@ -166,10 +167,11 @@ class FilterDesign:
     ) -> Array:
         """Size the subspace for each source, from its filter and gain in that basis.
 
-        Sampling error alone gives each dimension 1/n_samples of a filter's gain, and
-        that part cancels the source. So the tail is cut where it holds more error than
-        truth, which for a weak source is nowhere. A gain error also cancels a strong
-        source; one that lies in the subspace above the noise gets no more than that.
+        Sampling error alone gives each dimension 1/n_samples of a filter's gain, and that part
+        causes signal cancellation. So the trailing dimensions are dropped where they contribute
+        more error than signal; for a weak source, none are. An error of the lead field also
+        cancels a strong source. So a source that lies within the detected signal subspace gets
+        at most that subspace.
         """
         unloaded = variance / (variance + self.reg * variance.sum() / self.n_channels)
         share = (weights * gain).sum(axis=1)
@@ -177,14 +179,15 @@ class FilterDesign:
         worth = (2 - unloaded) * share - 2 * unloaded / self.n_samples
         sizes = np.cumsum(worth, axis=1).argmax(axis=1) + 1
 
-        # Half as many again: weak sources hide just below what can be detected.
+        # Add 50 % to the detected order, since weak sources lie just below the detection limit.
         evident = 3 * detected // 2 + 1 + len(self.nulls)
         power = (gain**2).sum(axis=1)
         inside = power[:, :evident].sum(axis=1) >= INSIDE * power.sum(axis=1)
         sizes = np.where(inside, np.minimum(sizes, evident), sizes)
 
-        # Real background has no floor for that order to find. But there, a field that lies
-        # in the first few components is a dominant source's, and the rest is the gain's error.
+        # Real background has no flat noise floor, so the detected order can be far too high.
+        # But a lead field that lies almost wholly in the first few components belongs to a
+        # dominant source, and its remainder is taken to be model error.
         first = slice(len(self.nulls) + DOMINANT)
         outside = 1 - divide(
             np.cumsum(power[:, first], axis=1), power.sum(axis=1)[:, None]

@@ -14,7 +14,8 @@ def with_nulls(inverse: Array, nulls: Array) -> Array:
     """Return the ``M`` for which every filter ``M l`` ignores the rows of ``nulls``."""
     if not len(nulls):
         return inverse
-    # On the complement: the Schur form cancels badly for a high power of the inverse.
+    # Work in the orthogonal complement of the nulls. The usual Schur complement loses precision
+    # for a high power of the inverse.
     free = np.linalg.svd(nulls)[2][len(nulls) :]
     values, vectors = np.linalg.eigh(inverse)
     root = (free @ vectors) / np.sqrt(values)
@@ -23,8 +24,9 @@ def with_nulls(inverse: Array, nulls: Array) -> Array:
 
 
 def clear_of(gain: Array, nulls: Array) -> Array:
-    """Return `audible_basis` without the directions that orthonormal nulls swallow."""
-    whole, overlap = gram(gain, gain), stacked_matmul(gain, nulls.T)
+    """Return `audible_basis` without the directions that lie in the span of the nulls."""
+    whole = gram(gain, gain)
+    overlap = stacked_matmul(gain, nulls.T)
     left, directions = np.linalg.eigh(whole - gram(overlap, overlap))
     before = np.vecdot(directions.mT @ whole, directions.mT)
     kept = (left > TOO_CLOSE * before) & (

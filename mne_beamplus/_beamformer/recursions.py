@@ -19,11 +19,12 @@ def nlms(gain: Array, data: Array, step: float) -> Array:
     output through ``u'u`` alone, which leaves the rest to matrix products.
     """
     unit = unit_rows(gain)
-    # Without a floor, a moment of silence in the blocked signal makes a huge step.
+    # Without a floor, the normalised step would be huge where the blocked signal is near 0.
     floor = (
         NLMS_FLOOR * np.vecdot(data, data).sum() / data.shape[1] + np.finfo(float).tiny
     )
-    side, out = np.zeros_like(unit), np.empty((data.shape[1], len(unit)))
+    side = np.zeros_like(unit)
+    out = np.empty((data.shape[1], len(unit)))
     for block in tiles(data.shape[1], NLMS_BLOCK):
         samples, errors = data[:, block].T, out[block]
         passed, inner = samples @ unit.T, samples @ samples.T
@@ -45,7 +46,8 @@ def rls(gain: Array, data: Array, forgetting: float, start: float) -> Array:
     far, ``R``, which begins as ``start * I``. So all sources share one recursion,
     and a Cholesky factor carries it through a block of samples at once.
     """
-    cov, out = start * np.eye(len(data)), np.empty((len(gain), data.shape[1]))
+    cov = start * np.eye(len(data))
+    out = np.empty((len(gain), data.shape[1]))
     for block in tiles(data.shape[1], RLS_BLOCK):
         samples = data[:, block]
         fade = forgetting ** np.arange(1, samples.shape[1] + 1)
@@ -55,10 +57,12 @@ def rls(gain: Array, data: Array, forgetting: float, start: float) -> Array:
         )
         white, lead = (solve_triangular(root, x, lower=True) for x in (samples, gain.T))
         factor = np.linalg.cholesky(np.diag(fade) + white.T @ white)
-        news = lead.T @ solve_triangular(factor, white.T, lower=True).T
+        innovations = lead.T @ solve_triangular(factor, white.T, lower=True).T
         response = (
-            np.vecdot(lead.T, lead.T)[:, None] - np.cumsum(news**2, axis=1) + news**2
+            np.vecdot(lead.T, lead.T)[:, None]
+            - np.cumsum(innovations**2, axis=1)
+            + innovations**2
         )
-        out[:, block] = divide(news * np.diag(factor), response)
+        out[:, block] = divide(innovations * np.diag(factor), response)
         cov = fade[-1] * (cov + (samples / fade) @ samples.T)
     return out

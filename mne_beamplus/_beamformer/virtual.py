@@ -82,7 +82,8 @@ def virtual_sensors(
                 f"stc must hold source estimates, got {type(one).__name__}."
             )
         if first is None:
-            first, places = one, _Places(positions, forward, sources, one.vertices)
+            first = one
+            places = _Places(positions, forward, sources, one.vertices)
         elif not np.array_equal(one.times, first.times) or not all(
             map(np.array_equal, one.vertices, first.vertices)
         ):

@@ -130,7 +130,7 @@ class Analysis:
         return dict(self._cut[condition, band])
 
     def _count_trials(self, method: str) -> dict[str, str]:
-        """Say how many trials a method gets, and warn of one that rules them."""
+        """Count the trials that a method gets, and warn if one dominates the covariance."""
         counts = {}
         for name in self.options.conditions_of(method):
             parts = self._trials_of(name, filtered=method != "band-power")
@@ -196,8 +196,9 @@ class Analysis:
     ) -> list[Estimate]:
         """Return the power of each covariance.
 
-        A filter cancels some of the very samples that it is made from. Each sample counts
-        alike in it, so that the condition with fewer trials does not lose more.
+        An adaptive filter partly cancels the samples from which its covariance was estimated.
+        The covariances are pooled by their numbers of samples, so that the condition with fewer
+        trials is not attenuated more.
         """
         info = self.raw.info
         filters = make_beamformer(
@@ -235,7 +236,8 @@ class Analysis:
             CONTRAST: self._contrasts(),
         }.items():
             for name, pair in pairs.items():
-                # With a kernel of its own for each, their maps would differ by that alone.
+                # Both share one kernel. Otherwise their maps would differ because of the
+                # kernels alone.
                 cov = pooled([one.covariance for one in pair])
                 maps: list[Estimate] = [
                     md_beamformer(one.epochs(), *inputs, data_cov=cov, **keywords)

@@ -25,10 +25,8 @@ EXTENSIONS = (
     ".EDF",
     ".BDF",
 )
-CLEANED = (
-    "raw",
-    "epo",
-)  # the suffixes of mne-bids-pipeline's continuous data and epochs
+# The suffixes of mne-bids-pipeline's continuous data and epochs.
+CLEANED = ("raw", "epo")
 ENTITIES = dict(zip(FILTERS, ("subject", "session", "task", "run"), strict=True))
 # Files that a recording's own file points to.
 COMPANIONS = (".eeg", ".vmrk", ".fdt")
@@ -43,7 +41,8 @@ def entities_of(name: str) -> dict[str, str]:
 def list_recordings(root: Path, subjects: list[str] | None = None) -> list[BIDSPath]:
     """Return each MEG and EEG recording once, by its first split.
 
-    Links without content, and 4D folders (which have no extension), are listed to fail by name.
+    Links without content, and 4D folders (which have no extension), are listed too, so that
+    they later fail with an error that names them.
     """
     firsts: dict[tuple[str, str, str], BIDSPath] = {}
     for kind, level in product(("meg", "eeg"), ("sub-*", "sub-*/ses-*")):
@@ -74,7 +73,7 @@ def list_recordings(root: Path, subjects: list[str] | None = None) -> list[BIDSP
 
 
 def is_noise(path: BIDSPath) -> bool:
-    """Tell whether nobody was in the scanner."""
+    """Tell whether this is an empty-room recording."""
     return bool(
         path.subject == "emptyroom" or (path.task == "noise" and path.datatype == "meg")
     )

@@ -65,7 +65,7 @@ def _associated(path: BIDSPath) -> list[BIDSPath]:
 
 
 def _nearest(path: BIDSPath, rooms: list[BIDSPath]) -> BIDSPath | None:
-    """Choose by the calendar first: an evening's recording is nearer to the next midnight."""
+    """Prefer the same date: by time alone, an evening is nearer to the next day's 00:00."""
     when = _date_of(path) if rooms else None
     dated = [(date, room) for room in rooms if when and (date := _date_of(room))]
     if when is None or not dated:

@@ -91,7 +91,7 @@ def _write(
         ):
             logger.warning(text)
 
-    # The released means lie on a grid, also where the participants' sources do not.
+    # The means are always written on a grid too, as earlier releases did.
     grid = Space.of(
         DEFAULT_GRID if isinstance(options.spacing, str) else options.spacing
     )
@@ -183,7 +183,7 @@ def _collect(
 
 
 def _recipe(parameters: dict[str, Any], method: str) -> str:
-    """Name the options that a map has met. Earlier releases stored unused ones too."""
+    """Hash the options that affect a map. Earlier releases stored unused ones too."""
     known = {f.name for f in fields(Options)} - {"keywords"}
     options = Options(
         **{key: value for key, value in parameters.items() if key in known}

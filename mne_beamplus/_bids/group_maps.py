@@ -77,9 +77,7 @@ class Stack:
     task: str | None
     datatype: str
     maps: list[OwnMap] = field(default_factory=list)
-    recipes: set[str] = field(
-        default_factory=set
-    )  # the options that they were made with
+    recipes: set[str] = field(default_factory=set)  # hashes of the maps' options
 
     @property
     def participants(self) -> list[str]:

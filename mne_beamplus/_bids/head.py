@@ -162,7 +162,7 @@ def choose_head(path: BIDSPath, info: mne.Info, options: Options) -> HeadSource:
 
     files = [trans_file] if trans_file else []
     return HeadSource(
-        "template (fsaverage)" + ", with the user's trans" * bool(trans_file),
+        "template (fsaverage)" + (", with the user's trans" if trans_file else ""),
         files,
         None,
         make=make,
@@ -213,7 +213,8 @@ def _freesurfer_subject(path: BIDSPath, options: Options) -> Path | None:
 
 def _t1_images(path: BIDSPath) -> list[Path]:
     """List a person's T1 images, those of the recording's session first."""
-    visit, person = Path(path.directory).parent, Path(path.root, f"sub-{path.subject}")
+    visit = Path(path.directory).parent
+    person = Path(path.root, f"sub-{path.subject}")
     return [
         *sorted(visit.glob("anat/sub-*_T1w.nii*")),
         *sorted(person.glob("**/anat/sub-*_T1w.nii*")),

@@ -72,7 +72,7 @@ class Job:
         return folder_of(self.path, self.output)
 
     def note(self, outcome: Outcome) -> Outcome:
-        """Leave word of a failure, so that the group level skips what may be stale."""
+        """Record a failure in a file, so that the group level skips possibly stale results."""
         path = self.folder / f"{stem_of(self.path)}_failure.json"
         if outcome.error:
             outcome.status = "failed"
@@ -170,10 +170,8 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
             job.n_jobs,
             head.subject and head.subject.parent,
         )
-        grid, general = (
-            in_subject(Sources.from_forward(forward), analysis.subjects_dir),
-            _texts(caught),
-        )
+        grid = in_subject(Sources.from_forward(forward), analysis.subjects_dir)
+        general = _texts(caught)
         to_template, facts["ToTemplate"] = head.to_template(grid)
         for record, content in records.items():
             before = len(caught)
@@ -286,7 +284,7 @@ def _noise_in_words(options: Options, method: str, room: str) -> str:
 def _choose_room(job: Job, raw: mne.io.BaseRaw) -> tuple[Opened | None, str]:
     """Return the empty room to use, if any, and how it was found."""
     asked = job.options.noise
-    # An empty room knows nothing of EEG, and would leave it out.
+    # An empty-room recording has no EEG, so its covariance would drop the EEG channels.
     usable = asked != "none" and job.path.datatype == "meg" and "eeg" not in raw
     if found := find_empty_room(job.path) if usable else None:
         room = Opened.read(found[0])

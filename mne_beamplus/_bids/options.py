@@ -64,7 +64,7 @@ MAIN_KEYWORDS = (
     "model",
     "amplitude",
 )
-# Two densities can be compared only if they are blurred alike.
+# Two kernel densities can be compared only if they have the same bandwidth.
 CONTRAST_BANDWIDTH = 3.0
 CONTRASTED = (*LINEAR, "pd", "md", "band-power")  # the methods that take contrasts
 CONTINUOUS = ("kurtosis", "band-power")  # and those that suit no epochs
@@ -103,7 +103,7 @@ class Options:
     def uses_baseline(self, method: str) -> bool:
         """Tell whether a method takes its noise covariance from the baselines.
 
-        A contrast does not by itself: orientations of most power over the baseline
+        A contrast alone does not use them: orientations that maximise power over the baseline
         would bias it upward.
         """
         evoked = bool(self.conditions) and method in ("music", "agmn-rug", "crlb")
@@ -296,9 +296,9 @@ def _check_keywords(keywords: Any) -> None:
             for p in parameters
             if p.kind is p.KEYWORD_ONLY and p.name not in RESERVED
         ]
-        _check_keys(
-            given, known + ["bands"] * (name == "band-power"), f"keyword of {name}"
-        )
+        if name == "band-power":
+            known.append("bands")
+        _check_keys(given, known, f"keyword of {name}")
         if given.get("output") == "time-series":
             raise ValueError(
                 f"keywords.{name}: a batch run makes maps, not time series."

@@ -77,9 +77,8 @@ class Opened:
         reader = _read_epochs if path.suffix == "epo" else open_recording
         raw = read_file(reader, Path(path.directory, path.basename), "recording")
         tables = {"channels": _set_channels, "events": _set_events}
-        if (
-            path.suffix == "epo"
-        ):  # a table's onsets are those of the continuous recording
+        # The onsets in events.tsv refer to the continuous recording.
+        if path.suffix == "epo":
             del tables["events"]
         for suffix, apply in tables.items():
             for sidecar in find_sidecars(path, f"{suffix}.tsv")[-1:]:
@@ -245,7 +244,7 @@ def _set_events(raw: mne.io.BaseRaw, path: Path) -> None:
     columns = [
         column for column in columns if {cell.lower() for cell in column} - set(MISSING)
     ]
-    # The first column names a row, unless another says that it is no event.
+    # A row is named by its first column, unless any column marks it as a BAD span or a join.
     rows = list(zip(*columns, strict=True)) or [("n/a",)] * len(onsets)
     texts = [next(filter(is_gap, row), row[0] or "n/a") for row in rows]
     pauses, length = Clock.of(raw).pauses, raw.duration
@@ -279,7 +278,8 @@ def _read_electrodes(
     raw: mne.io.BaseRaw, path: Path, coordsystem: list[Path]
 ) -> DigMontage | None:
     """Return positions under the channels' names, or if those are pairs, under the table's."""
-    table, system = read_tsv(path, ("name", "x", "y", "z")), read_inherited(coordsystem)
+    table = read_tsv(path, ("name", "x", "y", "z"))
+    system = read_inherited(coordsystem)
     eeg = eeg_names(raw)
     with reading(path):
         positions = np.column_stack(

@@ -184,7 +184,9 @@ class Record:
         one = result.maps[index]
         labels = [label_of(m.name).casefold() for m in result.maps]
         # Names that differ only in punctuation or case must not share a file.
-        label = label_of(one.name) + f"v{index + 1}" * (labels.count(labels[index]) > 1)
+        label = label_of(one.name)
+        if labels.count(labels[index]) > 1:
+            label += f"v{index + 1}"
         stem = f"{self.prefix}_desc-{label}_map"
         one.stc.save(
             stage / stem,

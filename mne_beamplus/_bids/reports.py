@@ -28,7 +28,8 @@ FACTS = {
 
 def write_recording_report(folder: Path, stem: str, subjects_dir: Path | None) -> None:
     """Write it, unless the one that is there shows the same records."""
-    records, path = Record.all_in(folder, stem), folder / f"{stem}_report.html"
+    records = Record.all_in(folder, stem)
+    path = folder / f"{stem}_report.html"
     contents = [record.read() for record in records]
     mark = f"<!-- records {digest(contents)} -->"
     if not records or (path.is_file() and mark.encode() in path.read_bytes()):

@@ -126,8 +126,9 @@ def run_bids(
             logger.info(
                 f"[{len(outcomes)}/{len(jobs)}] {outcome.recording}: {outcome.status}{choices}"
             )
-            for text in outcome.warnings * (outcome.status != "up to date"):
-                logger.warning(f"    {outcome.recording}: {text}")
+            if outcome.status != "up to date":
+                for text in outcome.warnings:
+                    logger.warning(f"    {outcome.recording}: {text}")
         if analysis_level == "participant" and not dry_run:
             if "kurtosis" in chosen.method:
                 write_summaries(jobs, outcomes)

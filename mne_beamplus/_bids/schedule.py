@@ -25,7 +25,8 @@ def run_locally(jobs: list[Job], n_processes: int) -> Iterator[Outcome]:
         for outcome in _in_processes(jobs, n_processes):
             del left[outcome.recording]
             yield outcome
-    except BrokenExecutor:  # one at a time shows which recording it was
+    # Run the rest one at a time, to find the recording that killed its process.
+    except BrokenExecutor:
         for job in left.values():
             try:
                 yield from _in_processes([job], 2)
@@ -43,7 +44,7 @@ def _in_processes(jobs: list[Job], n_processes: int) -> Iterator[Outcome]:
 
 
 def _end_with(parent: int) -> None:
-    """Keep a worker from writing on, beside the next run, after its own was killed."""
+    """End this worker when its parent dies, so that it cannot write into a later run."""
 
     def watch(process: psutil.Process) -> None:
         try:
@@ -77,7 +78,8 @@ def run_on_cluster(jobs: list[Job], address: str) -> Iterator[Outcome]:
         for future in distributed.as_completed(futures, loop=client.loop):
             try:
                 yield future.result()
-            except Exception as error:  # of the cluster: a job returns its own
+            # This is an error of the cluster, since a job returns its own errors.
+            except Exception as error:
                 job = futures[future]
                 killed = isinstance(error, distributed.KilledWorker)
                 yield job.note(

@@ -21,7 +21,8 @@ def sidecars_of(
     By BIDS's inheritance, they lie in its folder or above, and have no entity that it lacks.
     The one that overrides the others comes last. With a ``space``, a file may name that one.
     """
-    own, found = entities_of(name) | ({"space": space} if space else {}), []
+    own = entities_of(name) | ({"space": space} if space else {})
+    found = []
     inside = folder.relative_to(root)
     for level in (root / part for part in (*reversed(inside.parents), inside)):
         here = {
@@ -114,9 +115,8 @@ def match_names(labels: Sequence[str], names: Sequence[str]) -> list[str | None]
 
     def loose(name: str) -> str:
         plain = " ".join(name.split()).casefold()
-        return (
-            plain.lstrip("0") if plain.isdigit() else plain
-        )  # spreadsheets drop zeros
+        # Spreadsheets drop leading zeros.
+        return plain.lstrip("0") if plain.isdigit() else plain
 
     by_loose: dict[str, str | None] = {}
     for name in names:

@@ -91,7 +91,8 @@ class ClusterTest:
     @property
     def rows(self) -> list[tuple[Any, ...]]:
         """One row of `COLUMNS` for each cluster."""
-        stack, peaks = self.stack, [self.peak_of(one) for one in self.clusters]
+        stack = self.stack
+        peaks = [self.peak_of(one) for one in self.clusters]
         positions = stack.space.sources.positions[peaks]
         regions = Atlas.of_template(np.eye(4)).names_at(positions)
         return [

@@ -23,7 +23,8 @@ from .._linalg.types import Array
 from .._utils.checks import check_memory
 from .._utils.messages import listing, warn
 
-RULING = 10.0  # times the power of the median trial
+# A trial dominates at this many times the power of the median trial.
+DOMINANT_POWER = 10.0
 
 
 def as_covariance(
@@ -39,7 +40,8 @@ def raw_covariance(raw: mne.io.BaseRaw, band: BandLike, n_jobs: int) -> mne.Cova
     """Stream the clean data through a band; count the samples that the band leaves."""
     gate = SensorGate.open_sensors(raw, None, None, n_jobs)
     stream = Stream.open(gate, band=band)
-    recording, names = stream.recording, list(stream.space.channels.names)
+    recording = stream.recording
+    names = list(stream.space.channels.names)
     return as_covariance(
         stream.sensor_cov,
         names,
@@ -77,7 +79,7 @@ class Trials:
 
     @cached_property
     def centred(self) -> Array:
-        """The spans without their own means, so that drift is no contrast."""
+        """The spans minus their own means, so that drift does not appear as a contrast."""
         return np.asarray(self.data - self.data.mean(axis=2, keepdims=True))
 
     def epochs(self) -> mne.BaseEpochs:
@@ -117,13 +119,13 @@ class Trials:
         return mne.EvokedArray(data, self.info, nave=len(self))
 
     def ruling_trial(self, condition: str) -> str:
-        """Describe a trial that rules the covariance; the text is empty if there is none."""
+        """Describe a trial that dominates the covariance; "" if there is none."""
         power = np.vecdot(self.centred, self.centred)
         power[:, np.isin(self.info.ch_names, self.info["bads"])] = 0
         ratios = divide(power, np.median(power, axis=0))
         ratios *= power > power.sum(axis=0) / 2
         trial, channel = np.unravel_index(ratios.argmax(), ratios.shape)
-        if ratios.max() < RULING:
+        if ratios.max() < DOMINANT_POWER:
             return ""
         return (
             f"The {condition!r} trial at {self.onsets[trial]:.1f} s rules the covariance: at "

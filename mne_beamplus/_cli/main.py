@@ -39,7 +39,7 @@ class Parser(argparse.ArgumentParser):
     """A parser whose errors take one line."""
 
     def add_argument(self, *names: Any, **keywords: Any) -> argparse.Action:
-        """Add an argument that drops no value in silence."""
+        """Add an argument that warns if it is given twice with different values."""
         keywords.setdefault("action", Store)
         return super().add_argument(*names, **keywords)
 
@@ -228,14 +228,12 @@ def _say(kind: str, message: object) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return the exit code."""
-    for stream in (
-        sys.stdout,
-        sys.stderr,
-    ):  # a redirected Windows console lacks most letters
+    # A redirected Windows console cannot encode most characters.
+    for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     args = make_parser().parse_args(argv)
-    # Imports and figures make millions of lasting objects, which need little sweeping.
+    # Imports and figures create millions of long-lived objects, so collect garbage less often.
     gc.set_threshold(20_000)
     atexit.register(gc.freeze)
     # Only now, so that --help and a mistyped flag answer at once.

@@ -57,10 +57,8 @@ def run(args: Namespace) -> None:
             grade=np.where(is_doubted, "unlikely", ""),
             status=np.where(is_doubted, "unreviewed", given.states),
         )
-    start, stop = (
-        max(args.tmin or 0, about.span[0]),
-        min(args.tmax or np.inf, about.span[1]),
-    )
+    start = max(args.tmin or 0, about.span[0])
+    stop = min(args.tmax or np.inf, about.span[1])
     if start >= stop:
         raise ValueError(
             f"--tmin and --tmax leave nothing of the scan, which ends at {about.span[1]:g} s."

@@ -98,7 +98,7 @@ def run_spikes(args: Namespace) -> None:
                 ) as own:
                     _write(_scan(path, args, events.get(path)), own, args.subjects_dir)
                 done[readable(name)] = stage / name
-            except Exception as error:  # one recording must not cost the others
+            except Exception as error:  # One failed recording must not stop the others.
                 if args.debug:
                     raise
                 print(f"Failed. {describe_error(error)}")
@@ -195,7 +195,7 @@ def _run_names(paths: list[Path]) -> dict[str, Path]:
     stems = [Path(path.name.removesuffix(".gz")).stem for path in paths]
     alike = len({stem.casefold() for stem in stems}) < len(stems)
     return {
-        f"{i}-" * alike + stem: path
+        (f"{i}-{stem}" if alike else stem): path
         for i, (stem, path) in enumerate(zip(stems, paths, strict=True), 1)
     }
 
@@ -250,7 +250,8 @@ def _scan(path: Path, args: Namespace, events: EventsLike | None) -> SpikeScan:
         if forward is None or args.montage or not fits_forward(raw, forward):
             labels = raw.ch_names
             raw = prepare_raw(raw, montage=args.montage)
-            # It may have been computed under the old labels. Pairs have no new ones.
+            # The covariance may use the labels from before prepare_raw. Bipolar labels cannot
+            # be mapped to the new ones.
             if noise_cov is not None and not electrode_pairs(labels):
                 renamed = dict(zip(labels, raw.ch_names, strict=True))
                 for key in ("names", "bads"):

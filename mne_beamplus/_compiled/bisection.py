@@ -27,7 +27,8 @@ def _used(step: int) -> Array:
 def bisect_each(blocks: Array, n_top: int, step: int) -> Array:
     """Return the top eigenvalues of all widenings by fewer than ``step`` at either end."""
     n, reach = len(blocks), step - 1
-    core, inner = blocks.shape[1] - 2 * reach, slice(reach, -reach)
+    core = blocks.shape[1] - 2 * reach
+    inner = slice(reach, -reach)
     require(blocks.shape[1:] == (blocks.shape[1],) * 2, "square matrices")
     require(min(n, core, n_top, reach) > 0, "arrays that are not empty")
     added = np.r_[:reach, reach + core : 2 * reach + core]
@@ -66,7 +67,8 @@ def _write_bisection(code: Code, step: int, *arguments: Any) -> None:
     def count_above(block: Any, x: Any) -> Any:
         def term(k: Any, count: Any, *entries: Any) -> list:
             gap = code.fsub(number(values, block, core, k), x)
-            weight, row = code.fneg(code.fdiv(one, gap)), code.flat(block, core, k)
+            weight = code.fneg(code.fdiv(one, gap))
+            row = code.flat(block, core, k)
             return [code.fadd(count, positive(gap))] + [
                 code.fma(number(pairs, row, len(upper), i), weight, entry)
                 for i, entry in enumerate(entries)
@@ -76,7 +78,8 @@ def _write_bisection(code: Code, step: int, *arguments: Any) -> None:
         count, *entries = code.loop(0, core, 1, term, zero, *start)
         schur = dict(zip(upper, entries, strict=True))
         for i, mask in enumerate(masks):
-            used, pivot = vector(mask.astype(float).tolist()), code.fsub(schur[i, i], x)
+            used = vector(mask.astype(float).tolist())
+            pivot = code.fsub(schur[i, i], x)
             count = code.fma(positive(pivot), used, count)
             weight = code.fneg(code.fdiv(used, pivot))
             for j, k in upper:

@@ -104,7 +104,8 @@ class Code(ir.IRBuilder):
         before, inside = self.block, self.append_basic_block()
         self.branch(inside)
         self.position_at_end(inside)
-        index, values = self.phi(INDEX), [self.phi(value.type) for value in initial]
+        index = self.phi(INDEX)
+        values = [self.phi(value.type) for value in initial]
         results = list(body(index, *values) or ())
         following = self.add(index, INDEX(step))
         for phi, first, later in zip(

@@ -1,7 +1,7 @@
 """The compiled twin of `mixing_rows` in `_rhythms/mixing.py`.
 
-LAPACK spends most of its time on so small a matrix in getting started. In the compiled loop,
-each lane of a vector is one frequency.
+For such small matrices, LAPACK's call overhead would dominate. In the compiled loop, each lane
+of a vector is one frequency.
 """
 
 import math
@@ -74,7 +74,9 @@ def _full(value: float) -> Any:
 
 def _write_rows(code: Code, over_background: float, *arguments: Any) -> None:
     products, least, scratch, out, n_groups, memory, column, n_above = arguments
-    zero, one, work = _full(0.0), _full(1.0), _Matrix(code, scratch, memory)
+    zero = _full(0.0)
+    one = _full(1.0)
+    work = _Matrix(code, scratch, memory)
 
     def after(i: Any) -> Any:
         return code.add(i, INDEX(1))
@@ -88,7 +90,7 @@ def _write_rows(code: Code, over_background: float, *arguments: Any) -> None:
         trace = code.select(code.fcmp_ordered("<", trace, _full(1e-290)), one, trace)
 
         def halve(_: Any, low: Any, span: Any) -> tuple:
-            """Narrow the level down: as many pivots as eigenvalues are positive."""
+            """Bisect once. The positive pivots count the eigenvalues above the shift."""
             x = code.fadd(low, span)
             count = _eliminate(inner, code.fneg(code.fmul(x, trace)), work)
             wanted = code.splat(code.sitofp(n_above, ir.DoubleType()), _LANES)
@@ -139,7 +141,10 @@ def _eliminate(matrix: _Matrix, shift: Any, work: _Matrix) -> Any:
 
     The lower triangle of ``work`` becomes ``L D``, where the shifted matrix is ``L D L*``.
     """
-    code, n, zero, one = matrix.code, matrix.width, _full(0.0), _full(1.0)
+    code = matrix.code
+    n = matrix.width
+    zero = _full(0.0)
+    one = _full(1.0)
 
     def copy(i: Any) -> None:
         def entry(j: Any) -> None:

@@ -59,7 +59,8 @@ def _write_step(code: Code, n: int, lanes: int, itemsize: int, *arguments: Any) 
     n_groups, n_bins, memory, rank, slot = sizes
     real = ir.FloatType() if itemsize == 4 else ir.DoubleType()
     vector, singles = ir.VectorType(real, lanes), ir.VectorType(ir.FloatType(), lanes)
-    zero, upper = vector(None), list(combinations_with_replacement(range(n), 2))
+    zero = vector(None)
+    upper = list(combinations_with_replacement(range(n), 2))
 
     def join(parts: Any) -> list[Complex]:
         return [Complex(code, *parts[i : i + 2]) for i in range(0, len(parts), 2)]

@@ -124,7 +124,7 @@ class GainModel:
         step = float(np.median(KDTree(distinct).query(distinct, k=2)[0][:, 1]))
         n_audible = int(self._grid.basis.any(axis=1).sum(axis=1).max())
         box = (points.min(axis=0) - step, points.max(axis=0) + step)
-        # A small scale, as a grid may be coarse for the field that it samples.
+        # Use a tenth of the step, since the gain may vary quickly between the grid points.
         self._field = FunctionField(gain_at, step / 10, n_audible, box)
 
     def __repr__(self) -> str:
@@ -173,7 +173,8 @@ class GainModel:
             The positions, strengths and errors.
         """
         check_choice(model, ("auto", "fixed", "rotating"), "model")
-        count, search = check_count(n_sources, "n_sources"), self._search(data)
+        count = check_count(n_sources, "n_sources")
+        search = self._search(data)
         each = self._field.n_audible + self._grid.positions.shape[1]
         if (count or 1) * each >= len(search.data):
             raise ValueError(

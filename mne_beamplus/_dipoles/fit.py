@@ -6,7 +6,7 @@ import mne
 import numpy as np
 
 from .._forward.sources import Labels
-from .._inputs.gain_field import Bem, Head
+from .._inputs.gain_field import Bem, HeadGains
 from .._inputs.gate import Gate
 from .._inputs.reading.band import oversampling
 from .._inputs.samples import Samples
@@ -126,7 +126,7 @@ def fit_dipoles(
         gate = Gate.open(evoked, forward, noise_cov, rank, reduce_rank, label, n_jobs)
         samples = Samples.read(gate, inverted=False)
         space = samples.space
-        head = Head.of(gate, gate.everywhere().model(space), bem)
+        head = HeadGains.of(gate, gate.everywhere().model(space), bem)
         fitter = Fitter.of(gate, head, oversampling(evoked.info), gate.noise_variance)
         fitter.check_count(count or 1)
         dipoles, fitted = [], np.zeros_like(samples.data)

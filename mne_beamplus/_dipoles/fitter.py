@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 from .._forward.dipole_model import DipoleModel
 from .._forward.field import InterpolatedField
 from .._forward.grid import Grid
-from .._inputs.gain_field import Head
+from .._inputs.gain_field import HeadGains
 from .._inputs.gate import Gate
 from .._linalg.filters import audible_basis, stacked_matmul, unit_rows
 from .._linalg.types import Array
@@ -23,7 +23,8 @@ from .solution import Solution
 # Metres: the grid that is laid around the sources of a forward model without a volume,
 # and how far from them it reaches.
 SURROUND_SPACING, SURROUND_REACH = 0.008, 0.024
-# A fit leaves of white noise less than its share along the fields of sources.
+# A residual counts as coloured if its mean power along the lead fields exceeds its mean power
+# by this factor. White noise stays below 1 after a fit.
 COLOURED = 1.0
 
 
@@ -31,7 +32,7 @@ COLOURED = 1.0
 class Fitter:
     """A head, with a grid to scan and a field that is cheap to evaluate."""
 
-    head: Head
+    head: HeadGains
     grid: Grid
     field: InterpolatedField
     oversampling: float
@@ -39,7 +40,7 @@ class Fitter:
 
     @classmethod
     def of(
-        cls, gate: Gate, head: Head, oversampling: float, noise: float | None
+        cls, gate: Gate, head: HeadGains, oversampling: float, noise: float | None
     ) -> "Fitter":
         """Choose where fits may start: at the sources in the label."""
         model, field = head.model, head.interpolated
@@ -173,7 +174,7 @@ def _join(steps: tuple[mne.Dipole, ...]) -> mne.Dipole:
     return mne.Dipole(name="moving", conf=conf, **fields)
 
 
-def _surrounding_grid(gate: Gate, head: Head) -> tuple[Grid, InterpolatedField]:
+def _surrounding_grid(gate: Gate, head: HeadGains) -> tuple[Grid, InterpolatedField]:
     """Compute a volume grid around the sources from the conductor."""
     assert head.conductor is not None
     assert head.exact is not None

@@ -127,8 +127,10 @@ def music_level(
             inst, forward, noise_cov, rank, reduce_rank, label, n_jobs, info
         )
         space, spectrum = read_spectrum(gate)
-        grid, rng = gate.model(space).grid(gate.n_threads), np.random.default_rng(0)
-        shape, n_draws = (space.rank, spectrum.choose(n_signal)), round(N_ABOVE / alpha)
+        grid = gate.model(space).grid(gate.n_threads)
+        rng = np.random.default_rng(0)
+        shape = (space.rank, spectrum.choose(n_signal))
+        n_draws = round(N_ABOVE / alpha)
         peaks = [
             grid.correlation(
                 np.linalg.qr(rng.standard_normal(shape))[0],

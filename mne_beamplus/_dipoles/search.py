@@ -18,19 +18,20 @@ from .._linalg.types import Array
 MOST_DIPOLES = 8  # that "auto" tries
 # Less than this share of the power is error of the head model, however clean the data.
 NEGLIGIBLE = 1e-3
-# The misfit of a head model spreads over about this many dimensions at most, and the best
-# of all dipoles takes up so many of those by chance.
+# The error of a head model spans at most about MISFIT_DIMS dimensions, and the best-fitting
+# extra dipole absorbs about CHANCE_DIMS of them by chance.
 MISFIT_DIMS, CHANCE_DIMS = 60, 20
 # The share of the signal that the misfit of a template can make look like a dipole. With
 # less, the real auditory response of MNE's sample gets a third dipole beside its two.
 MISFIT_SHARE = 0.08
 SPLIT = 0.15  # of the grid's extent: how far the halves of a dipole start from it
-# The residual's own count of independent samples is trusted below this share of the header's.
+# The number of independent samples that the residual shows is used only if it is below this
+# fraction of the number that the header's pass band implies.
 CLEARLY_FEWER = 0.7
 # A refit must bring the cost below this share to replace a dipole; less is rounding.
 IMPROVED = 0.999
-# A second orientation with less of the first's power is error of the head model.
-SLIGHT_TURN = 0.01
+# A second orientation with less than this fraction of the first's power is model error.
+MIN_ROTATING_POWER = 0.01
 # Dipoles whose own fields have this many times the power of their sum cancel each other.
 CANCELLING = 10.0
 
@@ -57,8 +58,8 @@ class Noise:
         values = np.zeros(len(data))
         sizes = np.linalg.svd(model.residual(data), compute_uv=False)
         values[: len(sizes)] = sizes**2
-        seen = independent_samples(values[:n_dims])
-        n_samples = max(seen if seen < CLEARLY_FEWER * most else most, 1.0)
+        estimated = independent_samples(values[:n_dims])
+        n_samples = max(estimated if estimated < CLEARLY_FEWER * most else most, 1.0)
         fitted = min(model.sites.positions.size / (n_dims * n_samples), 0.9)
         return cls(values.sum() / (n_dims * n_times * (1 - fitted)), n_samples)
 
@@ -81,7 +82,7 @@ class Search:
 
     @cached_property
     def root(self) -> Array:
-        """Fewer samples that give every model the same cost."""
+        """The data reduced to fewer columns, on which every model has the same cost."""
         n_dims, n_times = self.data.shape
         return self.data if n_times <= n_dims else self.spectrum.root * np.sqrt(n_times)
 
@@ -113,7 +114,8 @@ class Search:
         more = self._place(model)
         if model is not None and len(more.sites) > self.spectrum.order:
             more = min(more, *self._splits(model), key=lambda fit: fit.cost(self.root))
-        # A dipole that stood in for two sources has to choose, now that there is another.
+        # An earlier dipole may lie between two sources. So each is removed in turn and placed
+        # again, given the others.
         for _ in range(len(more.sites) - 1):
             rest = Sites(more.sites.positions[1:], more.sites.ori[1:])
             again = self._place(DipoleModel(rest, more.gain[1:], more.slope[1:]))
@@ -125,7 +127,7 @@ class Search:
         return more
 
     def _splits(self, model: DipoleModel) -> Iterator[DipoleModel]:
-        """Refit with each dipole cut in two: no scan sees sources that act as one."""
+        """Refit with each dipole split in two, since a scan misses synchronous sources."""
         held = model.sites.positions
         steps = np.diag(SPLIT * np.ptp(self.grid.positions, axis=0))
         for i, step in product(range(len(held)), steps):
@@ -139,10 +141,13 @@ class Search:
     def _place(self, model: DipoleModel | None) -> DipoleModel:
         """Scan beside a model by MUSIC and by least squares, and refit from each peak."""
         grid, left = self.grid, self.root
-        held, n_left = grid.positions[:0], max(self.spectrum.order, 1)
+        held = grid.positions[:0]
+        n_left = max(self.spectrum.order, 1)
         if model is not None:
-            grid, left = grid.beside(span_of(model.fields)), model.residual(left)
-            held, n_left = model.sites.positions, max(n_left - len(model.sites), 1)
+            grid = grid.beside(span_of(model.fields))
+            left = model.residual(left)
+            held = model.sites.positions
+            n_left = max(n_left - len(model.sites), 1)
         vectors, sizes, _ = np.linalg.svd(left, full_matrices=False)
         correlation = grid.correlation(vectors[:, :n_left])
         explained = grid.explained((vectors * sizes)[:, : n_left + 3])
@@ -153,8 +158,8 @@ class Search:
     def _is_needed(self, model: DipoleModel, more: DipoleModel) -> bool:
         """Tell whether one more dipole explains more than noise and model error would.
 
-        The misfit of the head model grows with the signal, and runs like the sources. So
-        what the new dipole leaves unexplained along its own time course measures it.
+        The error of the head model grows with the signal, and has the sources' time courses. So
+        it is estimated from the residual along the new dipole's own time course.
         """
         before, after = model.residual(self.root), more.residual(self.root)
         gained = np.sum(before**2) - np.sum(after**2)
@@ -162,7 +167,8 @@ class Search:
         n_dims = max(len(self.data) - len(more.fields), 1)
         # The noise's power in one dimension and one independent sample.
         unit = self.noise_after(more).variance * self.data.shape[1] / self.n_samples
-        # By chance a dipole takes its share of the dimensions; the search adds to that.
+        # The power that a dipole gains from noise is about chi-squared in its degrees of
+        # freedom. The margin allows for the search over positions.
         n_free = (len(more.fields) - len(model.fields)) * self.n_samples + 3
         by_noise = (n_free + 6 * np.sqrt(n_free) + 12) * unit
         misfit = max(np.sum((after @ course) ** 2) - n_dims * unit, 0)
@@ -177,7 +183,8 @@ class Search:
 
     def _orientations(self, model: DipoleModel) -> tuple[Array, Array]:
         """Return each dipole's main orientation, and whether it also has another."""
-        (owner, moments), noise = model.components, self.noise_after(model)
+        (owner, moments) = model.components
+        noise = self.noise_after(model)
         ori, rotates = np.zeros(model.gain.shape[:2]), np.zeros(len(model.sites), bool)
         for i in np.unique(owner):
             unmixing = model.unmixing[owner == i]
@@ -189,6 +196,6 @@ class Search:
             ori[i] = unit_rows(colour @ axes[:, -1] @ moments[owner == i])
             chance = noise.variance * noise_edge(len(power), noise.n_samples)
             rotates[i] = len(power) > 1 and power[-2] > max(
-                chance, SLIGHT_TURN * power[-1]
+                chance, MIN_ROTATING_POWER * power[-1]
             )
         return ori, rotates

@@ -34,13 +34,13 @@ class Solution:
         series = model.unmixing @ data
         # Samples that are not independent say less about the positions.
         share = noise.n_samples / data.shape[1]
-        # Real background is strongest at the slow frequencies that sources have too. The
-        # residual shows how much of it runs like the dipoles' own time courses.
+        # Real background is strongest at low frequencies, as the sources are. So the effective
+        # share of samples is also estimated from the residual along the dipoles' time courses.
         n_free = len(data) - len(model.fields) - model.sites.positions.size
         if data.shape[1] > 1 and n_free > 0:
             along = np.sum((model.residual(data) @ series.T) ** 2) / n_free
-            seen = float(divide(variance * np.sum(series**2), along))
-            share = seen if 0 < seen < CLEARLY_FEWER * share else share
+            estimated = float(divide(variance * np.sum(series**2), along))
+            share = estimated if 0 < estimated < CLEARLY_FEWER * share else share
         position_cov, moment_cov = model.bound(series * np.sqrt(share))
         n, n_axes = model.sites.positions.shape
         blocks = position_cov.reshape(n, n_axes, n, n_axes)[range(n), :, range(n)]
@@ -64,7 +64,8 @@ class Solution:
     ) -> mne.Dipole:
         """Describe one dipole; ``fitted`` is all that is explained of ``data``."""
         moment, pos = self.moments[i].T, self.model.sites.positions[i]
-        amplitude, ori = np.linalg.norm(moment, axis=1), unit_rows(moment)
+        amplitude = np.linalg.norm(moment, axis=1)
+        ori = unit_rows(moment)
         fixed = self.model.sites.fixed[i]
         if fixed:
             ori = np.tile(ori[amplitude.argmax()], (len(times), 1))
@@ -90,7 +91,8 @@ class Solution:
             return {name: np.full(len(ori), np.inf) for name in names}
         outward = self.model.sites.positions[i] - centre
         audible = audible_basis(self.model.gain[i : i + 1])[0].T
-        if audible.any(axis=1).sum() == 2:  # a sphere shows its centre
+        # For MEG in a sphere, the silent orientation is the radial one.
+        if audible.any(axis=1).sum() == 2:
             outward = np.cross(*audible[1:])
         depth = unit_rows(outward - ori * (ori @ outward)[:, None])
         axes = np.stack([ori, np.cross(depth, ori), depth])

@@ -15,13 +15,14 @@ from .._linalg.filters import audible_basis, divide, unit_rows
 from .._linalg.types import Array
 from .field import GainField
 
-# Unit fields, or changes of a field, that come closer than this to being made of the
-# others cannot be told from them.
+# A unit field, or a derivative of one, is linearly dependent on the others if it is closer than
+# this to their span.
 APART = 1e-6
-# A moment with less than this share along audible directions is silent: interpolation
-# leaves the silent direction about that uncertain.
+# A moment is silent if less than this fraction of it lies along non-silent orientations.
+# Interpolation gives the silent orientation with about that error.
 HEARD = 0.01
-# A parameter with more than this weight in a direction that the data cannot see is lost.
+# A parameter is unidentifiable if it has more than this weight in a null direction of the
+# Fisher information.
 INVOLVED = 1e-3
 
 
@@ -100,8 +101,12 @@ class DipoleModel:
     def series(self, moments: Array) -> Array:
         """Undo `moments`; what points in a silent direction is dropped."""
         owner, _ = self.components
-        heard = np.linalg.norm(unit_rows(audible_basis(self.gain).mT) @ moments, axis=1)
-        moments = moments * (heard > HEARD * np.linalg.norm(moments, axis=1))[:, None]
+        non_silent = np.linalg.norm(
+            unit_rows(audible_basis(self.gain).mT) @ moments, axis=1
+        )
+        moments = (
+            moments * (non_silent > HEARD * np.linalg.norm(moments, axis=1))[:, None]
+        )
         return ((self.gain[owner] @ self.fields[:, :, None]).mT @ moments[owner])[:, 0]
 
     def changes(self, series: Array) -> Array:
@@ -143,7 +148,7 @@ class DipoleModel:
         )
         blind |= self.confounded
 
-        # An error of the other parameters goes on into the moments.
+        # Errors of the positions and orientations propagate to the moments.
         errors = self.unmixing @ np.tensordot(root.T, changes, axes=1) @ rows
         errors = np.array([self.moments(e) for e in errors]).reshape(
             -1, n, self.gain.shape[1], series.shape[1]
@@ -183,9 +188,11 @@ def descend(start: Sites, field: GainField, data: Array) -> DipoleModel:
         ori[fixed] = unit_rows(ori[fixed] + turn.reshape(-1, ori.shape[1]))
         positions = field.confine(start.positions + shift.reshape(len(start), -1))
         model = DipoleModel.at(Sites(positions, ori), field)
-        series, residual = model.unmixing @ data, model.residual(data)
-        # Kaufman's Jacobian is the change that no moment can make up for. It lies in
-        # the span of the series, so what the residual has beyond that is one number.
+        series = model.unmixing @ data
+        residual = model.residual(data)
+        # Kaufman's Jacobian is the part of the derivative that the moments cannot absorb. It
+        # lies in the row space of the series, so the residual outside that space enters only
+        # through its norm.
         rows = _row_space(series)
         size = len(data) * min(data.shape[1], start.ori.size)
         misfit, jacobian = np.zeros(size + 1), np.zeros((size + 1, len(steps)))

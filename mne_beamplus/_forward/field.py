@@ -24,13 +24,14 @@ _FACTORS = [
     (_POWERS.tolist().index((p - np.eye(3)[p.argmax()]).tolist()), int(p.argmax()))
     for p in _POWERS[1:]
 ]
-# At the edge of a grid too few planes may be left for the cubic terms; they give way.
+# At the edge of a grid the cubic terms may be undetermined, so they get a stronger ridge.
 _RIDGE = np.diag(np.where(_POWERS.sum(axis=1) == 3, 1e-6, 1e-11))
 # In grid steps: how far from a source a gain is trusted.
 REACH = 1.5
-# Above this condition number the neighbours lie in a plane, and pin no quadratic down.
+# Above this condition number the neighbours are coplanar, and do not determine a quadratic.
 FLATTEST = 1e4
-# A gain that a step of this share of the spacing changes entirely is only a zero crossing.
+# A gain is set to 0 if its slope would change it entirely within this fraction of the spacing.
+# It is then at a zero crossing.
 VANISHING = 0.01
 
 
@@ -95,8 +96,8 @@ class InterpolatedField:
     def _design(self, positions: Array) -> tuple[Array, Array, Array]:
         distance, near = self.tree.query(positions, k=NEIGHBOURS)
         offsets = (self.tree.data.T[:, near] - positions.T[:, :, None]) / self.spacing
-        # The farthest point counts for nothing, so that the field does not jump where
-        # one neighbour gives way to another, nor depend on which of equals is taken.
+        # The weight falls to 0 at the farthest neighbour. So the field stays continuous where
+        # the set of neighbours changes, and does not depend on how ties are broken.
         weight = np.exp(-4 * (distance / distance[:, -1:]) ** 2) - np.exp(-4)
         terms = np.empty((len(positions), len(_POWERS), NEIGHBOURS))
         terms[:, 0] = weight

@@ -15,10 +15,10 @@ from .clinical.labels import refuse_pairs
 
 SENSOR_TYPES = ("mag", "grad", "eeg")
 # Metres. Less than this between two head positions is digitisation noise.
-SAME_PLACE = 0.002
+POSITION_TOLERANCE = 0.002
 # Metres from the head's centre. Outside this range the unit is wrong, whatever the age.
 HEAD_RADIUS = (0.02, 0.4)
-# A share of the other channels' variance that only rounding error can have.
+# A channel is flat below this fraction of the others' variance, which is rounding error.
 FLAT = 1e-12
 
 
@@ -120,7 +120,8 @@ def sensors_of(info: mne.Info) -> Channels:
 def cap_radius(electrodes: Array) -> float:
     """Return roughly the radius of the head under some electrodes, in their own unit."""
     electrodes = electrodes[np.isfinite(electrodes).all(axis=1)]
-    if len(electrodes) >= 12:  # they show it wherever their origin is
+    # With enough electrodes, their spread gives the radius whatever the origin.
+    if len(electrodes) >= 12:
         electrodes = 1.2 * (electrodes - electrodes.mean(axis=0))
     return (
         float(np.median(np.linalg.norm(electrodes, axis=1))) if len(electrodes) else 0.1
@@ -183,7 +184,7 @@ def _check_same_set_up(info: mne.Info, forward: mne.Forward, chs: Channels) -> N
         theirs = chs.positions(made_for)[eeg]
         check_metres(theirs)
         moved = np.linalg.norm(chs.positions(info)[eeg] - theirs, axis=1)
-        if (moved > SAME_PLACE).any():
+        if (moved > POSITION_TOLERANCE).any():
             warn(
                 f"The forward model's electrodes are up to "
                 f"{1e3 * np.nanmax(moved):.1f} mm from the recording's. Make it "
@@ -207,7 +208,7 @@ def _check_same_set_up(info: mne.Info, forward: mne.Forward, chs: Channels) -> N
         sources = forward["source_rr"]
         shift = apply_trans(change, sources) - sources
         distance = np.linalg.norm(shift, axis=1).mean()
-        if distance > SAME_PLACE:
+        if distance > POSITION_TOLERANCE:
             warn(
                 f"The forward model was made for another head position, "
                 f"{1e3 * distance:.1f} mm from this recording's, and sources will be "
@@ -246,8 +247,8 @@ def drop_flat(channels: Channels, info: mne.Info, cov: Array, reason: str) -> Ch
         same = channels.types == kind
         flat[same] = variance[same] <= FLAT * np.quantile(variance[same], 0.75)
 
-    # Re-referencing to one electrode makes it zero, which is a true reading. It
-    # also puts that electrode's signal into all others, as a dead one does not.
+    # After re-referencing to one electrode, that one is zero but valid. It is told from a dead
+    # electrode by the common signal that it leaves in all other channels.
     eeg = channels.types == "eeg"
     if info["custom_ref_applied"] and (flat & eeg).sum() == 1 and eeg.sum() > 1:
         rest = cov[np.ix_(eeg & ~flat, eeg & ~flat)]

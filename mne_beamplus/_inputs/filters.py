@@ -17,7 +17,7 @@ from .sensor_gate import Instance
 from .whitening.sensors import make_projector
 from .whitening.source_model import SourceModel
 
-# Of the keys that are ours. Beamformer.save stores it with them.
+# The version of the keys that we add to MNE's. Beamformer.save stores it with them.
 FORMAT_VERSION = 1
 WEIGHT_NORMS = {"wnmv": "unit-noise-gain", "nai": "nai"}
 
@@ -109,7 +109,8 @@ def check_filters(
         tuple(names), np.array(filters.get("ch_types", ["misc"] * len(names))), {}
     )
 
-    # Our filters apply the average reference themselves, so its projector may come or go.
+    # Our filters apply the average reference themselves, so the data may or may not have its
+    # projector.
     def removed(projector: Array) -> Array:
         eeg = (channels.types == "eeg") / np.sqrt(len(names))
         both = np.c_[np.eye(len(names)) - projector, eeg]

@@ -40,8 +40,8 @@ def interpolate(model: SourceModel) -> InterpolatedField | None:
 
 
 @dataclass(frozen=True)
-class Head:
-    """All that is known of the gain between the sources of a forward model."""
+class HeadGains:
+    """The lead field between a forward model's sources: interpolated, exact or both."""
 
     model: SourceModel  # of all sources
     interpolated: InterpolatedField | None
@@ -49,7 +49,7 @@ class Head:
     exact: FunctionField | None
 
     @classmethod
-    def of(cls, gate: Gate, model: SourceModel, bem: Bem) -> "Head":
+    def of(cls, gate: Gate, model: SourceModel, bem: Bem) -> "HeadGains":
         """Raise unless there is a volume to interpolate or a ``bem``."""
         interpolated = interpolate(model)
         if bem is None:
@@ -122,9 +122,9 @@ def _conductor(gate: Gate, model: SourceModel, bem: Bem) -> Conductor:
 
 
 def _compare(model: SourceModel, gain_at: Callable[[Array], Array]) -> int:
-    """Warn if exact gains are not the forward model's; count their directions."""
-    heard = np.flatnonzero(model.basis.any(axis=(1, 2)))
-    probes = heard[np.linspace(0, len(heard) - 1, 16).astype(int)]
+    """Warn if exact gains differ from the forward model's; return the rank of a source."""
+    nonzero = np.flatnonzero(model.basis.any(axis=(1, 2)))
+    probes = nonzero[np.linspace(0, len(nonzero) - 1, 16).astype(int)]
     try:
         exact = gain_at(model.sources.positions[probes])
     except RuntimeError as error:

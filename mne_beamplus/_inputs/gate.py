@@ -1,4 +1,4 @@
-"""The way in for estimators: the sensor gate, with a forward model aligned to it."""
+"""The estimators' checked inputs: those of `SensorGate`, and a forward model."""
 
 from dataclasses import dataclass, replace
 
@@ -59,7 +59,7 @@ class Gate(SensorGate):
         return bool(mne.forward.is_fixed_orient(self.forward))
 
     def everywhere(self) -> "Gate":
-        """Lift the label, for methods in which all sources shape each filter."""
+        """Ignore the label, for methods in which every filter depends on all sources."""
         return replace(self, keep=np.ones_like(self.keep))
 
     def model(self, space: SensorSpace, *, keep_radial: bool = False) -> SourceModel:

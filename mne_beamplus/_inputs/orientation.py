@@ -37,7 +37,8 @@ def check_orientation(
                 f"A volume has no normals. Use {name}={choices[0]!r}, or give orientations."
             )
         return
-    ori, shapes = np.asarray(choice, dtype=float), ((3,), (gate.n_sources, 3))
+    ori = np.asarray(choice, dtype=float)
+    shapes = ((3,), (gate.n_sources, 3))
     if ori.shape not in shapes or not (
         np.isfinite(ori).all() and ori.any(axis=-1).all()
     ):

@@ -1,4 +1,4 @@
-"""The second way to read: all clean, whitened samples at once."""
+"""Read all clean, whitened samples at once. `Stream` reads them in chunks instead."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -84,7 +84,9 @@ class Samples:
             space, spans = stream.space, stream.recording.usable
             parts = [stream.read(*span) for span in spans]
             parts = [part - part.mean(axis=1, keepdims=True) for part in parts]
-            places, shape, tmin = spans[:, 0], (1, int(inst.n_times)), 0.0
+            places = spans[:, 0]
+            shape = (1, int(inst.n_times))
+            tmin = 0.0
         else:
             trials = read_trials(inst, gate.channels.names)
             if isinstance(inst, mne.BaseEpochs):
@@ -94,11 +96,13 @@ class Samples:
             if inverted:
                 warn_if_few(space.rank, n_samples)
             parts = list(space.whitening.matrix @ trials[:, kept])
-            shape, tmin = (len(trials), trials.shape[2]), float(inst.times[0])
+            shape = (len(trials), trials.shape[2])
+            tmin = float(inst.times[0])
             places = shape[1] * np.arange(shape[0])
         ends = np.cumsum([part.shape[1] for part in parts])
         pieces = np.column_stack([np.r_[0, ends[:-1]], ends])
-        nave, is_epochs = getattr(inst, "nave", 1), isinstance(inst, mne.BaseEpochs)
+        nave = getattr(inst, "nave", 1)
+        is_epochs = isinstance(inst, mne.BaseEpochs)
         return cls(
             space, np.hstack(parts), pieces, places, shape, tmin, sfreq, nave, is_epochs
         )
@@ -154,7 +158,8 @@ def _space_for(
     """Whiten for samples in memory, and index the channels that are kept."""
     moment = data @ data.T / data.shape[1]
     moving = np.ptp(data, axis=1) > 0
-    # One sample, or one topography held still, cannot show which channels are dead.
+    # If no channel varies, the variance cannot show which are flat, so the second moment is
+    # used.
     spread = np.cov(data) * np.outer(moving, moving) if moving.any() else moment
     channels = drop_flat(gate.channels, gate.info, np.atleast_2d(spread), "flat")
     kept = channels.index_in(gate.channels.names)
@@ -162,7 +167,7 @@ def _space_for(
 
 
 def read_for_map(gate: SensorGate, *, inverted: bool = False) -> Stream | Samples:
-    """Stream a Raw and load the rest, for a map, which needs no order of time."""
+    """Stream a Raw and load other data, for maps, which do not depend on the samples' order."""
     is_raw = isinstance(gate.inst, mne.io.BaseRaw)
     data = (
         Stream.open(gate, inverted=False)

@@ -1,4 +1,4 @@
-"""The way in for sensor data: they are checked, aligned and whitened only here."""
+"""The one place where sensor data are checked, aligned by channel and whitened."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -81,7 +81,7 @@ class SensorGate:
 
     @property
     def n_covariance_samples(self) -> float:
-        """How many samples the data covariance is from; endless if it says 0 or 1."""
+        """The number of samples behind the data covariance; inf if ``nfree`` is 0 or 1."""
         nfree = 0 if self.data_cov is None else self.data_cov.nfree
         return nfree + 1 if nfree > 1 else np.inf
 

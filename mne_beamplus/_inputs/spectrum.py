@@ -60,7 +60,9 @@ def read_spectrum(gate: SensorGate) -> tuple[SensorSpace, Spectrum]:
     """Return the whitened space, and the spectrum of the gate's data or covariance."""
     if gate.data_cov is None:
         data = read_for_map(gate)
-        space, moment, count = data.space, data.moment, float(data.count)
+        space = data.space
+        moment = data.moment
+        count = float(data.count)
     else:
         space, cov = gate.covariance_space(inverted=False)
         assert cov is not None

@@ -1,4 +1,4 @@
-"""The first way to read: clean, filtered, whitened chunks of a recording."""
+"""Read a recording as clean, filtered, whitened chunks."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -21,7 +21,7 @@ from .whitening.sensors import SensorSpace
 
 OVERRULE = " To keep a channel, name it in an annotation 'TRUSTED', or after --trust."
 
-# A float32 sum of terms that are this many times as large is good to 1e-5.
+# A float32 sum is accurate to 1e-5 if its terms are at most this many times the result.
 MOST_CANCELLATION = 100.0
 
 
@@ -93,7 +93,8 @@ class Stream:
 
     def chunks(self) -> Iterator[Array]:
         """Yield all clean samples as (rank, n), each stretch without its own mean."""
-        spans, means = self.recording.chunks(), self._about_stretches[0]
+        spans = self.recording.chunks()
+        means = self._about_stretches[0]
         parts = self.recording.map(self.read, spans, "Reading")
         for owner, chunk in zip(self._owners(spans), parts, strict=True):
             yield chunk - means[owner, :, None]
@@ -154,7 +155,9 @@ def _clean_recording(
     excused: Array | None,
 ) -> tuple[Recording, Channels, Array]:
     """Return the filtered recording, its sound channels, and a mask of the constant ones."""
-    sfreq, limits, channels = reader.sfreq, band_limits(band, gate.info), gate.channels
+    sfreq = reader.sfreq
+    limits = band_limits(band, gate.info)
+    channels = gate.channels
     length = np.diff(span).sum() / sfreq
     picks = channels.index_in(gate.info["ch_names"])
     stretches = subtract(span, np.vstack([reader.gaps, *skipped.values()]))
@@ -162,27 +165,27 @@ def _clean_recording(
     _check_length(recording, shortest, length)
 
     reader.warn_of_other_clock()
-    seen = survey(reader, stretches, channels, gate.n_threads, excused)
-    for fault, mask in seen.faulty.items():
+    checked = survey(reader, stretches, channels, gate.n_threads, excused)
+    for fault, mask in checked.faulty.items():
         lost = mask[channels.index_in(gate.channels.names)]
         channels = channels.without(lost, fault, loud=True, remedy=OVERRULE)
     kept = channels.index_in(gate.channels.names)
     recording = replace(
         recording,
         picks=picks[kept],
-        stretches=seen.stretches,
-        left_out=skipped | seen.left_out,
+        stretches=checked.stretches,
+        left_out=skipped | checked.left_out,
     )
     read = recording.read_unfiltered
     if limits is not None:
-        hum = find_hum(read, seen.stretches, channels.types, sfreq, limits)
+        hum = find_hum(read, checked.stretches, channels.types, sfreq, limits)
         recording = recording.through(
             BandFilter.design(limits, hum, sfreq, decimate=True)
         )
     _check_length(recording, shortest, length)
     recording.band.log(sfreq)
     logger.info(f"Using {recording.seconds:.1f} s of {length:.1f} s")
-    return recording, channels, seen.constant[kept]
+    return recording, channels, checked.constant[kept]
 
 
 def _check_length(recording: Recording, shortest: float, length: float) -> None:

@@ -1,5 +1,7 @@
 """Short filters as matrix products, which are several times as fast as transforms."""
 
+import math
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -15,7 +17,8 @@ def correlate(data: Array, kernels: Array, step: int = 1) -> Array:
     """
     n_taps, size = kernels.shape[1], OUTPUTS_PER_PRODUCT
     n_out = (data.shape[1] - n_taps) // step + 1
-    n_frames, width = -(-n_out // size), (size - 1) * step + n_taps
+    n_frames = math.ceil(n_out / size)
+    width = (size - 1) * step + n_taps
     banded = np.zeros((len(kernels), width, size), data.dtype)
     for i in range(size):
         banded[:, i * step : i * step + n_taps, i] = kernels

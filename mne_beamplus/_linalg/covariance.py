@@ -49,7 +49,7 @@ class Scatter:
 
 
 def fewest_after_cleaning(n_dims: int, most: float = 0.5) -> float:
-    """Return the least rank that ICA or MaxFilter leave; below it lie noiseless sources."""
+    """Return the least plausible rank after ICA or MaxFilter. Less means noise-free data."""
     return min(max(n_dims / 8, 8), most * n_dims)
 
 

@@ -23,8 +23,10 @@ def gram(left: Array, right: Array) -> Array:
 def audible_basis(gain: Array, drop_weakest: bool = False) -> Array:
     """Find the moments that give each source orthonormal fields.
 
-    Returns ``Q`` of shape (n_sources, n_orient, n_orient), such that ``L Q`` has
-    orthonormal columns, except for zero columns in place of silent directions.
+    Returns ``Q`` of shape (n_sources, n_orient, n_orient), such that ``L Q`` has orthonormal
+    columns, except for zero columns in place of silent directions. Throughout the package, a
+    direction is "silent" if its lead field is numerically zero (as the radial one is for MEG in
+    a sphere), and "audible" otherwise.
     """
     power, directions = np.linalg.eigh(gram(gain, gain))
     audible = power > SILENT**2 * power[:, -1:]

@@ -86,7 +86,8 @@ def tensor_kurtosis(sums: Array, filters: Array) -> Array:
 def _pairs(rows: Array) -> Array:
     """Return the products of each row with itself and the later ones, and a row of ones."""
     rows, n = np.ascontiguousarray(rows), len(rows)
-    out, first = np.ones((n * (n + 1) // 2 + 1, rows.shape[1])), 0
+    out = np.ones((n * (n + 1) // 2 + 1, rows.shape[1]))
+    first = 0
     for i, row in enumerate(rows):
         np.multiply(row, rows[i:], out=out[first : first + n - i])
         first += n - i

@@ -53,7 +53,8 @@ def signal_order(eigenvalues: Array, n_samples: float, noise: float | None) -> i
             if k < n_samples / 2 and values[k - 1] > 1e4 * tail.sum():
                 return k
             break
-        # Further on lies what a filter left of the noise, which is no measure of it.
+        # The later eigenvalues are limited by the number of independent samples, and do not
+        # show the noise level.
         if k > n_samples / 2:
             break
         if tail.sum() ** 2 >= min(3, len(tail) / 2) * np.sum(tail**2):
@@ -63,7 +64,8 @@ def signal_order(eigenvalues: Array, n_samples: float, noise: float | None) -> i
     if noise is not None and (not calibrated or n_samples < 16):
         above = int((values > noise * noise_edge(n_dims, n_samples)).sum())
         return min(max(above, order), most)
-    if not calibrated:  # then the steepest drop is all that there is to go by
+    # Without a noise level, cut at the largest ratio of successive eigenvalues.
+    if not calibrated:
         shown = values[: min(int(n_samples), most + 1)].clip(1e-12 * values[0])
         return 1 + int(np.argmax(shown[:-1] / shown[1:])) if len(shown) > 1 else 1
     return order

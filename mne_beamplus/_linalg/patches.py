@@ -1,5 +1,7 @@
 """Patches of neighbouring sources, whose fields and filters span few dimensions."""
 
+import math
+
 import numpy as np
 
 from .types import Array
@@ -19,7 +21,7 @@ def split_space(positions: Array, size: int = SOURCES_PER_PATCH) -> list[Array]:
         cut = len(index) * half // n_patches
         return split(index[:cut], half) + split(index[cut:], n_patches - half)
 
-    return split(np.arange(len(positions)), -(-len(positions) // size))
+    return split(np.arange(len(positions)), math.ceil(len(positions) / size))
 
 
 def leading_axes(rows: Array, tolerance: float) -> Array:

@@ -1,5 +1,6 @@
 """The filter bank: from frames to spectra, and back to frames that add up."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -65,7 +66,7 @@ class FrameBank:
         return replace(self, bins=self.bins[self._inside(fmin, top, "fmin to fmax")])
 
     def for_bands(self, bands: Bands) -> tuple["FrameBank", dict[str, Array]]:
-        """Keep the bands' frequencies; weigh their squares into each band's power."""
+        """Keep the bands' frequencies, and return the weights that sum them to band power."""
         bands = BANDS if bands is None else bands
         check_type(bands, Mapping, "bands", "a dict such as {'alpha': (8, 13)}")
         if not bands or any(np.shape(limits) != (2,) for limits in bands.values()):
@@ -141,7 +142,7 @@ class FrameBank:
     def frames_over(self, start: int, stop: int) -> range:
         """Return the frames that hold any of these samples."""
         first = (start + self.length // 2 - self.length) // self.hop + 1
-        return range(first, -(-(stop + self.length // 2) // self.hop))
+        return range(first, math.ceil((stop + self.length // 2) / self.hop))
 
     def start_of(self, frame: int) -> int:
         """Return a frame's first sample."""
@@ -155,4 +156,4 @@ class FrameBank:
 
     def n_centres(self, n_samples: int) -> int:
         """Count the frames that are centred on one of the first samples."""
-        return -(-n_samples // self.hop)
+        return math.ceil(n_samples / self.hop)

@@ -52,7 +52,8 @@ class Coupling:
 
 def _draw(coupling: Coupling) -> "Figure":
     """Draw a correlation by lag, or else a coherence by frequency."""
-    figure, (first, second) = new_figure(7, 3.2), map(plain, coupling.names)
+    figure = new_figure(7, 3.2)
+    (first, second) = map(plain, coupling.names)
     ax = figure.subplots()
     if coupling.lags is not None:
         rows, colours, lowest = coupling.lags, "RdBu_r", -1

@@ -1,5 +1,6 @@
-"""Whitened samples in, in any chunks; what is final out."""
+"""The streaming core: takes whitened samples in any chunks, and returns finished output."""
 
+import math
 from collections import defaultdict, deque
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -37,7 +38,7 @@ class Engine:
         self.bank, self.ahead, self.output, self._filters = bank, ahead, output, filters
         # Of each tile: the filtered frames that reach the next samples, newest first.
         self._recent: dict[int, deque[Array]] = defaultdict(
-            partial(deque, maxlen=-(-bank.length // bank.hop))
+            partial(deque, maxlen=math.ceil(bank.length / bank.hop))
         )
         self._restart(0)
 
@@ -51,9 +52,9 @@ class Engine:
     def blank(self, n: int) -> Array:
         """Return an output of ``n`` zeros for each source."""
         (n_sources, n_components), weights = self.output.shape, self.output.band_weights
-        shape = [n_sources] + [n_components] * (
-            n_components > 1 and not self.output.magnitude
-        )
+        shape = [n_sources]
+        if n_components > 1 and not self.output.magnitude:
+            shape.append(n_components)
         if self.output.kind == "spectra":
             return np.zeros((*shape, len(self.bank.bins), n), complex)
         return np.zeros((*shape, n) if weights is None else (*shape, len(weights), n))
@@ -62,7 +63,8 @@ class Engine:
         """Take (rank, n) more samples of the stretch."""
         if not samples.shape[1]:
             return self.blank(0)
-        if self._held is None:  # holding the end values makes no step, as zeros would
+        # Pad with the edge value, since zeros would make a step.
+        if self._held is None:
             self._held = np.repeat(
                 samples[:, :1], self._start - self.bank.start_of(self._first), axis=1
             )
@@ -101,7 +103,8 @@ class Engine:
         starts = range(0, self._held.shape[1] - length + 1, hop)
         if not starts:
             return []
-        held, self._held = self._held, self._held[:, len(starts) * hop :].copy()
+        held = self._held
+        self._held = self._held[:, len(starts) * hop :].copy()
         with serial_blas:
             return [
                 self._step(self.bank.analyse(held[:, i : i + length]).T) for i in starts
@@ -124,7 +127,8 @@ class Engine:
                 return final[:, 0]
             return np.linalg.norm(final, axis=1) if self.output.magnitude else final
         if start < self._start or start + self.bank.length > self._stop:
-            self._filters.step(spectrum)  # a padded frame would show too little
+            # A padded frame would underestimate the power, so its output is 0.
+            self._filters.step(spectrum)
             return self.blank(int(self._start <= frame * hop < self._stop))
         parts = self._filtered(
             spectrum, 2 * len(self.bank.bins), lambda _, parts: parts

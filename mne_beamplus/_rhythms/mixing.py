@@ -5,9 +5,9 @@ import numpy as np
 from .._compiled import can_compile
 from .._linalg.types import Array
 
-# A filter cancels its own source with whatever it adapts to, and a few frames of mere
-# background are enough for that. So the automatic loading covers the background, whose level
-# shows in the eigenvalues after the largest quarter.
+# With so few frames, adapting even to plain background causes signal cancellation. So the
+# automatic loading is this multiple of the background level, which is taken from the first
+# eigenvalue after the largest quarter.
 OVER_BACKGROUND = 10.0
 # Of the trace. With less, an error of the head model lets a strong source cancel itself.
 LEAST_LOADING = 0.1

@@ -44,7 +44,7 @@ class SlidingFilters:
         power = grams.trace(axis1=1, axis2=2)[:, None, None]
         # Silent directions get any positive power, and then an output of 0.
         grams += np.where(power > 0, power, 1.0) * (np.eye(gain.shape[1]) - audible)
-        # A light loading leaves small differences of large numbers, and the automatic one not.
+        # A light loading needs float64 because of cancellation. The automatic one does not.
         self._type = np.float32 if loading == "auto" else np.float64
         if loading is None:
             grams[:] = np.eye(gain.shape[1])

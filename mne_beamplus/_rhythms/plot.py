@@ -51,7 +51,8 @@ def plot_rhythms(
     check_raw(raw)
     recording = Recording.of_channels(raw, picks)
     bank = FrameBank.design(raw.info["sfreq"], window, overlap)
-    shown, (banded, weights) = bank.between(0.0, fmax), bank.for_bands(bands)
+    shown = bank.between(0.0, fmax)
+    (banded, weights) = bank.for_bands(bands)
     spectra = abs(frame_spectra(recording, shown))
     powers = frame_spectra(recording, banded, weights=np.array(list(weights.values())))
     if np.isnan(spectra).all():

@@ -1,5 +1,7 @@
 """Band power of the sensors, on the frames that the sources have."""
 
+import math
+
 import mne
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -35,7 +37,7 @@ def frame_spectra(
         complex if weights is None else float,
     )
     for start, stop in recording.stretches:
-        first = -(-(start + bank.length // 2) // bank.hop)
+        first = math.ceil((start + bank.length // 2) / bank.hop)
         count = (stop - bank.length - bank.start_of(first)) // bank.hop + 1
         for part in tiles(count, 64):
             low, high = first + part.start, first + part.stop

@@ -43,7 +43,7 @@ class Tile:
 def _solve(matrix: Array, right: Array) -> Array:
     """Solve positive Hermitian systems (k, k, ...) in place, by Gauss-Jordan elimination.
 
-    LAPACK would spend most of its time on so small a matrix in getting started.
+    For such small matrices, LAPACK's call overhead would dominate.
     """
     for i in range(len(matrix)):
         over = 1 / matrix[i, i].real

@@ -143,7 +143,8 @@ def _magnetic_field(
 def add_artefacts(raw: mne.io.BaseRaw, rng: np.random.Generator) -> dict[str, Array]:
     """Add blinks, a heartbeat and pops of one sensor; return their times by flag."""
     channels, sfreq = sensors_of(raw.info), raw.info["sfreq"]
-    pos, meg = channels.head_positions(raw.info), channels.types != "eeg"
+    pos = channels.head_positions(raw.info)
+    meg = channels.types != "eeg"
     noise = np.array([SENSOR_NOISE[kind] for kind in channels.types])
 
     def field(sources: Array, ori: list[float], size: float) -> Array:

@@ -12,7 +12,7 @@ from .messages import logger, warn
 # Multiplications that a laptop does in an hour, and the most that a call may take.
 PRODUCTS_PER_HOUR = 5e13
 MOST_WORK = 4 * PRODUCTS_PER_HOUR
-# Of the free memory. The rest is for the temporary arrays that nobody counts.
+# The usable fraction of the free memory. The rest is left for temporary arrays.
 USABLE_MEMORY = 0.8
 
 
@@ -69,7 +69,7 @@ def check_memory(n_bytes: float, what: str, remedy: str) -> None:
 
 
 def warn_unused(why: str, **arguments: tuple[Any, Any]) -> None:
-    """Warn of each argument, given as ``name=(value, default)``, that was set in vain."""
+    """Warn of each argument, given as ``name=(value, default)``, that is set but unused."""
     for name, (value, default) in arguments.items():
         is_plain = value is None or isinstance(value, str | Real)
         if not (is_plain and value == default):

@@ -31,4 +31,5 @@ def report_figure(height: float) -> "Figure":
 
 def plain(text: object) -> str:
     """Keep matplotlib from reading a user's text as mathematics, or hiding it."""
-    return " " * str(text).startswith("_") + str(text).replace("$", r"\$")
+    prefix = " " if str(text).startswith("_") else ""
+    return prefix + str(text).replace("$", r"\$")

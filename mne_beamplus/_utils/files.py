@@ -39,7 +39,9 @@ def read_file(reader: Callable[..., T], path: Path, what: str) -> T:
         raise ValueError(
             f"Reading the {what} {path} needs another package: {error}"
         ) from error
-    except Exception as error:  # readers fail on damaged files with all kinds
+    except (
+        Exception
+    ) as error:  # The readers raise many types of exception for damaged files.
         raise ValueError(
             f"Cannot read the {what} {path} ({error or type(error).__name__}). Check that "
             "it is complete and in a format that MNE reads."

@@ -1,4 +1,4 @@
-"""The one way to write results: whole or not at all, and over nothing but our own files.
+"""Write results atomically, and overwrite only files that we wrote ourselves.
 
 A result lists the files that it wrote, and a later one replaces only those. It is made in a
 scratch folder, and then moved by renaming. The moves are noted first, so that the next run can
@@ -53,7 +53,8 @@ def listed_files(folder: Path, unlisted: Callable[[Path], Iterable[Path]]) -> Fi
     """
     try:
         content = json.loads((folder / LISTING).read_bytes())
-        version, names = int(content["format_version"]), dict(content["files"])
+        version = int(content["format_version"])
+        names = dict(content["files"])
     except (OSError, ValueError, KeyError, TypeError):
         return dict.fromkeys([*unlisted(folder), folder / LISTING])
     if version > LISTING_VERSION:

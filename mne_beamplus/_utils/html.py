@@ -1,4 +1,4 @@
-"""Bits of HTML in which users' text stays text."""
+"""Pieces of HTML, with users' text escaped."""
 
 import base64
 import io

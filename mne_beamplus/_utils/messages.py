@@ -78,5 +78,6 @@ def without_folders(text: str, *folders: str | PathLike[str]) -> str:
         if form.name
     }
     starts = [*map(re.escape, sorted(known, key=len, reverse=True)), r"[A-Za-z]:", ""]
-    start, deeper = "|".join(starts), r"""[\\/](?:[^\s\\/'"]+[\\/])*(?=\w)"""
+    start = "|".join(starts)
+    deeper = r"""[\\/](?:[^\s\\/'"]+[\\/])*(?=\w)"""
     return re.sub(rf"""(?<![^\s'"(])(?:{start}){deeper}""", "", text)

@@ -65,7 +65,8 @@ def parse_table(text: str, required: Sequence[str]) -> dict[str, list[str]]:
         titles.pop()
     if repeated := [title for title in titles if title and titles.count(title) > 1]:
         raise ValueError(f"it has two columns named {repeated[0]}")
-    rows, needed = [], max(titles.index(title) for title in required) + 1
+    rows = []
+    needed = max(titles.index(title) for title in required) + 1
     for number, line in enumerate(lines[start + 1 :], start + 2):
         row = _cells(line, mark)
         if not any(row) or row == _cells(lines[start], mark):

@@ -24,15 +24,15 @@ IN_PLANE = np.pad(
 )
 SCANNER = 1  # NIfTI's code for the scanner's own coordinates
 SAME_SIZE = 0.02
-NOISY_AIR = 0.15  # the step between neighbours in the air, where bright tissue is 1
-FLUID, TISSUE = (
-    0.3,
-    0.6,
-)  # in an evened T1: the most for fluid, and the usual for the brain
+# Air counts as noisy above this standard deviation between neighbouring voxels, where bright
+# tissue is 1.
+NOISY_AIR = 0.15
+# In a bias-corrected T1: the highest intensity of fluid, and the usual one of the brain.
+FLUID, TISSUE = 0.3, 0.6
 # In mm: the depth at which the brain begins, the radius of a ball that fits into no normal
 # ventricle, and the height of the head above the sinuses.
 SCALP_AND_SKULL, CAVITY, CEREBRUM = 15.0, 6.0, 105.0
-LEAST_CAVITY = 2000.0  # mm³ of such balls' centres
+LEAST_CAVITY = 2000.0  # mm³ that the centres of such balls must fill
 CROWN = 130.0  # mm from the top of the head, which hold the brain and no neck
 
 
@@ -65,7 +65,7 @@ class Volume:
         )
 
     def upright(self, size: float = WORKING_VOXEL) -> "Volume":
-        """Return it on cubes along the scanner's axes, with a rim of empty ones."""
+        """Resample to isotropic voxels along the scanner's axes, with an empty border."""
         corners = np.array(list(np.ndindex(2, 2, 2))) * (np.array(self.data.shape) - 1)
         corners = apply_affine(self.affine, corners)
         low = corners.min(axis=0) - 2 * size
@@ -77,7 +77,8 @@ def read_mri(path: Path) -> Volume:
     """Read a NIfTI or MGZ image, scaled so that bright tissue is near 1."""
     image = _open(path)
     affine = _scanner_affine(image, path.name)
-    sizes, shape = nibabel.affines.voxel_sizes(affine), image.shape
+    sizes = nibabel.affines.voxel_sizes(affine)
+    shape = image.shape
     n_volumes = math.prod(shape[3:])
     if len(shape) < 3 or math.prod(map(int, shape[:3])) > MOST_VOXELS:
         raise ValueError(
@@ -114,7 +115,7 @@ def read_mri(path: Path) -> Volume:
         data = np.nan_to_num(
             np.asarray(image.dataobj[first], np.float32), posinf=0, neginf=0
         )
-    except Exception as error:  # a file that is cut short fails with all kinds
+    except Exception as error:  # A truncated file can raise many types of exception.
         raise ValueError(
             f"Cannot read the MRI {path.name} ({error}). Copy it again."
         ) from error
@@ -159,7 +160,7 @@ def _scanner_affine(image: nibabel.spatialimages.SpatialImage, name: str) -> Arr
 
 
 def _without_noisy_air(data: Array, sizes: Array) -> Array:
-    """Darken air and bone where they are loud noise, as in MP2RAGE's uniform image."""
+    """Set air and bone to 0 where they are bright noise, as in MP2RAGE's uniform image."""
     corners = [
         tuple(slice(-8, None) if i else slice(8) for i in at)
         for at in np.ndindex(2, 2, 2)
@@ -197,14 +198,16 @@ def _open(path: Path) -> nibabel.spatialimages.SpatialImage:
         )
     try:
         return nibabel.load(path)
-    except Exception as error:  # nibabel fails on damaged headers with all kinds
+    except (
+        Exception
+    ) as error:  # nibabel raises many types of exception for a damaged header.
         raise ValueError(
             f"Cannot read the MRI {path.name} ({error}). Copy it again."
         ) from error
 
 
 def without_bias(volume: Volume) -> tuple[Volume, Array]:
-    """Even out the coil's slow changes of brightness, and return a mask of the head."""
+    """Correct the bias field, and also return a mask of the head."""
     data = volume.data
     for _ in range(2):
         tissue = data > 0.2
@@ -219,7 +222,8 @@ def without_bias(volume: Volume) -> tuple[Volume, Array]:
         data = TISSUE * volume.data / level
     solid = ndimage.binary_opening(data > 0.15)
     solid = ndimage.binary_closing(np.pad(solid, 3), iterations=3)[3:-3, 3:-3, 3:-3]
-    # The skull is as dark as air, and reaches it through the neck, the ears and any cut.
+    # The skull is as dark as air and is connected to it through the neck and the ears, so holes
+    # are filled slice by slice.
     solid = ndimage.binary_fill_holes(solid, IN_PLANE)
     labels = ndimage.label(solid)[0]
     return Volume(data, volume.affine), labels == 1 + np.bincount(labels.ravel())[
@@ -233,7 +237,7 @@ def find_cavities(volume: Volume, head: Array) -> Array:
     def within(mask: Array, mm: float) -> Array:
         return np.asarray(ndimage.distance_transform_edt(~mask, WORKING_VOXEL) <= mm)
 
-    # Through fluid, the air can leak into the mask of the head.
+    # Dark fluid can connect the inside of the head to the air, so the mask is closed first.
     outside = ~ndimage.binary_fill_holes(within(head, CAVITY))
     is_deep = ~within(outside, CAVITY + SCALP_AND_SKULL)
     heights = np.arange(head.shape[2]) * WORKING_VOXEL

@@ -48,8 +48,8 @@ from .image import TISSUE, Volume, crown_of, find_cavities, read_mri, without_bi
 from .register import likeness, register, template_brain
 from .scalp import nasion_of, scalp_thickness
 
-# The least correlation of a fit with the template. Sound fits reached 0.64, and one that
-# went astray 0.47.
+# The least correlation of a registration with the template. Good ones reached 0.64, and a
+# failed one 0.47.
 LEAST_LIKENESS = 0.55
 SIZES, MOST_STRETCH = (0.55, 1.2), 1.35  # of a brain, against the template's
 # The share of the upper head in which the scalp must be found, or else a warning says so.

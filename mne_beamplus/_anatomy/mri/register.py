@@ -69,7 +69,7 @@ def register(volume: Volume, crown: Array) -> Array:
 
 
 def _start(volume: Volume, crown: Array) -> Array:
-    """Try turns, and then sizes and shifts, in turn. From one fixed start a fit goes astray."""
+    """Find a starting affine by grid searches. A single fixed start often fails."""
     turn, size, centre = np.eye(3), 1.0, crown.mean(axis=0)
 
     def matrix(turn: Array, size: float, centre: Array) -> Array:
@@ -87,7 +87,8 @@ def _start(volume: Volume, crown: Array) -> Array:
             "xyz", reach * np.array(list(product(*TURNS))), degrees=True
         )
         turn = best([(one @ turn, size, centre) for one in turns.as_matrix()])[0]
-    # The dark rim also fits the air outside the scalp, so smaller sizes get their chance.
+    # The template's dark rim can also match the air outside the scalp, so smaller sizes are
+    # tried as well.
     trials = np.array(
         [_polished(volume, matrix(turn, s * size, centre)) for s in SHRINKS]
     )
@@ -95,7 +96,7 @@ def _start(volume: Volume, crown: Array) -> Array:
 
 
 def _polished(volume: Volume, start: Array) -> Array:
-    """Climb to the nearest best shift, turn and size along each axis."""
+    """Optimise the shift, the rotation and each axis's scale locally."""
 
     def matrix(x: Array) -> Array:  # in units that move the cortex by about 1 mm
         change = Rotation.from_rotvec(x[3:6] / 70).as_matrix() * np.exp(x[6:] / 70)

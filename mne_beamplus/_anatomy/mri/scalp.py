@@ -21,9 +21,10 @@ STIFFNESS = 2.0  # of the smoothing, against the weight of one measured ray
 def scalp_thickness(
     volume: Volume, head: Array, inner: Array, triangles: Array, expected: Array
 ) -> tuple[Array, Array]:
-    """Return the way from each vertex to the scalp, and a mask of those that were measured.
+    """Return each vertex's distance to the scalp, and a mask of those that were measured.
 
-    Elsewhere the ``expected`` thickness is bent to meet the measured one.
+    Elsewhere the ``expected`` thickness is used, with a smooth correction toward the measured
+    one.
     """
     rays = unit_rows(inner - inner.mean(axis=0))
     steps = np.arange(0, REACH, STEP)
@@ -31,9 +32,8 @@ def scalp_thickness(
     inside = (volume.at(points) > SKIN) & (
         Volume(head.astype(np.float32), volume.affine).at(points) > 0.1
     )
-    inside &= (
-        steps < 1.5 * expected[:, None] + 15
-    )  # or a ray would go on into the shoulders
+    # Without this limit, a ray could go on into the shoulders.
+    inside &= steps < 1.5 * expected[:, None] + 15
     found = steps[::-1][inside[:, ::-1].argmax(axis=1)] * inside.any(axis=1) + STEP / 2
     measured = found > np.maximum(THINNEST, (1 - MISSING[1]) * expected - MISSING[0])
     measured &= found < np.minimum(1.5 * expected + 14, REACH - 1)

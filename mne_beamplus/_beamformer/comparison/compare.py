@@ -100,7 +100,8 @@ def compare_beamformers(
     check_positive(n_repeats, "n_repeats")
     check_positive(reg, "reg", or_zero=True)
     chosen = _by_title(methods)
-    rng, sfreq = np.random.default_rng(seed), background.info["sfreq"]
+    rng = np.random.default_rng(seed)
+    sfreq = background.info["sfreq"]
     with mne.use_log_level(verbose), serial_blas:
         gate = Gate.open(
             background, forward, noise_cov, rank, reduce_rank, None, n_jobs

@@ -42,7 +42,8 @@ class BuiltInMethods:
             )
             return array_gain_filters(gain, basis, inverse)
         n_samples = data.shape[1]
-        cov, no_nulls = data @ data.T / n_samples, np.zeros((0, model.rank))
+        cov = data @ data.T / n_samples
+        no_nulls = np.zeros((0, model.rank))
         design = FilterDesign(
             name, cov, self.gram, no_nulls, self.reg, len(model.channels), n_samples
         )
@@ -55,7 +56,8 @@ class BuiltInMethods:
             if name == "gsc":
                 return nlms(gain, data, STEP)
             if name == "gsc-rls":
-                memory, n_channels = MEMORY * self.sfreq, len(self.model.channels)
+                memory = MEMORY * self.sfreq
+                n_channels = len(self.model.channels)
                 return rls(
                     gain, data, *rls_settings(data, memory, self.reg, n_channels)
                 )

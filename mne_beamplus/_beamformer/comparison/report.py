@@ -1,5 +1,7 @@
 """The figures and report of a comparison of methods."""
 
+import math
+
 import mne
 import numpy as np
 from matplotlib.colors import LogNorm
@@ -69,7 +71,7 @@ def plot_noise_maps(measured: Measurements) -> Figure:
         for m, forms in measured.noise_maps.items()
         for form, v in forms.items()
     ]
-    n_rows = -(-len(panels) // 4)
+    n_rows = math.ceil(len(panels) / 4)
     figure = Figure(figsize=(10, 0.3 + 2.6 * n_rows), layout="constrained")
     axes = figure.subplots(n_rows, 4, squeeze=False).ravel()
     for ax, (method, form, values) in zip(axes, panels, strict=False):

@@ -145,8 +145,8 @@ def md_beamformer(
     Returns
     -------
     source estimate | list of source estimates
-        A map of shape (n_sources, 1), or time courses in A·m, as a list for Epochs. A
-        source that the nulls swallow is 0.
+        A map of shape (n_sources, 1), or time courses in A·m, as a list for Epochs. A source
+        whose lead field lies in the span of the nulls is 0.
 
     Notes
     -----

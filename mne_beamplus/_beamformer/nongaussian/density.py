@@ -79,13 +79,12 @@ class Mixture:
     def sharpened(self) -> Mixture:
         """Narrow the kernel along the line, and take its variance out.
 
-        Only across the line, where there are many dimensions, must the kernel be wide.
+        The kernel needs to be wide only in the many dimensions orthogonal to the lead field.
         """
         mean = self.weights @ self.means
         spread = self.weights @ (self.means - mean) ** 2
-        share = (
-            min(0.9 * (self.weights @ self.weights) ** 0.2, 0.9) ** 2
-        )  # Silverman's rule
+        # Silverman's rule.
+        share = min(0.9 * (self.weights @ self.weights) ** 0.2, 0.9) ** 2
         means = mean + (self.means - mean) * np.sqrt(1 - share)
         return (
             replace(self, means=means, variance=share * spread, blur=0.0)

@@ -1,4 +1,4 @@
-"""From the arguments and the data to each source's line."""
+"""Set up the kernel density along each source's lead field (its "line")."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -135,7 +135,7 @@ def _settled(
     n_channels: int,
     fixed: Constraints,
 ) -> tuple[DensityOptions, float]:
-    """Choose the loading, and a narrow kernel if the samples' density rewards one."""
+    """Choose the loading, and a narrow kernel if that fits the samples much better."""
     if not isinstance(options.reg, str):
         return options, options.reg
     if (options.output, options.bandwidth, options.kernel) == (
@@ -158,7 +158,7 @@ def _root(inverse: Array, fixed: Constraints) -> Array:
 def _lines(gain: Array, inverse: Array, fixed: Constraints) -> Lines:
     """Return the lines of fields (n, rank), for a kernel with this inverse covariance.
 
-    A part's mean is the output of the constrained minimum-variance filter for the
+    A mixture component's mean is the output of the constrained minimum-variance filter for the
     kernel's covariance, and its variance is that filter's power (equations 18 and 38).
     """
     metric = _root(inverse, fixed)

@@ -57,7 +57,8 @@ def check_gaussianity(
         colour = clean.space.unwhiten(np.eye(clean.space.rank))
         moments = reduce(add, (_moments(colour @ chunk) for chunk in clean.chunks()))
     _, second, third, _ = moments.sums[:, 0] / clean.count
-    skewness, kurtosis = divide(third, second**1.5), moments.kurtosis()[0]
+    skewness = divide(third, second**1.5)
+    kurtosis = moments.kurtosis()[0]
     statistic = (
         gate.count_independent(clean.count) / 6 * (skewness**2 + kurtosis**2 / 4)
     )

@@ -11,8 +11,10 @@ KERNELS = ("covariance", "subspace", "identity")
 NARROWEST, WIDEST = 0.5, 1e3  # of "auto"
 N_PROBES = 200
 TRIED = np.geomspace(0.2, 1.6, 10)
-REWARD = 2.0  # in log-likelihood for each sample
-FEW = 20  # centres that must carry a typical estimate
+# The least gain in log-likelihood per sample over a Gaussian.
+MIN_LOG_LIKELIHOOD_GAIN = 2.0
+# The least effective number of centres in a typical estimate.
+MIN_EFFECTIVE_CENTRES = 20
 
 
 def kernel_covariance(
@@ -33,7 +35,7 @@ def kernel_covariance(
 
 
 def spread_over(n_samples: int, most: int) -> Array:
-    """Index at most so many samples, from all over and in step with no rhythm."""
+    """Index at most ``most`` samples, one at random per stratum to avoid aliasing."""
     if n_samples <= most:
         return np.arange(n_samples)
     edges = np.arange(most + 1) * n_samples // most
@@ -47,7 +49,8 @@ def rewarding_bandwidth(centres: Array) -> float | None:
     units of the kernel. Neighbours in time predict each other anyway, so they do not count.
     """
     n_dims, n = centres.shape
-    probes, power = spread_over(n, 2 * N_PROBES), np.vecdot(centres.T, centres.T)
+    probes = spread_over(n, 2 * N_PROBES)
+    power = np.vecdot(centres.T, centres.T)
     squares = power[probes, None] + power - 2 * centres[:, probes].T @ centres
     squares[abs(probes[:, None] - np.arange(n)) <= n // 50] = np.inf
     cov = centres @ centres.T / n + 1e-12 * np.eye(n_dims)
@@ -65,14 +68,19 @@ def rewarding_bandwidth(centres: Array) -> float | None:
         )
 
     gains = [np.mean(log_density(h) - gaussian) for h in TRIED.tolist()]
-    if max(gains) < REWARD:
+    if max(gains) < MIN_LOG_LIKELIHOOD_GAIN:
         return None
     around = Neighbourhoods(centres, around_samples=True)
     # A mean needs more centres than a density does, the more so in many dimensions.
     start = TRIED[np.argmax(gains)] * np.sqrt(n_dims / 5)
     widths = start * 1.25 ** np.arange(4)
     return next(
-        (float(h) for h in widths if np.median(around.effective_counts(h)) >= FEW), None
+        (
+            float(h)
+            for h in widths
+            if np.median(around.effective_counts(h)) >= MIN_EFFECTIVE_CENTRES
+        ),
+        None,
     )
 
 
@@ -82,7 +90,7 @@ class Neighbourhoods:
     def __init__(self, centres: Array, *, around_samples: bool) -> None:
         """Take the centres (n_dims, n) in units of the kernel."""
         self.n_centres = centres.shape[1]
-        # Less half the squared distance, but for a constant in each row.
+        # Minus half the squared distance, up to a constant in each row.
         self._closeness = -np.vecdot(centres.T, centres.T)[None] / 2
         if around_samples:
             probes = spread_over(self.n_centres, N_PROBES)

@@ -43,7 +43,7 @@ class Lines:
         return np.vecdot(weights, weights) * (self.variance > 0)
 
     def closeness(self, data: Array) -> Array:
-        """Return less half the squared length of each sample."""
+        """Return minus half the squared norm of each sample, in the kernel's units."""
         inside = self.metric @ data
         return -np.vecdot(inside.T, inside.T) / 2
 
@@ -53,10 +53,11 @@ def mixture_moments(
 ) -> Array:
     """Return the first moments about zero of the parts' means, (n_moments, n).
 
-    A part's weight falls with its sample's distance from the line (equations 13 and
-    21). The sums run on a moving scale, so that no weight overflows.
+    A component's weight falls with its sample's distance from the line (equations 13 and 21).
+    The sums are rescaled by the running maximum of the log weights, so that none overflows.
     """
-    top, sums = np.full(len(lines), -np.inf), np.zeros((n_moments + 1, len(lines)))
+    top = np.full(len(lines), -np.inf)
+    sums = np.zeros((n_moments + 1, len(lines)))
     for chunk in chunks:
         closeness = lines.closeness(chunk)
 

@@ -71,7 +71,7 @@ def plot_source_density(
         for blur, style, name in (
             (0.0, "-", "LCMV"),
             (mixture.blur, "--", "LCMV, blurred"),
-        )[: 1 + bool(mixture.blur)]:
+        )[: 2 if mixture.blur else 1]:
             gaussian = norm.pdf(x, scale=np.sqrt(mixture.lcmv_power + blur)) / 1e9
             ax.plot(1e9 * x, gaussian, style, color="C0", lw=1, label=name)
         ax.set(xlabel="Amplitude (nA·m)", ylabel="Density (per nA·m)")

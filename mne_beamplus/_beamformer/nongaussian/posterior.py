@@ -23,7 +23,7 @@ from .mixture import Lines
 
 SMALL = 1.25  # the largest place that the polynomial covers
 TOLERANCE = 2e-5  # on each weight, relative; the sums are in float32
-LOWEST_LOGIT = -40.0  # a lower one adds nothing, and would underflow slowly
+LOWEST_LOGIT = -40.0  # lower weights are negligible, and subnormal floats are slow
 ROWS_PER_TILE = 256
 TABLE_VALUES = 2**25  # bounds the memory
 
@@ -64,7 +64,8 @@ class _Table:
     @classmethod
     def of(cls, lines: Lines, tile: slice, centres: Array, reach: float) -> "_Table":
         places, means = lines.parts(centres, tile)
-        large, coefficients = abs(places) > SMALL, _polynomial(min(reach, SMALL) ** 2)
+        large = abs(places) > SMALL
+        coefficients = _polynomial(min(reach, SMALL) ** 2)
         small, n = np.where(large, 0.0, places), len(coefficients)
         columns = np.empty((_count_columns(lines, n), *places.shape), np.float32)
         columns[0] = np.exp(small**2 / 2) * ~large
@@ -85,7 +86,8 @@ class _Table:
         n, far = len(self.coefficients), abs(places) > SMALL
         shared = np.exp(logits.astype(np.float32).clip(LOWEST_LOGIT))
         sums = (self.columns @ shared.T).reshape(-1, *places.shape)
-        near, factor = np.where(far, 0.0, places), np.ones_like(places)
+        near = np.where(far, 0.0, places)
+        factor = np.ones_like(places)
         total, weighted = np.zeros((2, *places.shape))
         for power, coefficient in enumerate(self.coefficients):
             term = scale[:, None] * sums[power + 1]
@@ -133,8 +135,10 @@ def posterior_means(
     The samples with this rising ``index`` are the centres. Each is left out of its own
     mean, which it would else dominate: the output would then be almost zero.
     """
-    centres, blocks = data[:, index], tiles(data.shape[1], ROWS_PER_TILE)
-    inside, closeness = lines.metric @ centres, lines.closeness(centres)
+    centres = data[:, index]
+    blocks = tiles(data.shape[1], ROWS_PER_TILE)
+    inside = lines.metric @ centres
+    closeness = lines.closeness(centres)
     n_columns = _count_columns(lines, len(_polynomial(SMALL**2)))
     groups = tiles(
         len(lines), int(np.clip(TABLE_VALUES // (n_columns * len(index)), 16, 512))

@@ -1,4 +1,4 @@
-"""What a recording of the background says of errors that a covariance cannot show."""
+"""Position errors in recorded background, whose spectrum a covariance does not describe."""
 
 from collections.abc import Iterator
 from typing import TypeAlias
@@ -19,7 +19,7 @@ from ..._utils.messages import listing, warn
 Background: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs
 
 FEWEST_PIECES, MOST_PIECES = 10, 400
-# The mean correlation of two channels above which noise is not the sensors' own.
+# Above this mean correlation between channels, the noise is not just sensor noise.
 SHARED = 0.1
 
 
@@ -79,7 +79,7 @@ def _pieces(
 
 
 def warn_if_real(noise_cov: mne.Covariance, names: tuple[str, ...]) -> None:
-    """Ask for the background where the channels share noise, as they do the brain's."""
+    """Warn if the noise is correlated between channels, as brain background is."""
     if noise_cov["diag"] or len(names) < 2:
         return
     rows = [noise_cov.ch_names.index(name) for name in names]

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..._forward.dipole_model import DipoleModel, Sites, span_of
 from ..._forward.sources import Estimate, Labels
 from ..._inputs.channels import header_of
-from ..._inputs.gain_field import Bem, Head
+from ..._inputs.gain_field import Bem, HeadGains
 from ..._inputs.gate import Gate
 from ..._inputs.orientation import check_orientation, given_orientations
 from ..._inputs.places import Dipoles
@@ -138,7 +138,7 @@ def crlb_map(
         return sources.estimate(rms / (amplitude * np.sqrt(nave)))
 
 
-def _nuisance(head: Head, others: Dipoles | None) -> Array:
+def _nuisance(head: HeadGains, others: Dipoles | None) -> Array:
     """Return orthonormal rows for all that moving or turning the others can explain."""
     activity = Activity.of([] if others is None else others, "others")
     positions = activity.positions

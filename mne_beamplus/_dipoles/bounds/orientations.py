@@ -26,7 +26,7 @@ class Information:
     """Equation 70 of Mosher (1993), with the orientation left open."""
 
     terms: Array  # (n, 9, 9): pairs of moment axes by pairs of position axes
-    sizes: Array  # (n,): the information if no moment could make up for a shift
+    sizes: Array  # (n,): the Fisher information if the moments were known
     axes: Array  # (n, 3, 3): the moment axes as rows, weakest first, and 0 if silent
 
     @classmethod
@@ -52,9 +52,9 @@ class Information:
 
     def along(self, ori: Array) -> Array:
         """Return the RMS bound of a unit moment along head-frame (n, 3)."""
-        heard = ori[:, None] @ self.axes.mT
+        components = ori[:, None] @ self.axes.mT
         return self._rms(
-            heard * (np.linalg.norm(heard, axis=2, keepdims=True) > HEARD)
+            components * (np.linalg.norm(components, axis=2, keepdims=True) > HEARD)
         )[:, 0]
 
     def over_orientations(self, summary: str) -> Array:
@@ -68,7 +68,8 @@ class Information:
         )
         if summary == "mean":
             return self._rms(tried).mean(axis=1)
-        # The worst of a nearly silent direction is a needle, which a spread would miss.
+        # The worst case is a narrow peak at the weakest orientation, which even sampling would
+        # miss. So the principal axes are tried too.
         tried = np.concatenate([tried, np.eye(3) * audible], axis=1)
         tried = np.where(tried.any(axis=2, keepdims=True), tried, tried[:, :1])
         sign = 1 if summary == "best" else -1

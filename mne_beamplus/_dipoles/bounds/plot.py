@@ -36,7 +36,8 @@ def plot_bounds(maps: Mapping[str, Estimate], forward: mne.Forward) -> "Figure":
     figure = new_figure(10, 4)
     by_depth, within = figure.subplots(1, 2)
     for name, stc in maps.items():
-        positions, bound = sources.positions[sources.rows_of(stc)], 1e3 * stc.data[:, 0]
+        positions = sources.positions[sources.rows_of(stc)]
+        bound = 1e3 * stc.data[:, 0]
         depth = -1e3 * np.array(
             [(planes[:, :3] @ p + planes[:, 3]).max() for p in positions]
         )

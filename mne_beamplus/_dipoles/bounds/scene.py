@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
-from ..._inputs.gain_field import Bem, Head
+from ..._inputs.gain_field import Bem, HeadGains
 from ..._inputs.gate import Gate
 from ..._inputs.places import Dipoles
 from ..._linalg.filters import unit_rows
@@ -14,7 +14,7 @@ from ..._linalg.types import Array
 from ..._utils.checks import check_positive, check_type
 
 
-def open_head(gate: Gate, bem: Bem, nave: float) -> Head:
+def open_head(gate: Gate, bem: Bem, nave: float) -> HeadGains:
     """Whiten by the noise covariance, without which there is no bound."""
     check_type(
         gate.noise_cov,
@@ -23,7 +23,7 @@ def open_head(gate: Gate, bem: Bem, nave: float) -> Head:
         "an mne.Covariance (see mne.make_ad_hoc_cov)",
     )
     check_positive(nave, "nave")
-    return Head.of(gate, gate.everywhere().from_covariance(inverted=False)[0], bem)
+    return HeadGains.of(gate, gate.everywhere().from_covariance(inverted=False)[0], bem)
 
 
 @dataclass(frozen=True)
@@ -48,12 +48,13 @@ class Activity:
                 np.c_[dipole.pos, dipole.ori, moments, dipole.times]
             ).all():
                 raise ValueError(f"{name} has an entry that is NaN or infinite.")
-            seen: Counter = Counter()
+            counts: Counter = Counter()
             for pos, time, moment in zip(
                 dipole.pos, dipole.times.round(9), moments, strict=True
             ):
-                seen[*pos, time] += 1  # twice at one place and time is two sources
-                sources.setdefault((*pos, i, seen[*pos, time]), {})[time] = moment
+                # A second entry with the same position and time is a second source.
+                counts[*pos, time] += 1
+                sources.setdefault((*pos, i, counts[*pos, time]), {})[time] = moment
         times = sorted({time for entries in sources.values() for time in entries})
         shape = (len(sources), len(times))
         moments = [[e.get(t, np.zeros(3)) for t in times] for e in sources.values()]

@@ -11,16 +11,17 @@ def best_segments(
 ) -> list[tuple[int, int, int]]:
     """Return ``(start, stop, rank)`` of the segments that best explain the data.
 
-    ``powers`` (n_ranks, max_width, n_times) is in units of the noise variance. Each
-    dimension of a segment earns its power less the most that noise would give it, and
-    samples outside all segments earn nothing.
+    ``powers`` (n_ranks, max_width, n_times) is in units of the noise variance. The total score
+    is maximised by dynamic programming. Each dimension of a segment scores its power minus the
+    most that noise would give it, and samples outside all segments score 0.
     """
     n_ranks, max_width, n_times = powers.shape
     widths = np.arange(1, max_width + 1)
     chance = [w * noise_edge(n_dims, max(w / oversampling, 1)) for w in widths]
     earned = powers - np.outer(np.arange(1, n_ranks + 1), chance)[:, :, None]
     earned = np.nan_to_num(earned, nan=-np.inf)
-    ranks, earned = earned.argmax(axis=0) + 1, earned.max(axis=0)
+    ranks = earned.argmax(axis=0) + 1
+    earned = earned.max(axis=0)
 
     total, chosen = np.zeros(n_times + 1), np.zeros(n_times + 1, dtype=int)
     for stop in range(1, n_times + 1):

@@ -18,12 +18,12 @@ def window_powers(
     """
     n_dims, n_times = data.shape
     widths = np.arange(1, min(max_width, n_times) + 1)
-    top = np.zeros(
-        (max_rank, max_width + 3 * STEP, n_times + STEP + 1)
-    )  # by width and stop
+    # Indexed by rank, width and stop.
+    top = np.zeros((max_rank, max_width + 3 * STEP, n_times + STEP + 1))
     padded = np.pad(data, ((0, 0), (STEP, STEP)))
     products = padded.T @ padded
-    narrow, wide = 3 * STEP - 2, min(widths[-1], 3 * n_dims // 2)
+    narrow = 3 * STEP - 2
+    wide = min(widths[-1], 3 * n_dims // 2)
 
     outer = np.zeros(0)
     if widths[-1] > n_dims:
@@ -39,7 +39,7 @@ def window_powers(
         starts = np.arange(max(first - width + 1, 0), n_times - width + 1)
         if width <= n_dims:
             blocks = _blocks(products, starts + STEP, width)
-        else:  # the sensors' side of the window is the smaller
+        else:  # The Gram matrix over sensors is smaller than that over samples.
             blocks = outer[starts + width] - outer[starts]
         values = np.linalg.eigvalsh(blocks)[:, ::-1][:, :max_rank].T
         top[: len(values), width, starts + width] = values

@@ -1,4 +1,4 @@
-"""The one clock model: from stored samples to the time on the wall, and back.
+"""Convert between the time of stored samples and the time of day.
 
 Inside the package every time counts stored samples, like ``raw.times``. A clock adds the
 recording's start and its pauses for what comes in or goes out as a time of day.

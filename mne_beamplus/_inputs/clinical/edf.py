@@ -75,7 +75,8 @@ def _read_header(
 ) -> EdfHeader:
     with path.open("rb") as file:
         head = file.read(256).decode("latin-1").replace("\0", " ")
-        n_signals, record = int(head[252:]), float(head[244:252]) or 1.0
+        n_signals = int(head[252:])
+        record = float(head[244:252]) or 1.0
         columns = {
             name: [
                 file.read(width).decode("latin-1").strip(" \0")
@@ -83,7 +84,8 @@ def _read_header(
             ]
             for name, width in FIELDS.items()
         }
-        labels, counts = columns["label"], np.array(columns["samples"], dtype=float)
+        labels = columns["label"]
+        counts = np.array(columns["samples"], dtype=float)
         width = 3 if head[0] == "\xff" else 2
         edges = width * np.r_[0, np.cumsum(counts)].astype(int)
         records = range(256 * (n_signals + 1), size - edges[-1] + 1, edges[-1])
@@ -186,7 +188,7 @@ def scanned_info(raw: mne.io.BaseRaw) -> mne.Info:
         return info
     header, low, high = headers[0], info["highpass"], info["lowpass"]
     lows, highs = header.passbands.T
-    # Any other value comes from the user's own filter, and holds.
+    # A value that is not in the file's header comes from the user's own filter, and is kept.
     if low in lows[~own]:
         low = np.nan_to_num(lows[own]).max()
     if high in highs[~own]:

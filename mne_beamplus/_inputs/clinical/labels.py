@@ -66,7 +66,7 @@ class Derivation:
 
 
 def with_letter_o(labels: Sequence[str]) -> dict[str, str]:
-    """Respell labels such as ``01`` and ``P0z``, unless they count inputs or pad a number."""
+    """Correct a 0 typed for an O, as in ``P0z``, unless the labels really are numbered."""
     if any(
         re.search(r"(?<![A-Z\d])(0[34]|[CF]0[34])\b", label.upper()) for label in labels
     ):
@@ -108,7 +108,7 @@ def signal_type(label: str) -> str | None:
 def match_electrodes(labels: list[str], known: Collection[str]) -> dict[str, str]:
     """Map the labels of electrodes against one reference to names in ``known``."""
     by_upper = {name.strip().upper(): name for name in known}
-    # The montage's own spelling wins, whatever it looks like.
+    # A label that matches the montage exactly is taken as it is, without parsing.
     found = {
         label: by_upper[label.upper()] for label in labels if label.upper() in by_upper
     }
@@ -146,7 +146,8 @@ def electrode_pairs(labels: Sequence[str]) -> dict[str, tuple[str, str]]:
     if not pairs:
         return {}
     common, count = Counter(one.reference for one in scalp.values()).most_common(1)[0]
-    # An ear for each side gives two references of much the same count.
+    # If each side is referenced to its own ear, there are two references with about half of the
+    # channels each. That does not count as a common reference.
     referential = count >= 0.7 * len(scalp) or (
         count >= 8 and not _ELECTRODE.fullmatch(common)
     )
@@ -176,15 +177,16 @@ def other_system(labels: Sequence[str], matched: Collection[str]) -> str | None:
     for label, name in names.items():
         if found := _NUMBERED.fullmatch(name):
             series.setdefault(found[1], {})[int(found[2])] = label in matched
-    strangers = {
+    n_unknown = {
         key: sum(not known for known in row.values()) for key, row in series.items()
     }
-    # O3 beside O2, or C7 beside C6, counts contacts and names no place.
+    # Names such as O3 beside O2, or C7 beside C6, are numbered contacts and not 10-05
+    # positions.
     run_on = any(
-        strangers[key] >= 2 and any(row.values()) and {1, 2, 3, 4} <= set(row)
+        n_unknown[key] >= 2 and any(row.values()) and {1, 2, 3, 4} <= set(row)
         for key, row in series.items()
     )
-    outnumbered = len(matched) < 8 and sum(strangers.values()) >= max(
+    outnumbered = len(matched) < 8 and sum(n_unknown.values()) >= max(
         8, 3 * len(matched)
     )
     no_midline = not any(names[label].endswith("Z") for label in matched)

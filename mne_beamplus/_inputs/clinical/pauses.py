@@ -13,7 +13,7 @@ from ..._linalg.types import Array
 TIMED_LIST = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
 # Seconds. Writers round the records' stamps, and MNE the onsets.
 STAMP_ERROR, ONSET_ERROR = 0.002, 1e-5
-# It stands at each pause once the annotations are on the clock of the samples.
+# The annotation that marks each pause once the onsets have been converted to sample time.
 MOVED = "EDGE pause"
 
 Note = tuple[float, float, str]  # onset, duration and text
@@ -75,8 +75,8 @@ class Pauses:
     def move(self, raw: mne.io.BaseRaw) -> mne.Annotations:
         """Return a recording's annotations, with the file's own at their samples.
 
-        Those are known by their onsets, as the user may have renamed them. The ones that
-        MNE dropped for lying beyond the end come back.
+        The file's annotations are recognised by their onsets, as the user may have renamed
+        them. Those that MNE dropped for lying beyond the end are restored.
         """
         notes, first = raw.annotations, raw.first_time
         if not self.notes or MOVED in notes.description:

@@ -7,11 +7,11 @@ from ..stretches import merged
 from .electrodes import FEWEST
 
 JUMP = 5.0  # times the usual step from one sample to the next
-MOST_TRIED = 1000  # spans in one read; with more, the values are merely coarse
+MOST_TRIED = 1000  # spans in one read; more than this come from coarse quantisation
 
 
 def lost_packets(data: Array, held: Array) -> Array:
-    """Return the spans that are alike in all channels or in time, and that end in a jump.
+    """Return the filled-in spans: equal across channels or constant, with a jump at an edge.
 
     ``held`` holds the first and the last sample of each span in which no channel moves.
     """

@@ -1,4 +1,4 @@
-"""One look at all unfiltered samples, which decides what no estimator may use."""
+"""One pass over the unfiltered samples, to find the bad channels and the bad spans."""
 
 from dataclasses import dataclass, field, replace
 
@@ -20,11 +20,11 @@ from ..stretches import (
     within,
 )
 from .electrodes import (
+    BAD_TIME_FRACTION,
     FAULTS,
     FEWEST,
     HUMMING,
     IDLE,
-    LONG,
     RECOVERY,
     RELATED,
     SLOW_RATE,
@@ -39,9 +39,8 @@ from .wiring import crossed_leads, idle_inputs, rows_out_of_step
 # Seconds. No live amplifier holds every channel still for this long.
 SHORTEST_FLAT = 0.05
 SHORTEST_READ = 2.0  # seconds
-BRIEFEST = (
-    10.0  # seconds; a shorter fault of an electrode is an artefact like any other
-)
+# Seconds. A shorter fault of an electrode is treated as an ordinary artefact.
+SHORTEST_FAULT = 10.0
 
 
 @dataclass(frozen=True)
@@ -55,8 +54,8 @@ class Survey:
 
 
 @dataclass(frozen=True)
-class _Look:
-    """What one read shows."""
+class _ChunkQuality:
+    """The quality measures of one chunk."""
 
     moves: Array
     still: Array  # spans in which no channel moves
@@ -75,15 +74,13 @@ def survey(
 ) -> Survey:
     """Refuse samples that are not finite, and find padding, clipping and faulty electrodes.
 
-    No electrode is blamed for what it shows in ``excused`` spans.
+    Faults within the ``excused`` spans are ignored.
     """
     sfreq, eeg = reader.sfreq, channels.types == "eeg"
-    picks, first_of_stretch = (
-        channels.index_in(reader.info["ch_names"]),
-        set(stretches[:, 0].tolist()),
-    )
+    picks = channels.index_in(reader.info["ch_names"])
+    first_of_stretch = set(stretches[:, 0].tolist())
 
-    def look(span: tuple[int, int]) -> _Look:
+    def check_chunk(span: tuple[int, int]) -> _ChunkQuality:
         start = span[0] - (span[0] not in first_of_stretch)
         data = reader.read(picks, start, span[1])
         low, high = data.min(axis=1), data.max(axis=1)
@@ -93,7 +90,7 @@ def survey(
         still = np.flatnonzero(liveliest[1:] == liveliest[:-1])
         still = still[(data[:, still] == data[:, still + 1]).all(axis=0)]
         held = merged(still[:, None] + [0, 1])
-        return _Look(
+        return _ChunkQuality(
             low < high,
             start + held,
             start + lost_packets(data, held),
@@ -105,22 +102,27 @@ def survey(
     size = max(
         VALUES_PER_READ // len(channels), round(SHORTEST_READ * sfreq * eeg.any()), 256
     )
-    spans, looks, total = cut(stretches, size), [], np.zeros((eeg.sum(),) * 2)
-    for seen in progress(thread_map(look, spans, n_threads), len(spans), "Checking"):
-        if seen.windows is not None:  # all share one sum, so that memory stays flat
-            total += seen.windows.cov
-            seen = replace(seen, windows=replace(seen.windows, cov=total))
-        looks.append(seen)
+    spans = cut(stretches, size)
+    chunks = []
+    total = np.zeros((eeg.sum(),) * 2)
+    for chunk in progress(
+        thread_map(check_chunk, spans, n_threads), len(spans), "Checking"
+    ):
+        # The chunks share one running sum of covariances, so that memory does not grow.
+        if chunk.windows is not None:
+            total += chunk.windows.cov
+            chunk = replace(chunk, windows=replace(chunk.windows, cov=total))
+        chunks.append(chunk)
 
-    constant = ~np.any([seen.moves for seen in looks], axis=0)
-    flat = merged(np.vstack([seen.still for seen in looks])) + np.array([0, 1])
+    constant = ~np.any([chunk.moves for chunk in chunks], axis=0)
+    flat = merged(np.vstack([chunk.still for chunk in chunks])) + np.array([0, 1])
     flat = flat[flat[:, 1] - flat[:, 0] >= max(SHORTEST_FLAT * sfreq, 4)]
     warn_of_amplitudes(
-        np.median([seen.level for seen in looks], axis=0), channels.types
+        np.median([chunk.level for chunk in chunks], axis=0), channels.types
     )
-    lost = subtract(merged(np.vstack([seen.lost for seen in looks])), flat)
+    lost = subtract(merged(np.vstack([chunk.lost for chunk in chunks])), flat)
     alive = subtract(stretches, np.vstack([flat, lost]))
-    faulty, left_out = _judge(looks, reader, channels, alive, constant, excused)
+    faulty, left_out = _judge(chunks, reader, channels, alive, constant, excused)
     left_out = {"every channel is flat": flat, "samples were lost": lost} | left_out
     left_out = {reason: found for reason, found in left_out.items() if len(found)}
     for reason, found in left_out.items():
@@ -130,29 +132,33 @@ def survey(
 
 
 def _judge(
-    looks: list[_Look],
+    chunks: list[_ChunkQuality],
     reader: Reader,
     channels: Channels,
     alive: Array,
     constant: Array,
     excused: Array | None,
 ) -> tuple[dict[str, Array], dict[str, Array]]:
-    """Blame a channel for what is long and its own, and the time for the rest."""
+    """Return the bad channels by fault, and the bad spans by reason.
+
+    A fault that lasts long in one channel drops the channel. Any other fault drops the span.
+    """
     vouched, trusted = reader.trusted(channels.names)
     if excused is not None:
         trusted = np.vstack([trusted, excused])
     judged = ~vouched & ~constant
-    # Spans by fault and channel, and those that are nobody's fault.
+    # ``own`` holds spans by fault and channel, and ``shared`` those of no one channel.
     own: dict[tuple[str, int], Array] = {}
     shared: dict[str, Array] = {}
 
-    clipped = np.vstack([seen.clipped for seen in looks])
+    clipped = np.vstack([chunk.clipped for chunk in chunks])
     recovery = round(RECOVERY * reader.sfreq) * np.array([-1, 1])
     for row in np.unique(clipped[:, 0]):
         runs = within(clipped[clipped[:, 0] == row, 1:], alive)
         own[FAULTS[0], row] = merged(runs + recovery)
-    if parts := [seen.windows for seen in looks if seen.windows is not None]:
-        windows, rows = Windows.join(parts), np.flatnonzero(channels.types == "eeg")
+    if parts := [chunk.windows for chunk in chunks if chunk.windows is not None]:
+        windows = Windows.join(parts)
+        rows = np.flatnonzero(channels.types == "eeg")
         positions = channels.positions(reader.info)[rows]
         n_samples = round(SLOW_RATE * np.diff(windows.spans).sum() / reader.sfreq)
         idle = idle_inputs(windows.cov, positions, n_samples) & judged[rows]
@@ -167,10 +173,10 @@ def _judge(
             spans = windows.spans[faults[fault, :, column] & ~silent]
             spans = merged(spans)
             lasting = np.diff(spans)[:, 0] >= min(
-                BRIEFEST * reader.sfreq, np.diff(alive).sum() / 4
+                SHORTEST_FAULT * reader.sfreq, np.diff(alive).sum() / 4
             )
             own[FAULTS[fault], rows[column]] = spans[lasting]
-        # A window that is only partly silent does not show it.
+        # A partly silent window is not detected, so the adjacent windows are dropped too.
         around = windows.spans[ndimage.binary_dilation(silent)]
         all_flat = len(within(merged(windows.spans[silent]), alive)) == 0
         shared["the EEG is all but silent"] = merged(around[: 0 if all_flat else None])
@@ -208,12 +214,17 @@ def _faulty_channels(
 ) -> dict[str, Array]:
     """Return a mask for each fault. ``own`` holds the spans by fault and channel.
 
-    What many channels show at once is the fault of the time, unless they always show it.
+    A fault that many channels have at the same time does not count against them, except against
+    those that have it nearly all the time.
     """
     each: dict[int, Array] = {}
     for (_, row), spans in own.items():
         each[row] = merged(np.vstack([each.get(row, spans), spans]))
-    always = {row for row in each if np.diff(each[row]).sum() > (1 - LONG) * length}
+    always = {
+        row
+        for row in each
+        if np.diff(each[row]).sum() > (1 - BAD_TIME_FRACTION) * length
+    }
     crowded = _crowded(
         [each[row] for row in each if row not in always],
         max((n_channels - len(always)) // 4, 3),
@@ -222,7 +233,7 @@ def _faulty_channels(
     named = set()
     for (fault, row), spans in own.items():
         blamed = spans if row in always else subtract(spans, crowded)
-        if np.diff(blamed).sum() >= LONG * length and row not in named:
+        if np.diff(blamed).sum() >= BAD_TIME_FRACTION * length and row not in named:
             faulty[fault][row] = True
             named.add(row)
     return faulty
@@ -246,7 +257,8 @@ def _warn_of_leads(
             "focus may be centimetres off."
         )
         return
-    if np.median(windows.likeness) < RELATED:  # then neighbours predict nothing
+    # The test needs electrodes that their neighbours can predict.
+    if np.median(windows.likeness) < RELATED:
         return
     if np.quantile(windows.fast, 0.75) > HUMMING:
         return

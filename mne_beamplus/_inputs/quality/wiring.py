@@ -9,17 +9,19 @@ from scipy.spatial.distance import cdist
 from ..._linalg.filters import divide, unit_rows
 from ..._linalg.types import Array
 
-# Metres. The brain makes a difference between any two electrodes that are this far apart.
+# Metres. Electrodes this far apart always differ by some brain signal.
 APART = 0.08
-# The other electrodes explain at least this share of that difference, or else this share
-# of what they explain of a usual one.
+# Such a difference counts as brain signal if the other electrodes explain this fraction of its
+# variance, or else this fraction of what they explain of a typical difference.
 EXPLAINED, EXPLAINED_OF_USUAL = 0.15, 0.01
-COLOUR = 3  # samples of drifting noise that count as one
-# The best correlation with another electrode that most sound ones reach, and that all do.
+SAMPLES_PER_INDEPENDENT = 3  # samples of coloured noise for each independent sample
+# The highest correlation with another electrode: most good electrodes reach the first value,
+# and all reach the second.
 COHERENT, UNCORRELATED = 0.5, 0.12
 FEWEST_SOUND = 4
-OUT_OF_STEP = 0.8  # the most of the roughness that a shift of the rows may leave
-REACH = 0.1  # metres over which the scalp's potentials stay alike
+# Shifting the positions by some rows must reduce the spatial roughness below this fraction.
+OUT_OF_STEP = 0.8
+REACH = 0.1  # metres: the correlation length of scalp potentials
 # The share of two leads' roughness that exchanging them must remove, if they are `APART` and
 # if they are neighbours, and the same for inverting one. Real EEG reached 0.15, 0.45 and 0.16.
 EXCHANGED, EXCHANGED_NEAR, INVERTED = 0.2, 0.55, 0.35
@@ -28,22 +30,23 @@ EXCHANGED, EXCHANGED_NEAR, INVERTED = 0.2, 0.55, 0.35
 def idle_inputs(cov: Array, positions: Array, n_samples: int) -> Array:
     """Return a mask of the inputs that hold no EEG of their own, if there are several.
 
-    Dead, unplugged and dry electrodes have only noise, which no other electrode explains.
-    They may also share the reference's signal, and then that holds of their differences.
+    Dead, unplugged and dry electrodes record only noise, which no other electrode explains. If
+    they share the reference's signal, the same is true of their differences.
     """
     variance, n = np.diag(cov), len(cov)
-    if not variance.any() or n_samples < 4 * COLOUR * n:
+    if not variance.any() or n_samples < 4 * SAMPLES_PER_INDEPENDENT * n:
         return np.zeros(n, dtype=bool)
     cov = cov + np.diag(1e-6 * variance + 1e-9 * np.median(variance[variance > 0]))
     sizes = np.sqrt(np.diag(cov))
     best = abs(cov / np.outer(sizes, sizes) - np.eye(n)).max(axis=1)
-    idle = best < max(UNCORRELATED, 5 * np.sqrt(COLOUR / n_samples))
+    idle = best < max(UNCORRELATED, 5 * np.sqrt(SAMPLES_PER_INDEPENDENT / n_samples))
     if (rest := ~idle).sum() >= FEWEST_SOUND:
         idle[rest] = _copies(cov[np.ix_(rest, rest)], positions[rest], n_samples)
     if idle.sum() < 2 or (~idle).sum() < FEWEST_SOUND:
         return np.zeros(n, dtype=bool)
 
-    # If all sensors have the same noise, one that is far from every source is sound.
+    # If the eigenvalues show a common noise floor, electrodes at that floor are not faulty.
+    # They are only far from every source.
     floor = np.linalg.eigvalsh(cov[np.ix_(~idle, ~idle)])[[1, (~idle).sum() // 2]]
     noise = np.median(1 / np.diag(np.linalg.inv(cov))[idle])
     at_floor = floor[1] < 2 * floor[0] and floor[0] / 2 < noise < 2 * floor[1]
@@ -59,13 +62,14 @@ def _copies(cov: Array, positions: Array, n_samples: int) -> Array:
         np.outer(own, own) - precision**2 + np.diag(own**2)
     )
     whole = total[:, None] + total - 2 * cov
-    explained = whole * (1 - COLOUR * len(cov) / n_samples) - given
+    explained = whole * (1 - SAMPLES_PER_INDEPENDENT * len(cov) / n_samples) - given
     usual = np.sort(np.median(explained, axis=1))[-FEWEST_SOUND]
     apart = cdist(positions, positions) > APART
     empty = apart & (
         explained < np.minimum(EXPLAINED * whole, EXPLAINED_OF_USUAL * usual)
     )
-    # Beside a very noisy input, a sound one adds little by chance.
+    # The difference between a good input and a very noisy one can look like noise too, so an
+    # input must match most of the distant suspects.
     suspects = apart & empty.any(axis=1)
     return np.asarray(empty.sum(axis=1) > suspects.sum(axis=1) / 2)
 
@@ -84,7 +88,7 @@ def crossed_leads(cov: Array, positions: Array) -> list[int]:
 def rows_out_of_step(cov: Array, positions: Array) -> int:
     """Return the rows by which the positions seem shifted against the channels, or 0."""
     values, vectors = np.linalg.eigh(cov)
-    # All leads count alike, or one loud lead would choose its smoothest place.
+    # The rows are normalised, or one large channel would decide the result.
     rows, precision = unit_rows(vectors * values.clip(0) ** 0.25), _precision(positions)
     steps = [0, 1, -1, 2, -2]
     roughness = [
@@ -98,15 +102,17 @@ def _precision(positions: Array) -> Array:
     """Return the inverse covariance of a smooth field, whatever its reference."""
     apart = cdist(positions, positions) / REACH
     precision = np.linalg.inv((1 + apart) * np.exp(-apart) + 0.03 * np.eye(len(apart)))
-    level = precision.sum(axis=1)  # the reference adds the same to all
+    # Project out the reference, which adds the same to all electrodes.
+    level = precision.sum(axis=1)
     return np.asarray(precision - np.outer(level, level) / level.sum())
 
 
 def _smoothing(cov: Array, positions: Array) -> tuple[Array, Array]:
     """Return how much smoother the scalp gets by exchanging each pair, or inverting a lead.
 
-    Both are shares of the roughness at those leads, which is what their neighbours do not
-    predict. The covariance's root lets weak fields count beside the blinks.
+    Both are fractions of the roughness at those leads, which is the part that their neighbours
+    do not predict. The square root of the covariance is used, so that blinks do not outweigh
+    the weaker components.
     """
     n = len(cov)
     values, vectors = np.linalg.eigh(cov)

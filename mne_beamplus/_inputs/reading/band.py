@@ -1,5 +1,6 @@
 """The pass band: its limits, mains hum inside it, its filter and decimation."""
 
+import math
 from dataclasses import dataclass, field, replace
 
 import mne
@@ -119,7 +120,7 @@ class BandFilter:
     notches: tuple[float, ...] = ()
     taps: Array = field(default_factory=lambda: np.ones(1))
     step: int = 1
-    eighths: int = 8  # the samples that stand for each eight, see `for_moments`
+    eighths: int = 8  # resample by this many eighths after ``step``, see `for_moments`
 
     @classmethod
     def design(
@@ -148,7 +149,8 @@ class BandFilter:
             taps = _trim(signal.convolve(taps, notch), max(len(taps), len(notch)))
         if notches and low:
             taps -= taps.mean()  # trimming must not let an offset through
-        # y⁴ reaches four times the stop frequency, and none of it may fold onto 0 Hz.
+        # Kurtosis averages y⁴, whose spectrum reaches four times the stop frequency. None of
+        # that may alias to 0 Hz.
         step = max(int(sfreq / (4 * _stop_frequency(high))), 1) if decimate else 1
         return cls(limits, notches, taps, step)
 
@@ -158,7 +160,7 @@ class BandFilter:
         return replace(self, step=max(int(sfreq / (2 * stop)), self.step))
 
     def for_moments(self, sfreq: float) -> "BandFilter":
-        """Lower the rate further than a whole ``step`` can. That keeps moments, not times."""
+        """Lower the rate beyond an integer ``step``. This keeps the moments, not the timing."""
         stop = np.inf if self.limits is None else _stop_frequency(self.limits[1])
         eighths = np.ceil(8 * 4 * stop * self.step / sfreq)
         if eighths >= 8:
@@ -180,13 +182,15 @@ class BandFilter:
         # The samples that a circular convolution spoils are the ones not wanted,
         # so the transform is shorter than that of scipy.signal.fftconvolve.
         unit, delay = 8 * self.step, len(self.taps) - 1
-        n_fft = unit * fft.next_fast_len(-(-data.shape[1] // unit), real=True)
+        n_fft = unit * fft.next_fast_len(math.ceil(data.shape[1] / unit), real=True)
         taps = np.pad(self.taps, (0, n_fft - len(self.taps)))
         n_inverse = n_fft // unit * self.eighths
         response = fft.rfft(np.roll(taps, -delay)) * (n_inverse / n_fft)
         if self.eighths < 8:
             response = response[: n_inverse // 2 + 1]
-        n_out = -(-len(range(delay, data.shape[1], self.step)) * self.eighths // 8)
+        n_out = math.ceil(
+            len(range(delay, data.shape[1], self.step)) * self.eighths / 8
+        )
         out = np.empty((len(data), n_out), dtype)
         padded = np.zeros((min(len(data), ROWS_AT_ONCE), n_fft))
         for rows in tiles(len(data), ROWS_AT_ONCE):
@@ -207,7 +211,7 @@ class BandFilter:
 
 
 def _folded(spectrum: Array, length: int) -> Array:
-    """Turn real spectra into those of every so many samples, ``length`` in all.
+    """Return the real spectra of the signals after decimation to ``length`` samples.
 
     Each frequency is added to its alias, which spares most of the inverse transform.
     """
@@ -222,6 +226,6 @@ def _folded(spectrum: Array, length: int) -> Array:
 
 
 def _trim(taps: Array, length: int) -> Array:
-    """Keep the middle of a cascade, whose tails are products of two tails."""
+    """Keep the middle taps of a cascade of filters. The outer ones are negligible."""
     extra = (len(taps) - length) // 2
     return taps[extra : len(taps) - extra]

@@ -1,8 +1,8 @@
 """A short text that tells one recording's signal from another's.
 
 It notes whether the power rises or falls from each quarter of a second to the next, in a few
-excerpts. That outlasts a change of format, reference, rate or filter, and the loss of a few
-channels. It says nothing of the person.
+excerpts. That is robust to a change of format, reference, rate or filter, and to the loss of a
+few channels. It says nothing about the person.
 """
 
 import re
@@ -13,15 +13,15 @@ import numpy as np
 STARTS = (0, 8, 16, 32, 128, 512)  # seconds; a recording may begin with a calibration
 N_BITS, STEP = 32, 0.24  # of one excerpt, and the seconds of each
 BAND = (8.0, 30.0)  # Hz
-SAME = (
-    0.7  # the share of equal bits above which two signals are one; chance gives a half
-)
+# Two signals are the same above this share of equal bits. Chance gives a half.
+SAME = 0.7
 _FORM = re.compile(r"(eeg|mag|grad)((?:-[0-9a-f]{8})+)")
 
 
 def fingerprint(raw: mne.io.BaseRaw) -> str:
     """Return the text, which is empty for a recording of under eight seconds."""
-    sfreq, types = raw.info["sfreq"], np.array(raw.get_channel_types())
+    sfreq = raw.info["sfreq"]
+    types = np.array(raw.get_channel_types())
     length = max(round(STEP * sfreq), 2)
     windows = np.round(np.arange(N_BITS + 1) * STEP * sfreq).astype(int)
     windows = windows[:, None] + np.arange(length)

@@ -45,6 +45,5 @@ def _pulses(reader: Reader, channel: int) -> Array:
         least = max(PULSE * np.median(steps), steps.max() / 4) if len(steps) else 0
         edges.append(start + 1 + np.flatnonzero(steps > least))
     times = np.concatenate(edges) / reader.sfreq
-    return np.asarray(
-        times[np.diff(times, prepend=-1) > 0.06]
-    )  # a pulse's end is no flash
+    # An edge soon after another is the end of a pulse, and not a new flash.
+    return np.asarray(times[np.diff(times, prepend=-1) > 0.06])

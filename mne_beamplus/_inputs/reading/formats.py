@@ -32,9 +32,8 @@ def open_recording(path: Path, verbose: str) -> mne.io.BaseRaw:
     try:
         raw = read()
     except Exception as error:
-        if "latin1" not in str(
-            error
-        ):  # MNE's advice for annotations that are not UTF-8
+        # MNE's error suggests latin1 if the annotations are not UTF-8.
+        if "latin1" not in str(error):
             raise
         raw = read(encoding="latin1")
     try:
@@ -95,7 +94,7 @@ def _read_neuroscan(path: Path, verbose: str) -> mne.io.BaseRaw:
             roughness[size] = np.mean(
                 divide(np.diff(data).var(axis=1), data.var(axis=1))
             )
-    # Samples that are cut or joined at the wrong places jump about.
+    # With the wrong sample size, the signal is much rougher.
     best, *others = sorted(roughness, key=roughness.__getitem__) or [""]
     if not best or any(roughness[size] < 1.25 * roughness[best] for size in others):
         raise ValueError(

@@ -16,7 +16,7 @@ from ..clinical.notes import is_bad, is_join, is_trusted
 
 # Seconds read on either side of signals that MNE resamples, for the ringing to die away.
 MARGIN = 4.0
-# How a reader fails that cannot start or stop where it is asked to.
+# What MNE's readers raise if they cannot start or stop at the requested sample.
 READ_FAULTS = (ValueError, IndexError, AssertionError)
 # MNE does not promise that its readers are safe in threads.
 _READING = Lock()
@@ -28,7 +28,8 @@ class Reader:
     def __init__(self, raw: mne.io.BaseRaw) -> None:
         check_raw(raw)
         self._raw, self.info = raw, scanned_info(raw)
-        self.sfreq, self.n_times = float(raw.info["sfreq"]), int(raw.n_times)
+        self.sfreq = float(raw.info["sfreq"])
+        self.n_times = int(raw.n_times)
         self.first_samp = int(raw.first_samp)
         self.name = readable(raw.filenames[0].name) if raw.filenames[0] else ""
         self.clock = Clock.of(raw)
@@ -40,7 +41,7 @@ class Reader:
             self._mend_partial_reads()
 
     def _mend_partial_reads(self) -> None:
-        """See to it that a part of the recording has the samples of the whole.
+        """Make sure that reading a span gives the same samples as reading the whole file.
 
         MNE stretches slower signals over whatever span is asked for, which warps their time
         unless the span is made of whole records.
@@ -78,7 +79,8 @@ class Reader:
         length = min(round(12.3 * self.sfreq), self.n_times // 2)
         if not len(picks) or length < 16:
             return True
-        picks, shift = picks[:: max(len(picks) // 32, 1)], length // 3
+        picks = picks[:: max(len(picks) // 32, 1)]
+        shift = length // 3
         try:
             with _READING, mne.use_log_level("error"):
                 pairs = [
@@ -120,14 +122,15 @@ class Reader:
 
     def trusted(self, names: tuple[str, ...]) -> tuple[Array, Array]:
         """Return a mask of the channels, and the spans, that the user vouches for."""
-        notes, channels, spans = annotations_of(self._raw), set(), []
+        notes = annotations_of(self._raw)
+        channels = set()
+        spans = []
         for note in notes:
             if is_trusted(note["description"]):
                 start = note["onset"] - self._raw.first_time
                 channels |= set(note.get("ch_names", ()))
-                spans += [(start, start + note["duration"])] * (
-                    not note.get("ch_names")
-                )
+                if not note.get("ch_names"):
+                    spans.append((start, start + note["duration"]))
         samples = np.round(np.reshape(spans, (-1, 2)) * self.sfreq).astype(np.int64)
         return np.isin(names, list(channels)), samples
 

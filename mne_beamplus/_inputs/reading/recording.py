@@ -36,16 +36,15 @@ class Recording:
     stretches: Array  # (n, 2): continuous clean data, in samples of the Raw
     band: BandFilter
     n_threads: int
-    left_out: dict[str, Array] = field(
-        default_factory=dict
-    )  # spans, by what is wrong there
+    left_out: dict[str, Array] = field(default_factory=dict)  # spans, by reason
 
     @classmethod
     def of_channels(
         cls, raw: mne.io.BaseRaw, names: str | Sequence[str]
     ) -> "Recording":
         """Return the clean stretches of named channels of any type, such as EMG."""
-        reader, names = Reader(raw), [names] if isinstance(names, str) else list(names)
+        reader = Reader(raw)
+        names = [names] if isinstance(names, str) else list(names)
         if missing := [str(name) for name in names if name not in raw.ch_names]:
             raise ValueError(
                 f"The recording has no channel {listing(missing)}. "
@@ -55,13 +54,13 @@ class Recording:
         stretches = subtract(reader.span(), reader.gaps)
         if not len(stretches):
             raise ValueError("All of the recording is inside BAD spans. Remove some.")
-        seen = survey(reader, stretches, channels, 1)
-        if seen.constant.any():
+        quality = survey(reader, stretches, channels, 1)
+        if quality.constant.any():
             raise ValueError(
-                f"Channel {names[seen.constant.argmax()]} is flat. Choose another."
+                f"Channel {names[quality.constant.argmax()]} is flat. Choose another."
             )
         return cls(
-            reader, channels.index_in(raw.ch_names), seen.stretches, BandFilter(), 1
+            reader, channels.index_in(raw.ch_names), quality.stretches, BandFilter(), 1
         )
 
     @property
@@ -71,7 +70,7 @@ class Recording:
 
     @cached_property
     def usable(self) -> Array:
-        """The stretches of the stream that no edge rings into, shape (n, 2)."""
+        """The stretches of the stream without the filter's edge effects, shape (n, 2)."""
         inner = self.stretches + np.array([self.band.reach, -self.band.reach])
         inner = -(-inner // self.band.step)
         return inner[inner[:, 1] > inner[:, 0]]
@@ -155,11 +154,11 @@ class Recording:
 
     def scatter(self, *, with_edges: bool = False) -> Scatter:
         """Return the mean and covariance of the channels."""
-        seen = self
+        filtered = self
         if self.n_samples * len(self.picks) ** 2 > LARGE_COVARIANCE:
-            seen = self.through(self.band.for_covariance(self.reader.sfreq))
-        chunks = seen.chunks(with_edges=with_edges)
-        parts = seen.map(
-            lambda *span: Scatter.of(seen.read(*span)), chunks, "Covariance"
+            filtered = self.through(self.band.for_covariance(self.reader.sfreq))
+        chunks = filtered.chunks(with_edges=with_edges)
+        parts = filtered.map(
+            lambda *span: Scatter.of(filtered.read(*span)), chunks, "Covariance"
         )
         return Scatter.pool(parts)

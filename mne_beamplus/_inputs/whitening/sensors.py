@@ -133,14 +133,15 @@ def make_whitening(
         span = noise_span
         if data is not None:
             held = _span(scaled @ data[square] @ scaled.T, types)
-            # So few dimensions are sources without noise, and no cleaning of the data.
+            # So low a rank means noise-free simulated sources, and not ICA or MaxFilter. Then
+            # the span of the noise is kept.
             if rank is not None or held.shape[1] >= fewest_after_cleaning(len(index)):
                 span = held
         free = round(np.trace(projector[square]))
         span = span[:, : _choose_rank(rank, info, kind, types, span.shape[1], free)]
         span = _shared(span, noise_span, kind)
         values, vectors = np.linalg.eigh(span.T @ block_noise @ span)
-        # What a gain has outside the span is dropped at right angles in SI units,
+        # The part of a lead field outside the span is projected out orthogonally in SI units,
         # as SSP projectors and MNE's whitener do.
         inside = np.linalg.qr(span * level[:, None])[0]
         blocks.append(
@@ -172,7 +173,7 @@ def _typical(variance: Array, types: Array) -> Array:
 
 def _span(cov: Array, types: Array) -> Array:
     """Return an orthonormal basis of a covariance's range, strongest first."""
-    # Shrink loud channels, so that one of them cannot hide the quiet dimensions.
+    # Scale large channels down, so that one of them cannot hide the weak dimensions.
     variance = np.diag(cov)
     scale = np.sqrt(np.maximum(variance, _typical(variance, types)))
     scale[scale == 0] = 1.0

@@ -137,10 +137,10 @@ def _along(basis: Array, gain: Array) -> Array:
 
 
 def _nearly_silent(gain: Array, space: SensorSpace) -> bool:
-    """Tell whether whitened sources have a direction that MEG alone hardly hears.
+    """Tell whether MEG-only sources have a very weak, but not zero, radial orientation.
 
-    In a real head the radial one is not quite silent, and noise along it would pass for a
-    huge moment. One that is quite silent needs no dropping.
+    In a realistic head the radial lead field is small, so noise along it would be estimated as
+    a huge moment. One that is exactly zero is already left out by `audible_basis`.
     """
     if "eeg" in space.channels.types:
         return False
@@ -162,7 +162,7 @@ def _normals(forward: mne.Forward) -> Array:
 
 def _silence_faint(gain: Array, basis: Array) -> None:
     """Zero, in place, the sources whose whole gain is rounding error."""
-    # The last column of the basis is the strongest direction over its strength.
+    # The norm of the basis's last column is 1 over the largest singular value of the gain.
     weakness = np.linalg.norm(basis[:, :, -1], axis=1)
     if not weakness.any():
         raise ValueError(
