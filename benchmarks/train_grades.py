@@ -1,4 +1,4 @@
-"""Fit the regressions of the spike grades, and write _spikes/grading/weights.json.
+"""Fit the models of the spike grades, and write _spikes/grading/weights.json.
 
 Usage: python train_grades.py DATA FOLDER
 
@@ -23,21 +23,24 @@ from joblib import Parallel, delayed
 from scipy.special import expit, logsumexp
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import log_loss
+from sklearn.neural_network import MLPClassifier
 from sklearn.preprocessing import StandardScaler
 from spike_patients import PATIENTS
 
 from mne_beamplus._linalg.types import Array
 from mne_beamplus._spikes.grading.classifier import CAUSES, DISCHARGES
 from mne_beamplus._spikes.grading.measures import cause_measures, extent_measures
-from mne_beamplus._spikes.grading.regression import WEIGHTS, Regression, about_centres
+from mne_beamplus._spikes.grading.regression import WEIGHTS, Weights, about_centres
 from mne_beamplus._spikes.parameters import LIKELY
 
 INVERSE_RIDGE = 0.3  # scikit-learn's C, for standardised measures
+N_UNITS, RIDGE = 8, 20.0  # of the network; the second is scikit-learn's alpha
+LIGHTEST_ALARM = 1.5  # the least weight of a cluster without discharges
 N_GUESSES = 4  # how often the unknown causes are guessed again
 FIRST_GUESS = 0.1  # the weight with which they first count as background
 # What a patient's discharges weigh in all, and one of their examples at most. Real ones are
-# few, and vary more than added ones. Sporadic ones are the usual kind, and the rarest here.
-PATIENT, HEAVIEST = {"sporadic": 200.0, "periodic": 20.0, "runs": 20.0}, 20.0
+# few, and vary more than added ones.
+PATIENT, HEAVIEST = 60.0, 20.0
 
 
 def costs(examples: list[Example]) -> Array:
@@ -46,12 +49,44 @@ def costs(examples: list[Example]) -> Array:
     counts = Counter(one.source for one in examples)
     return np.array(
         [
-            min(PATIENT[one.cause] / counts[one.source], HEAVIEST)
+            min(PATIENT / counts[one.source], HEAVIEST)
             if one.source in own
             else np.log2(1 + one.features.count) / 2
             for one in examples
         ]
     )
+
+
+def clipped(rows: list[dict[str, float]], cost: Array) -> tuple[Array, Array, Array]:
+    """Return the measures without their outliers, their ranges and their centres."""
+    x = pd.DataFrame(rows).to_numpy()
+    ranges = np.quantile(x, [0.002, 0.998], axis=0).T.round(3)
+    x = x.clip(*ranges.T)
+    return x, ranges, np.average(x, axis=0, weights=cost).round(3)
+
+
+def fit_network(rows: list[dict[str, float]], truth: Array, cost: Array) -> dict:
+    """Return the network's entry in the weights' file."""
+    x, ranges, centres = clipped(rows, cost)
+    scales = x.std(axis=0).clip(1e-6)
+    model = MLPClassifier(
+        (N_UNITS,),
+        "tanh",
+        solver="lbfgs",
+        alpha=RIDGE,
+        max_iter=5000,
+        tol=1e-6,
+        random_state=SEED,
+    ).fit((x - centres) / scales, truth, cost)
+    return {
+        "measures": list(rows[0]),
+        "ranges": ranges.tolist(),
+        "centres": centres.tolist(),
+        "weights": (model.coefs_[0].T / scales).round(3).tolist(),
+        "offsets": model.intercepts_[0].round(3).tolist(),
+        "output_weights": model.coefs_[1][:, 0].round(3).tolist(),
+        "output_offset": round(float(model.intercepts_[1][0]), 3),
+    }
 
 
 def fit_regression(
@@ -62,10 +97,7 @@ def fit_regression(
     ``allowed`` (n, n_classes) masks each row's possible classes. A row with several is
     shared out among them by expectation-maximisation, and starts in the last one.
     """
-    x = pd.DataFrame(rows).to_numpy()
-    ranges = np.quantile(x, [0.002, 0.998], axis=0).T.round(3)
-    x = x.clip(*ranges.T)
-    centres = np.average(x, axis=0, weights=cost).round(3)
+    x, ranges, centres = clipped(rows, cost)
     x = about_centres(x, centres).reshape(len(x), -1)
     scaler = StandardScaler().fit(x)
     x = scaler.transform(x)
@@ -94,53 +126,48 @@ def fit_regression(
 
 
 def fit(examples: list[Example], without: str = "") -> dict:
-    """Fit both regressions to the examples in which a dataset has no part.
-
-    "plain" is their rival, which knows only discharges and all else.
-    """
+    """Fit the three models to the examples in which a dataset has no part."""
     examples = [one for one in examples if without not in one.datasets]
     causes = np.array([[one.cause] for one in examples])
     # Flashes and blinks have been named, so an unknown cause is never those.
     unknown = ~np.isin(CAUSES, [*DISCHARGES, "photic", "ocular"])
     allowed = (causes == CAUSES) | ((causes == NO_DISCHARGE) & unknown)
     rows = [cause_measures(one.features) for one in examples]
-    is_discharge = np.isin(causes, DISCHARGES)
+    is_discharge, cost = np.isin(causes[:, 0], DISCHARGES), costs(examples)
     known = [one for one in examples if one.generalised is not None]
     return {
-        "cause": fit_regression(rows, list(CAUSES), allowed, costs(examples)),
+        # A false alarm is as bad with two marks as with twenty.
+        "grade": fit_network(
+            rows, is_discharge, np.where(is_discharge, cost, cost.clip(LIGHTEST_ALARM))
+        ),
+        "cause": fit_regression(rows, list(CAUSES), allowed, cost),
         "extent": fit_regression(
             [extent_measures(one.features) for one in known],
             ["focal", "generalised"],
             np.array([[not one.generalised, one.generalised] for one in known]),
             costs(known),
         ),
-        "plain": fit_regression(
-            rows,
-            [NO_DISCHARGE, DISCHARGES[0]],
-            np.hstack([~is_discharge, is_discharge]),
-            costs(examples),
-        ),
     }
 
 
-def chances(entry: dict, examples: list[Example]) -> Array:
-    """Return each example's chance of being a discharge."""
-    model = Regression.of(entry)
-    logs = np.array(
-        [model.log_chances(cause_measures(one.features)) for one in examples]
-    )
-    ours = np.isin(model.classes, DISCHARGES)
-    return expit(logsumexp(logs[:, ours], axis=1) - logsumexp(logs[:, ~ours], axis=1))
+def chances(weights: Weights, examples: list[Example]) -> dict[str, Array]:
+    """Return each example's chance of being a discharge, by both models."""
+    rows = [cause_measures(one.features) for one in examples]
+    logs = np.array([weights.cause.log_chances(row) for row in rows])
+    ours = np.isin(weights.cause.classes, DISCHARGES)
+    return {
+        "network": expit([weights.grade.log_odds(row) for row in rows]),
+        "regression": np.exp(logsumexp(logs[:, ours], axis=1)).clip(0, 1),
+    }
 
 
 def left_out_table(examples: list[Example], folds: dict[str, dict]) -> pd.DataFrame:
-    """Score both models on each dataset that their fit has not seen."""
+    """Score the network, and the regression as its rival, on each unseen dataset."""
     rows = {}
     for dataset, weights in folds.items():
         unseen = [one for one in examples if one.datasets[0] == dataset]
         truth = np.array([one.cause in DISCHARGES for one in unseen])
-        for model in ("cause", "plain"):
-            chance = chances(weights[model], unseen)
+        for model, chance in chances(Weights.of(weights), unseen).items():
             rows[dataset, model] = {
                 "log loss": log_loss(truth, chance, labels=[False, True]),
                 "discharges": truth.sum(),
@@ -186,7 +213,6 @@ def main() -> None:
     (folder / "left_out.json").write_text(json.dumps(folds))
     print(left_out_table(examples, folds).to_string())
 
-    del shipped["plain"]
     text = json.dumps(
         {"provenance": provenance(examples, data), "probe": probe} | shipped
     )

@@ -185,7 +185,7 @@ def scan_spikes(
             reg,
             find_more,
             mask,
-            fingerprint(raw),
+            fingerprint(gate.reader),
         )
         scan = SpikeScan(_run_stages(gate, settings))
         logger.info(scan.verdict)

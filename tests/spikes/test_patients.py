@@ -11,7 +11,7 @@ import mne_beamplus as bp
 pytestmark = pytest.mark.filterwarnings(
     "ignore:Left out.*TRUSTED", "ignore:The data are too short"
 )
-SHORTFALLS = ("mayo", "gpd-2")
+SHORTFALLS = ("gpd-2",)
 
 
 def scan_of(raw, spacing=10, **keywords):

@@ -46,20 +46,11 @@ def test_generalised_discharges_are_given_no_place(tmp_path):
     )
 
 
-def accepted(times, folder):
-    (folder / "marks.tsv").write_text(
-        "onset\tstatus\n" + "".join(f"{t}\taccepted\n" for t in times)
-    )
-    return folder / "marks.tsv"
-
-
-def test_focal_spike_and_wave_keeps_its_place(tmp_path):
+def test_focal_spike_and_wave_keeps_its_place():
     scan, _ = with_runs(3, generalised=False)
     focus = scan.foci[0]
-    assert focus.grade != "unlikely"
-    assert (focus.pattern, focus.generalised) == ("spike-and-wave", False)
-    scan, _ = with_runs(3, generalised=False, events=accepted(focus.times, tmp_path))
-    focus = scan.foci[0]
+    assert (focus.grade, focus.pattern) == ("likely", "spike-and-wave")
+    assert not focus.generalised
     assert next(iter(focus.lobes)).startswith("right")
     assert focus.electrode in ("T8", "C4")
     assert f"{abs(1e6 * focus.voltage):.0f} µV at {focus.electrode}" in scan.verdict

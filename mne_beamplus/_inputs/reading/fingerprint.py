@@ -7,8 +7,9 @@ few channels. It says nothing about the person.
 
 import re
 
-import mne
 import numpy as np
+
+from .reader import Reader
 
 STARTS = (0, 8, 16, 32, 128, 512)  # seconds; a recording may begin with a calibration
 N_BITS, STEP = 32, 0.24  # of one excerpt, and the seconds of each
@@ -18,10 +19,10 @@ SAME = 0.7
 _FORM = re.compile(r"(eeg|mag|grad)((?:-[0-9a-f]{8})+)")
 
 
-def fingerprint(raw: mne.io.BaseRaw) -> str:
+def fingerprint(reader: Reader) -> str:
     """Return the text, which is empty for a recording of under eight seconds."""
-    sfreq = raw.info["sfreq"]
-    types = np.array(raw.get_channel_types())
+    sfreq = reader.sfreq
+    types = np.array(reader.info.get_channel_types())
     length = max(round(STEP * sfreq), 2)
     windows = np.round(np.arange(N_BITS + 1) * STEP * sfreq).astype(int)
     windows = windows[:, None] + np.arange(length)
@@ -30,11 +31,9 @@ def fingerprint(raw: mne.io.BaseRaw) -> str:
     parts = {kind: kind for kind in ("eeg", "mag", "grad") if kind in types}
     for start in STARTS:
         first = round(start * sfreq)
-        if first + windows.max() >= raw.n_times:
+        if first + windows.max() >= reader.n_times:
             break
-        data = raw.get_data(
-            start=first, stop=first + windows.max() + 1, verbose="error"
-        )
+        data = reader.read(np.arange(len(types)), first, first + windows.max() + 1)
         for kind in parts:
             own = np.nan_to_num(data[types == kind], posinf=0, neginf=0)
             if kind == "eeg":

@@ -8,6 +8,7 @@ import mne
 
 from ..._inputs.clinical.clock import Clock
 from ..._inputs.reading.fingerprint import SAME, fingerprint, likeness
+from ..._inputs.reading.reader import Reader
 from ..._utils.text import MISSING, readable
 
 
@@ -39,7 +40,7 @@ def signal_likeness(table: dict[str, list[str]], raw: mne.io.BaseRaw) -> list[fl
     """Compare each row's fingerprint with the recording's. It is 1 where none can be."""
     if "recording_signal" not in table:
         return [1.0] * len(next(iter(table.values())))
-    ours, column = fingerprint(raw), table["recording_signal"]
+    ours, column = fingerprint(Reader(raw)), table["recording_signal"]
     shares = {text: likeness(ours, text) for text in set(column)}
     return [1.0 if (share := shares[text]) is None else share for text in column]
 

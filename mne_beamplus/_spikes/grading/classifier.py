@@ -1,13 +1,13 @@
 """Whether a cluster is epileptiform, what else it is, and whether it is generalised.
 
-Two logistic regressions decide this. weights.json holds their weights and describes their
-training data.
+A small network gives the grade, and two logistic regressions give the flags and the extent.
+weights.json holds their weights and describes their training data.
 """
 
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import expit, logit, logsumexp, softmax
+from scipy.special import expit, logit
 
 from ..events import GivenMarks
 from ..noise import TINY
@@ -26,29 +26,25 @@ def judge(features: Features) -> Grade:
     """Grade a cluster. An unlikely one is flagged if one artefact is its probable cause."""
     weights = regression.shipped_weights()
     measures = cause_measures(features)
-    logs = weights.cause.log_chances(measures)
-    is_discharge = np.isin(weights.cause.classes, DISCHARGES)
-    log_odds = float(logsumexp(logs[is_discharge]) - logsumexp(logs[~is_discharge]))
+    log_odds = weights.grade.log_odds(measures)
     level = int(log_odds > logit(UNCERTAIN)) + int(log_odds > logit(LIKELY))
     # A flag is withheld if the ECG or the times of the flashes contradict it.
     is_denied = {
         "photic": features.flash_locking == 0,
         "cardiac": features.ecg_evidence * (1 - features.ecg_locking) > FREE_OF_ECG,
     }
+    chances = np.exp(weights.cause.log_chances(measures))
+    chances[np.isin(weights.cause.classes, DISCHARGES)] = 0
     flags = tuple(
         name
-        for name, chance in zip(weights.cause.classes, np.exp(logs), strict=True)
+        for name, chance in zip(
+            weights.cause.classes, chances / chances.sum(), strict=True
+        )
         if name in FLAGS and chance > 1 / 2 and level == 0 and not is_denied.get(name)
     )
-    # A measure's contribution is its term for the discharge classes minus that for the other
-    # classes, each averaged with the classes' probabilities as weights.
-    ours, rivals = (
-        softmax(logs[side]) @ weights.cause.terms(measures)[side]
-        for side in (is_discharge, ~is_discharge)
-    )
-    by_name = dict(zip(weights.cause.measures, (ours - rivals).tolist(), strict=True))
+    # A topic's term is what the log odds would lose if its measures were average.
     terms = {
-        topic: sum(by_name[name] for name in names)
+        topic: log_odds - weights.grade.log_odds(measures, without=names)
         for topic, names in measures_by_topic(features).items()
     }
     generalised = np.exp(weights.extent.log_chances(extent_measures(features))[1])

@@ -1,6 +1,7 @@
-"""A fitted logistic regression, from named measures to class probabilities."""
+"""The fitted models, from named measures to the chances of classes."""
 
 import json
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
@@ -42,28 +43,60 @@ class Regression:
         arrays = (np.array(entry[name]) for name in names)
         return cls(entry["measures"], entry["classes"], *arrays)
 
-    def terms(self, measures: dict[str, float]) -> Array:
-        """Return what each measure adds to each class's sum, (n_classes, n_measures)."""
-        values = np.nan_to_num([measures[name] for name in self.measures])
-        parts = about_centres(values.clip(*self.ranges.T), self.centres)
-        return np.asarray((self.weights * parts).sum(axis=1))
-
     def log_chances(self, measures: dict[str, float]) -> Array:
         """Return the log probability of each class."""
-        return np.asarray(log_softmax(self.terms(measures).sum(axis=1) + self.offsets))
+        values = np.nan_to_num([measures[name] for name in self.measures])
+        parts = about_centres(values.clip(*self.ranges.T), self.centres)
+        return np.asarray(
+            log_softmax((self.weights * parts).sum(axis=(1, 2)) + self.offsets)
+        )
+
+
+@dataclass(frozen=True)
+class Network:
+    """One layer of a few tanh units, whose weighted sum is the log odds of a discharge."""
+
+    measures: list[str]
+    ranges: Array  # (n_measures, 2), in the training data; a measure is clipped to its range
+    centres: Array  # (n_measures,)
+    weights: Array  # (n_units, n_measures)
+    offsets: Array  # (n_units,)
+    output_weights: Array  # (n_units,)
+    output_offset: Array
+
+    @classmethod
+    def of(cls, entry: dict) -> "Network":
+        """Read an entry of the weights' file."""
+        arrays = {name: np.array(x) for name, x in entry.items() if name != "measures"}
+        return cls(entry["measures"], **arrays)
+
+    def log_odds(
+        self, measures: dict[str, float], without: Collection[str] = ()
+    ) -> float:
+        """Return the output. The measures named in ``without`` are set to their centres."""
+        values = np.nan_to_num([measures[name] for name in self.measures])
+        values = values.clip(*self.ranges.T) - self.centres
+        values[np.isin(self.measures, list(without))] = 0
+        units = np.tanh(self.weights @ values + self.offsets)
+        return float(self.output_weights @ units + self.output_offset)
 
 
 @dataclass(frozen=True)
 class Weights:
     """All that was fitted."""
 
-    cause: Regression  # a discharge, or what else
+    grade: Network  # whether a cluster holds discharges
+    cause: Regression  # which artefact it is, if it does not
     extent: Regression  # focal or generalised
 
     @classmethod
     def of(cls, stored: dict) -> "Weights":
         """Read the content of the weights' file."""
-        return cls(Regression.of(stored["cause"]), Regression.of(stored["extent"]))
+        return cls(
+            Network.of(stored["grade"]),
+            Regression.of(stored["cause"]),
+            Regression.of(stored["extent"]),
+        )
 
 
 @cache
