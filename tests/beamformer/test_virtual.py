@@ -64,7 +64,9 @@ def test_filters_give_what_the_whole_brain_does(eeg, trials, pick_ori):
         assert_same(fast.get_data()[3, 0], stcs[3].data[row])
         inside = np.hstack([stc.data[:5] for stc in stcs])
         largest = np.linalg.eigvalsh(np.cov(inside))[-1] / 5
-        assert fast.get_data()[:, -1].var(ddof=1) == pytest.approx(largest, rel=1e-6, abs=0)
+        assert fast.get_data()[:, -1].var(ddof=1) == pytest.approx(
+            largest, rel=1e-6, abs=0
+        )
 
 
 def test_a_raw_and_an_evoked_keep_their_times(eeg, trials):
