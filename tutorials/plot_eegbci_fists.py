@@ -60,20 +60,16 @@ power = {
 # ------------------------
 # Each map shows the sources whose power drops by at least 80 % of the largest drop.
 
-head_to_mri = mne.transforms.invert_transform(forward["mri_head_t"])
 figure, axes = plt.subplots(2, figsize=(8, 6))
 for ax, side in zip(axes, ["left", "right"], strict=True):
-    drop = 100 * (1 - power[side].data / power["rest"].data)
-    peak = forward["source_rr"][drop.argmax()]
-    x, y, z = 1e3 * mne.transforms.apply_trans(head_to_mri, peak)
-    print(
-        f"The {side} fist: {drop.max():.0f} % less at ({x:.0f}, {y:.0f}, {z:.0f}) mm."
-    )
-    stc = mne.VolSourceEstimate(drop.clip(0), power[side].vertices, 0, 1, "fsaverage")
+    drop = (power["rest"] - power[side]) / power["rest"] * 100
+    peak = bp.find_peaks(drop, forward).iloc[0]
+    print(f"The {side} fist: {peak.value:.0f} % less in the {peak.region}.")
+    drop.data = drop.data.clip(0)
     plot_glass_brain(
-        bp.to_nifti(stc, forward),
+        bp.to_nifti(drop, forward),
         axes=ax,
-        threshold=0.8 * drop.max(),
+        threshold=0.8 * peak.value,
         cmap="Blues",
         cbar_tick_format="%.0f",
     )

@@ -7,8 +7,10 @@ import mne
 import numpy as np
 
 from .._forward.sources import Estimate, Sources
-from .._utils.checks import check_type
+from .._linalg.types import Array
+from .._utils.checks import check_choice, check_type
 from .._utils.figures import new_figure
+from .._utils.messages import warn
 from .subject import in_subject
 
 if TYPE_CHECKING:
@@ -20,6 +22,16 @@ VECTORS = (
     mne.VolVectorSourceEstimate,
     mne.MixedVectorSourceEstimate,
 )
+SIGNS = {"positive": (1,), "negative": (-1,), "both": (1, -1)}
+
+
+def warn_if_none(data: Array, sign: str) -> None:
+    """Warn of a search for decreases in a map that cannot have any."""
+    if sign == "negative" and not (data < 0).any():
+        warn(
+            "The map has no negative value. If it is a ratio, subtract 1 from it to see "
+            "the decreases."
+        )
 
 
 def plot_map(
@@ -28,6 +40,7 @@ def plot_map(
     *,
     subjects_dir: str | PathLike[str] | None = None,
     threshold: float | None = None,
+    sign: str = "both",
 ) -> "Figure":
     """Draw a source estimate on three slices through its peak, without any download.
 
@@ -44,6 +57,8 @@ def plot_map(
     threshold : float | None
         The size below which nothing is coloured, such as :func:`music_level` gives. It stands
         in the title. None colours the highest values.
+    sign : "both" | "positive" | "negative"
+        Which values to draw. Use ``"negative"`` for the decreases in a map of changes.
 
     Returns
     -------
@@ -54,8 +69,12 @@ def plot_map(
     from .slices import BrainSlices
 
     check_type(stc, (*KINDS, *VECTORS), "stc", "a source estimate")
+    check_choice(sign, tuple(SIGNS), "sign")
     sources = in_subject(Sources.from_forward(forward), subjects_dir)
     data = stc.magnitude().data if isinstance(stc, VECTORS) else stc.data
+    if sign != "both":
+        data = np.where(SIGNS[sign][0] * data < 0, 0, data)
+        warn_if_none(data, sign)
     column = peak_of(data.ravel(), "largest") % data.shape[1]
     values = np.full(len(sources), np.nan)
     values[sources.rows_of(stc)] = data[:, column]

@@ -60,6 +60,11 @@ def virtual_sensors(
         components with ``_x``, ``_y`` and ``_z`` added. A label gives the first principal
         component of its sources over all trials, at their RMS size. Spans of an estimate in
         which all channels are 0, as they were left out, are annotated as BAD.
+
+    Notes
+    -----
+    The channels have MNE's type ``"dipole"``, which its methods do not pick by default. Pass
+    ``picks="all"`` to ``plot``, ``average``, ``filter``, ``compute_psd`` and the like.
     """
     sources = Sources.from_forward(forward)
     if filters is not None:
@@ -189,6 +194,8 @@ def _through(filters: Beamformer, inst: Instance, places: _Places) -> Instance:
             inst = inst.copy().load_data()  # which drops the bad ones, and their events
         outputs = spatial(read_trials(inst, channels.names))
     data, info = places.channels(outputs, inst.info["sfreq"])
+    band = {key: inst.info[key] for key in ("highpass", "lowpass")}
+    info = mne.Info(info, **band)
     info.set_meas_date(inst.info["meas_date"])
     if isinstance(inst, mne.Evoked):
         return mne.EvokedArray(data[0], info, inst.tmin, inst.comment, inst.nave)

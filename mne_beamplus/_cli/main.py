@@ -121,7 +121,7 @@ def make_parser() -> Parser:
         "--events",
         action="append",
         metavar="FILE_OR_DESCRIPTION",
-        help="localise your marks; repeat it to give several recordings their reviewed tables",
+        help="a reviewed table, or marks of your own; repeat it for several recordings",
     )
     add(
         "--find-more",

@@ -85,9 +85,9 @@ def fit_dipoles(
     dipoles : list of mne.Dipole
         One for each source, strongest first, in the head frame, with an entry for
         each sample, in metres and A·m. ``name`` is ``"fixed"``, ``"rotating"`` or
-        ``"moving"``; ``gof`` is that of all dipoles together;
-        ``conf`` holds MNE's 95 % limits, from noise
-        alone, and inf for a dipole that cannot be located.
+        ``"moving"``, and only a fixed dipole's amplitude has a sign. ``gof`` is that of
+        all dipoles together. ``conf`` holds MNE's 95 % limits, from noise alone, and inf
+        for a dipole that cannot be located. :func:`find_peaks` names their regions.
     residual : mne.Evoked
         Only with ``return_residual``: the channels in use, with projectors and the
         average reference applied, less the fit.

@@ -72,6 +72,7 @@ class GivenMarks:
     # "accepted", "rejected", or anything else for neither. "doubted" is an undecided mark of
     # a focus that a scan has graded unlikely.
     states: Array
+    heights: Array  # as a scan's table gives them, and otherwise NaN
     unused: tuple[list, ...] = ()  # pairs of a time and why its mark cannot be used
 
     def __getitem__(self, index: Array) -> "GivenMarks":
@@ -81,6 +82,7 @@ class GivenMarks:
             durations=self.durations[index],
             labels=self.labels[index],
             states=self.states[index],
+            heights=self.heights[index],
         )
 
     @property

@@ -1,8 +1,9 @@
 """A reader's marks in the place of detection.
 
-Reading a scan's own marks back must reproduce its findings. So if a table has exactly the
-events of a detected focus, that focus is kept, without the marks that were rejected. All other
-marks are aligned and clustered.
+Reading a scan's own marks back must reproduce its findings, in every round of a review. So a
+focus of the table whose marks are all the detector's events is taken from the detector,
+without the events that were rejected or are no longer listed. All other marks are aligned and
+clustered.
 """
 
 from dataclasses import replace
@@ -15,10 +16,12 @@ from .clustering.more import with_more
 from .clustering.usable import on_discharges, usable_marks
 from .events import GivenMarks
 from .grading.classifier import as_reviewed, vouched_for
+from .parameters import LARGEST_OFFSET
 from .records import Candidate
 from .stages import Stages
 
 SAME_TIME = 1.5  # samples
+SAME_HEIGHT = 0.06  # standard deviations; the review page rounds to a tenth
 
 
 def findings_of_marks(
@@ -33,10 +36,12 @@ def findings_of_marks(
     """Return the findings, best first, and the marks with a note of those that are unused."""
     blocks, findings = stages.blocks, []
     is_left = np.ones(len(given.onsets), bool)
-    for one in stages.detect(threshold) if given.is_named.any() else []:
-        if (rows := _rows_of(one, given)) is not None:
+    detected = stages.detect(threshold) if given.is_named.any() else []
+    for name in np.unique(given.labels[given.is_named]):
+        rows = np.flatnonzero(given.labels == name)
+        if (parts := _detected_parts(given[rows], detected, stages)) is not None:
             is_left[rows] = False
-            findings += _without_rejected(one, given.states[rows] != "rejected", stages)
+            findings += stages.unite([parts]) if parts else []
     if (given.states[is_left] != "rejected").any():
         marks, labels, unused = usable_marks(
             given[is_left], blocks, span, needed=not findings
@@ -51,20 +56,44 @@ def findings_of_marks(
     return sorted(findings, key=lambda one: -one.score), given
 
 
-def _rows_of(finding: Candidate, given: GivenMarks) -> Array | None:
-    """Index the marks of the named focus that has just this finding's events, if any."""
-    times = finding.summary.times
-    for name in np.unique(given.labels[given.is_named]):
-        rows = np.flatnonzero(given.labels == name)
-        if len(rows) == len(times):
-            centres = given.centres[rows]
-            apart = abs(np.sort(centres) - times) * finding.summary.cluster.marks.sfreq
-            if (apart < SAME_TIME).all():
-                return np.asarray(rows[np.argsort(centres, kind="stable")])
-    return None
+def _detected_parts(
+    marks: GivenMarks, detected: list[Candidate], stages: Stages
+) -> list[Candidate] | None:
+    """Return what is left of the findings that one focus of a table was made of, best first.
+
+    There are several if the reader has merged them. None means that some mark is in none.
+    """
+    is_open, parts = np.ones(len(marks.onsets), bool), []
+    matches = [(one, _events_at(marks, one)) for one in detected]
+    for one, events in sorted(
+        matches, key=lambda match: np.count_nonzero(match[1] < 0)
+    ):
+        is_own = is_open & (events >= 0)
+        kept = np.zeros(len(one.summary.times), bool)
+        kept[events[is_own & (marks.states != "rejected")]] = True
+        parts.append((one, kept))
+        is_open &= ~is_own
+    if is_open.any():
+        return None
+    left = [x for one, kept in parts for x in _with_only(one, kept, stages)]
+    return sorted(left, key=lambda one: -one.score)
 
 
-def _without_rejected(one: Candidate, kept: Array, stages: Stages) -> list[Candidate]:
+def _events_at(marks: GivenMarks, finding: Candidate) -> Array:
+    """Index the finding's event that each mark stands for; -1 where there is none.
+
+    A whole focus is known by its times. Rejections and merges move the peak of the mean, and
+    all times with it, so single events are known by their heights.
+    """
+    times, events = finding.summary.times, finding.summary.cluster.marks
+    nearest = np.searchsorted((times[1:] + times[:-1]) / 2, marks.centres)
+    apart = abs(times[nearest] - marks.centres)
+    is_whole = len(nearest) == len(times) and (apart * events.sfreq < SAME_TIME).all()
+    is_as_high = abs(abs(marks.heights) - abs(events.zscores[nearest])) < SAME_HEIGHT
+    return np.where(is_whole | (is_as_high & (apart < LARGEST_OFFSET)), nearest, -1)
+
+
+def _with_only(one: Candidate, kept: Array, stages: Stages) -> list[Candidate]:
     """Assess what is left of a finding. Faint events go with the nearest mark."""
     if kept.all() or not kept.any():
         return [one] if kept.any() else []

@@ -25,6 +25,7 @@ from .gather import ScanSettings, gather
 from .kurtosis.maps import MAPS, compute_maps, open_stream, sam_weights
 from .results.findings import Findings
 from .results.spike_scan import SpikeScan
+from .results.verdict import review_of
 from .review import findings_of_marks
 from .seizures.in_scan import marks_within, spans_to_skip
 from .seizures.locate import locate_all
@@ -187,7 +188,10 @@ def scan_spikes(
             mask,
             fingerprint(gate.reader),
         )
-        scan = SpikeScan(_run_stages(gate, settings))
+        findings = _run_stages(gate, settings)
+        if findings.provenance.given:
+            logger.info(review_of(findings.provenance.given))
+        scan = SpikeScan(findings)
         logger.info(scan.verdict)
     return scan
 

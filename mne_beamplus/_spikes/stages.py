@@ -89,8 +89,13 @@ class Stages:
     def join(
         self, candidates: list[Candidate], given: GivenMarks | None = None
     ) -> list[Candidate]:
-        """Return the distinct findings, best first. What was joined is assessed as a whole."""
-        groups = same_findings(candidates)
+        """Return the distinct findings, best first."""
+        return self.unite(same_findings(candidates), given)
+
+    def unite(
+        self, groups: list[list[Candidate]], given: GivenMarks | None = None
+    ) -> list[Candidate]:
+        """Make one finding of each group, which starts with its best, and assess it whole."""
         findings = [group[0] for group in groups if len(group) == 1]
         groups = [group for group in groups if len(group) > 1]
         wholes = self.assess([united(group) for group in groups], given)

@@ -55,6 +55,10 @@ class StripMaker:
         """Compare each frequency of each side with its median."""
         has_data = self.counts > 0
         logs = self.sums / np.where(has_data, self.counts, np.nan)
+        # No window reaches across two blocks, which leaves a lone column empty.
+        lone = 1 + np.flatnonzero(has_data[:-2] & ~has_data[1:-1] & has_data[2:])
+        if self.width == self.length:
+            logs[..., lone] = (logs[..., lone - 1] + logs[..., lone + 1]) / 2
         if has_data.any():
             logs -= np.median(logs[..., has_data], axis=2, keepdims=True)
         return Strip((10 * logs).astype(np.float16), self.width / self.sfreq)

@@ -31,6 +31,8 @@ def test_the_kurtosis_at_a_peak_is_the_maps(eeg, trials, kind, band, tolerance):
     peaks = bp.find_peaks(stc, eeg.forward, n=2)
     sensors = bp.virtual_sensors(inst, eeg.forward, peaks, filters=filters)
     assert sensors.ch_names[0] == "peak_1"
+    assert sensors.info["lowpass"] == inst.info["lowpass"]
+    assert sensors.copy().pick([0]).info["highpass"] == inst.info["highpass"]
     course = sensors.get_data()[..., 0, :].ravel()
     assert kurtosis(course) == pytest.approx(peaks.value[0], rel=tolerance)
     assert eeg.error(stc) < 1
@@ -101,6 +103,19 @@ def test_peaks_of_both_signs_lead_back_to_their_sources(spaces, kind):
     assert [name.split()[0] for name in peaks.region] == ["right", "left"]
     assert bp.find_peaks(stc, scene.forward).value[0] == peaks.value[1]
     assert bp.find_peaks(0 * stc, scene.forward).empty
+    for sign, row in {"both": 0, "negative": 0, "positive": 1}.items():
+        if kind == "volume":
+            title = bp.plot_map(stc, scene.forward, sign=sign).axes[0].get_title()
+            assert title == f"x = {peaks.x_mm[row]:.0f} mm"
+    with pytest.warns(RuntimeWarning, match="subtract 1"):
+        assert bp.find_peaks(abs(stc), scene.forward, sign="negative").empty
+
+    moving = mne.Dipole([0, 0.1], [left, right], [1, -3], [[0, 0, 1]] * 2, [1, 1])
+    both = bp.find_peaks([moving, moving[0]], scene.forward)
+    assert both[["value", "time"]].to_numpy().tolist() == [[3, 0.1], [1, 0]]
+    assert both.drop(columns=["value", "time"]).equals(peaks.drop(columns="value"))
+    with pytest.raises(ValueError, match="Leave them out for dipoles"):
+        bp.find_peaks(moving, scene.forward, sign="both")
 
     dipole = mne.Dipole([0], [left], [1], [[0, 0, 1]], [1])
     for label in (

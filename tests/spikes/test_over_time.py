@@ -64,3 +64,9 @@ def test_the_strip_shows_an_unmarked_rhythm_on_its_side(simulation, template, tm
     assert 40 <= column * strip.step < 50
     assert np.isnan(strip.decibels[..., round(12 / strip.step)]).all()
     assert scan.seizures == []
+
+
+def test_the_strip_has_no_gap_between_blocks():
+    raw = bp.simulate_spikes(duration=250, seed=0).raw
+    scan = bp.scan_spikes(raw, bp.make_template_forward(raw.info, spacing=20))
+    assert np.isfinite(findings_of(scan).strip.decibels[..., 2:-3]).all()

@@ -85,6 +85,33 @@ def test_a_deleted_row_lifts_no_unlikely_focus(scan, simulation, template, tmp_p
     assert [f.grade for f in again.foci if f.grade != "unlikely"] == ["likely"] * 2
 
 
+@pytest.mark.parametrize("change", ["reject", "merge"])
+def test_a_second_round_without_changes_changes_nothing(
+    scan, simulation, template, tmp_path, change
+):
+    table = table_of(scan, tmp_path)
+    if change == "reject":
+        table.loc[::3, "status"] = "rejected"
+    else:
+        table.loc[table.focus.isin([2, 3]), "trial_type"] = "focus_2"
+    first = bp.scan_spikes(simulation.raw, template, events=written(table, tmp_path))
+    assert [f.grade for f in first.foci[:2]] == ["likely"] * 2
+    assert len(first.foci) < len(scan.foci) or change == "reject"
+    table = table_of(first, tmp_path).round({"height_sd": 1})  # as the page saves it
+    second = bp.scan_spikes(simulation.raw, template, events=written(table, tmp_path))
+    pd.testing.assert_frame_equal(second.to_data_frame(), first.to_data_frame())
+
+
+def test_own_marks_stay_the_readers_in_a_second_round(
+    scan, simulation, template, tmp_path
+):
+    first = bp.scan_spikes(simulation.raw, template, events=scan.foci[0].times[:3])
+    table = written(table_of(first, tmp_path), tmp_path)
+    second = bp.scan_spikes(simulation.raw, template, events=table)
+    assert not np.allclose(first.foci[0].heights, scan.foci[0].heights[:3], rtol=0.02)
+    np.testing.assert_allclose(second.foci[0].heights, first.foci[0].heights, rtol=0.01)
+
+
 def test_rejected_marks_shorten_a_run(tmp_path):
     scan, runs = with_runs(3, generalised=True)
     table = table_of(scan, tmp_path)

@@ -114,16 +114,21 @@ def _is_file(text: str) -> bool:
 
 
 def _plain(
-    source: str, onsets: Array, durations: Any = 0.0, labels: Any = "", states: Any = ""
+    source: str,
+    onsets: Array,
+    durations: Any = 0.0,
+    labels: Any = "",
+    states: Any = "",
+    heights: Any = np.nan,
 ) -> GivenMarks:
     if not len(onsets):
         raise ValueError(
             f"There is no mark in {source}. Leave events out to detect them."
         )
-    onsets, durations, labels, states = np.broadcast_arrays(
-        onsets.astype(float), np.nan_to_num(durations), labels, states
+    onsets, durations, labels, states, heights = np.broadcast_arrays(
+        onsets.astype(float), np.nan_to_num(durations), labels, states, heights
     )
-    return GivenMarks(source, onsets, durations, labels, states)
+    return GivenMarks(source, onsets, durations, labels, states, heights)
 
 
 def _of_annotations(
@@ -260,6 +265,11 @@ def _of_table(text: str, name: str, raw: mne.io.BaseRaw) -> GivenMarks:
     durations = parse_numbers(table.get("duration", ["0"]), "duration")
     if (durations < 0).any():
         raise ValueError("a duration is negative")
+    heights: Any = np.nan
+    with suppress(
+        KeyError, ValueError
+    ):  # they only help to recognise a scan's own events
+        heights = parse_numbers(table["height_sd"], "height_sd")
     spans = np.array([is_gap(label) for label in labels], dtype=bool)
     return _plain(
         name,
@@ -267,4 +277,5 @@ def _of_table(text: str, name: str, raw: mne.io.BaseRaw) -> GivenMarks:
         durations,
         np.array(labels, dtype=str),
         np.where(spans, "rejected", states),
+        heights,
     )

@@ -21,6 +21,7 @@ from ..results.verdict import (
     kind_of,
     peak_of,
     rate_of,
+    review_of,
 )
 from .brain import likely_marks, plot_overview
 from .seizure_page import seizures_html
@@ -29,7 +30,7 @@ NOTICE = (
     "For research, not for diagnosis. A grade is a program's opinion: look at the events "
     "before you rely on it."
 )
-COLUMNS = ("Focus", "Grade", "Where", "Largest", "Events", "Rate", "Pattern")
+COLUMNS = ("Focus", "Grade", "Where", "Largest", "Events", "Rate", "Kind")
 LEGEND = "Circles hold the source nine times in ten, and are seen through {}."
 LESION_LEGEND = (
     "The lesion is outlined in blue, and a slice shows its whole extent as dots."
@@ -148,19 +149,11 @@ def _length(seconds: float) -> str:
 
 def _given(given: dict[str, Any]) -> str:
     """Say where the user's own marks are from, what was reviewed, and what was not used."""
-    text = f"The marks were taken from {given['source']}."
-    if proposed := given.get("proposed"):
-        text += f" The search has added {count_of(proposed, 'proposal', 'proposals')}."
-    if given["accepted"] or given["rejected"]:
-        text += (
-            " In their review, {accepted} were accepted, {rejected} rejected and left out,"
-            " and {unreviewed} not decided on."
-        ).format_map(given)
     rows = [
         ("none" if time is None else f"{time:g}", why) for time, why in given["unused"]
     ]
     title = count_of(len(rows), "mark", "marks") + " could not be used"
-    html = paragraph(text, "info")
+    html = paragraph(review_of(given), "info")
     if rows:
         html += details(title, table(rows, ["Time (s)", "Reason"]))
     return html

@@ -82,9 +82,9 @@
   function showChoices() {
     const merged = (f) => (group(f) === f ? "" : `, merged with ${group(f) + 1}`);
     part("focus").replaceChildren(...scan.foci.map((focus, f) =>
-      new Option(`Focus ${f + 1}: ${focus.grade}, ${focus.times.length} events${merged(f)}`, f)));
+      new Option(`Focus ${f + 1}: ${focus.grade}, ${focus.times.length} event${focus.times.length === 1 ? "" : "s"}${merged(f)}`, f)));
     part("merge").replaceChildren(...scan.foci.map((_, f) =>
-      new Option(f === tab.focus ? "A focus of its own" : `Merge with focus ${f + 1}`, f)));
+      new Option(f === tab.focus ? "Not merged" : `Merge with focus ${f + 1}`, f)));
     part("merge").value = decisions.into[tab.focus];
     for (const name of ["focus", "order", "view"]) part(name).value = tab[name];
   }

@@ -249,7 +249,7 @@ def _methods(findings: Findings) -> str:
                 "Seconds of stored data from the first sample; pauses do not count.",
             ),
             (
-                "Band",
+                "Band of the kurtosis maps",
                 f"{_band(used.band)}, scanned at {used.scan_sfreq:g} of {used.sfreq:g} Hz",
             ),
             (

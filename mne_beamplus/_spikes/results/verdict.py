@@ -1,6 +1,7 @@
 """The findings in plain sentences."""
 
 from collections import Counter
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +33,19 @@ def verdict(findings: Findings) -> str:
         )
     parts += doubts(sum(f.grade == "uncertain" for f in foci))
     return " ".join(parts + _seizures(findings))
+
+
+def review_of(given: dict[str, Any]) -> str:
+    """Say where the user's own marks are from, and what was decided on them."""
+    text = f"The marks were taken from {given['source']}."
+    if proposed := given.get("proposed"):
+        text += f" The search has added {count_of(proposed, 'proposal', 'proposals')}."
+    if given["accepted"] or given["rejected"]:
+        text += (
+            " In their review, {accepted} were accepted, {rejected} rejected and left out,"
+            " and {unreviewed} not decided on. The foci are numbered anew."
+        ).format_map(given)
+    return text
 
 
 def headline(n_likely: int) -> str:
