@@ -20,7 +20,7 @@ import numpy as np
 import pandas as pd
 from grade_examples import NO_DISCHARGE, SEED, Example, collect, probe_measures
 from joblib import Parallel, delayed
-from scipy.special import expit, logsumexp
+from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import log_loss
 from sklearn.neural_network import MLPClassifier
@@ -28,7 +28,7 @@ from sklearn.preprocessing import StandardScaler
 from spike_patients import PATIENTS
 
 from mne_beamplus._linalg.types import Array
-from mne_beamplus._spikes.grading.classifier import CAUSES, DISCHARGES
+from mne_beamplus._spikes.grading.classifier import CAUSES, DISCHARGES, opinions
 from mne_beamplus._spikes.grading.measures import cause_measures, extent_measures
 from mne_beamplus._spikes.grading.regression import WEIGHTS, Weights, about_centres
 from mne_beamplus._spikes.parameters import LIKELY
@@ -151,18 +151,19 @@ def fit(examples: list[Example], without: str = "") -> dict:
 
 
 def chances(weights: Weights, examples: list[Example]) -> dict[str, Array]:
-    """Return each example's chance of being a discharge, by both models."""
-    rows = [cause_measures(one.features) for one in examples]
-    logs = np.array([weights.cause.log_chances(row) for row in rows])
-    ours = np.isin(weights.cause.classes, DISCHARGES)
+    """Return each example's chance of being a discharge, by each model and as shipped."""
+    odds = np.array(
+        [opinions(weights, cause_measures(one.features)) for one in examples]
+    )
     return {
-        "network": expit([weights.grade.log_odds(row) for row in rows]),
-        "regression": np.exp(logsumexp(logs[:, ours], axis=1)).clip(0, 1),
+        "regression": expit(odds[:, 0]),
+        "network": expit(odds[:, 1]),
+        "both": expit(odds.mean(axis=1)),
     }
 
 
 def left_out_table(examples: list[Example], folds: dict[str, dict]) -> pd.DataFrame:
-    """Score the network, and the regression as its rival, on each unseen dataset."""
+    """Score the two models and their mean on each unseen dataset."""
     rows = {}
     for dataset, weights in folds.items():
         unseen = [one for one in examples if one.datasets[0] == dataset]

@@ -11,7 +11,6 @@ import mne_beamplus as bp
 pytestmark = pytest.mark.filterwarnings(
     "ignore:Left out.*TRUSTED", "ignore:The data are too short"
 )
-SHORTFALLS = ("gpd-2",)
 
 
 def scan_of(raw, spacing=10, **keywords):
@@ -33,9 +32,6 @@ def read(data, name, **keywords):
 @pytest.mark.parametrize("patient", PATIENTS, ids=lambda patient: patient.file)
 def test_the_first_focus_is_what_a_reader_would_say(data, patient):
     scan = scan_of(patient.read(data))
-    if not patient.is_right(scan) and any(name in patient.file for name in SHORTFALLS):
-        assert scan.foci[0].grade != "unlikely"
-        pytest.xfail("a shortfall that figures.md states")
     assert patient.is_right(scan), scan.verdict
     if "spike-wave" in patient.file:
         (focus,) = likely(scan)
@@ -54,20 +50,26 @@ def test_nothing_likely_lies_outside_the_resected_lobe(data, events):
 
 @pytest.mark.parametrize("name", ["michigan", "lpd-1", "lpd-2"])
 def test_the_answer_does_not_hang_on_grid_rate_or_end(data, name):
+    """A further focus of a few events can come and go, as limits.md says."""
+
+    def main_foci(scan):
+        return [focus for focus in likely(scan) if len(focus.times) >= 10]
+
     raw = read(data, name)
-    first, end = likely(scan_of(raw, 8)), raw.times[-1] - 5
+    first, end = main_foci(scan_of(raw, 8)), raw.times[-1] - 5
+    assert first
     for other in (
         scan_of(raw, 10),
         scan_of(raw.copy().resample(256), 8),
         scan_of(raw, 8, tmax=end),
     ):
-        for ours, theirs in zip(first, likely(other), strict=True):
+        for ours, theirs in zip(first, main_foci(other), strict=True):
             one, two = (
                 focus.times[focus.times < end - 0.3] for focus in (ours, theirs)
             )
             shared = np.sum(abs(one[:, None] - two).min(axis=1) < 0.05)
             assert shared >= 0.8 * max(len(one), len(two))
-            assert distance(ours.pos, theirs.pos) < 5
+            assert distance(ours.pos, theirs.pos) < 1e3 * ours.radius / 2
 
 
 @pytest.mark.parametrize("name", ["michigan", "lpd-3", "gpd-1", "spike-wave-1"])

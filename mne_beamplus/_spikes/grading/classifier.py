@@ -1,14 +1,16 @@
 """Whether a cluster is epileptiform, what else it is, and whether it is generalised.
 
-A small network gives the grade, and two logistic regressions give the flags and the extent.
-weights.json holds their weights and describes their training data.
+A logistic regression weighs the causes, and a small network gives a second opinion on the
+grade. Another regression gives the extent. weights.json holds their weights and describes their
+training data.
 """
 
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit, logit, logsumexp
 
+from ..._linalg.types import Array
 from ..events import GivenMarks
 from ..noise import TINY
 from ..parameters import FREE_OF_ECG, LIKELY, UNCERTAIN
@@ -22,11 +24,22 @@ NORMAL = ("rhythm", "normal wave", "background")
 CAUSES = (*DISCHARGES, *FLAGS, *NORMAL)
 
 
+def opinions(weights: regression.Weights, measures: dict[str, float]) -> Array:
+    """Return the log odds of a discharge by the regression and by the network.
+
+    They err on different clusters, so their mean holds better on unseen people than either.
+    """
+    logs = weights.cause.log_chances(measures)
+    is_discharge = np.isin(weights.cause.classes, DISCHARGES)
+    by_causes = logsumexp(logs[is_discharge]) - logsumexp(logs[~is_discharge])
+    return np.array([by_causes, weights.grade.log_odds(measures)])
+
+
 def judge(features: Features) -> Grade:
     """Grade a cluster. An unlikely one is flagged if one artefact is its probable cause."""
     weights = regression.shipped_weights()
     measures = cause_measures(features)
-    log_odds = weights.grade.log_odds(measures)
+    log_odds = float(opinions(weights, measures).mean())
     level = int(log_odds > logit(UNCERTAIN)) + int(log_odds > logit(LIKELY))
     # A flag is withheld if the ECG or the times of the flashes contradict it.
     is_denied = {
@@ -44,7 +57,8 @@ def judge(features: Features) -> Grade:
     )
     # A topic's term is what the log odds would lose if its measures were average.
     terms = {
-        topic: log_odds - weights.grade.log_odds(measures, without=names)
+        topic: log_odds
+        - float(opinions(weights, measures | weights.grade.averages(names)).mean())
         for topic, names in measures_by_topic(features).items()
     }
     generalised = np.exp(weights.extent.log_chances(extent_measures(features))[1])

@@ -1,4 +1,4 @@
-"""The terms of the regression that speak for a cluster and against it, in a reader's words."""
+"""The terms of the log odds that speak for a cluster and against it, in a reader's words."""
 
 from ..parameters import COUNTED_MINUTES
 from ..records import Features, Grade, Pattern

@@ -70,13 +70,14 @@ class Network:
         arrays = {name: np.array(x) for name, x in entry.items() if name != "measures"}
         return cls(entry["measures"], **arrays)
 
-    def log_odds(
-        self, measures: dict[str, float], without: Collection[str] = ()
-    ) -> float:
-        """Return the output. The measures named in ``without`` are set to their centres."""
+    def averages(self, names: Collection[str]) -> dict[str, float]:
+        """Return the centres of some measures."""
+        return {name: self.centres[self.measures.index(name)] for name in names}
+
+    def log_odds(self, measures: dict[str, float]) -> float:
+        """Return the output."""
         values = np.nan_to_num([measures[name] for name in self.measures])
         values = values.clip(*self.ranges.T) - self.centres
-        values[np.isin(self.measures, list(without))] = 0
         units = np.tanh(self.weights @ values + self.offsets)
         return float(self.output_weights @ units + self.output_offset)
 
@@ -86,7 +87,7 @@ class Weights:
     """All that was fitted."""
 
     grade: Network  # whether a cluster holds discharges
-    cause: Regression  # which artefact it is, if it does not
+    cause: Regression  # which kind of discharge or mimic it is
     extent: Regression  # focal or generalised
 
     @classmethod
