@@ -153,20 +153,24 @@ def _artefacts_of(raw: mne.io.BaseRaw) -> list[Case]:
 
 
 def _discharges_of(patient: Patient, raw: mne.io.BaseRaw, forward: mne.Forward) -> Case:
-    """Take the cluster with the most of the publishers' marks, or else with the most marks.
+    """Take the cluster with the most of the publishers' marks, or else the largest.
 
-    These recordings were chosen for their discharges. The recorded heartbeat is passed over.
+    These recordings were chosen for their discharges. A cluster's size is the sum of its heights,
+    because muscle can have more marks. The recorded heartbeat is passed over.
     """
     notes, beats = raw.annotations, np.zeros(0)
     published = Case("", raw, notes.onset[notes.description == "spike"], 0.4)
     if "ecg" in raw:
         beats = mne.preprocessing.find_ecg_events(raw)[0][:, 0] / raw.info["sfreq"]
     heart = Case("", raw, beats, 0.04)
-    times = max(
-        (one.cluster.marks.times for one in summaries_of(raw, forward)),
-        key=lambda at: (published.hits(at).sum(), np.sum(~heart.hits(at).any(axis=1))),
+    marks = max(
+        (one.cluster.marks for one in summaries_of(raw, forward)),
+        key=lambda its: (
+            published.hits(its.times).sum(),
+            its.zscores[~heart.hits(its.times).any(axis=1)].sum(),
+        ),
     )
-    return Case(patient.timing, raw, times, 0.1)
+    return Case(patient.timing, raw, marks.times, 0.1)
 
 
 def of_patient(patient: Patient, data: Path) -> tuple[list[Example], list[mne.Epochs]]:

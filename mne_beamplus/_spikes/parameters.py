@@ -203,7 +203,7 @@ FLASH_LATENCY, FLASH_JITTER = 1.0, 0.025
 # ---- Grades
 
 # The probabilities of a discharge above which a focus is uncertain, and likely (tuned).
-UNCERTAIN, LIKELY = 0.2, 0.9
+UNCERTAIN, LIKELY = 0.2, 0.85
 # The cardiac flag is withheld if the evidence for a real ECG, times the fraction of its power
 # that is not locked to the events, exceeds this.
 FREE_OF_ECG = 0.9

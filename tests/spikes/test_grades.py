@@ -219,7 +219,7 @@ def test_lateralised_periodic_discharges(data):
         assert sum(focus.pattern == "sporadic" for focus in many) <= 1
         assert not scans[0].foci[0].generalised
         n_right += sum(right[1:])
-    assert n_right >= 13
+    assert n_right >= 15
 
 
 def test_periodic_discharges_are_no_heartbeat_without_an_ecg(data):
