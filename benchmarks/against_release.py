@@ -42,7 +42,6 @@ def timed(call: Callable) -> float:
 
 def in_process(data: Path) -> dict[str, float]:
     """Return the seconds that each call takes with the package that Python finds."""
-    mne.set_log_level("error")
     rest = bp.prepare_raw(mne.io.read_raw(data / "controls/adult-00.edf", preload=True))
     eeg = (
         mne.concatenate_raws([rest.copy() for _ in range(40)])
@@ -110,6 +109,7 @@ def measure(checkout: Path, data: Path, folder: Path) -> dict[str, float]:
 
 def main() -> None:
     """Print the medians of both checkouts' seconds, and their ratio."""
+    mne.set_log_level("error")
     data = Path(sys.argv[1]).resolve()
     if sys.argv[2] == "-":
         print(json.dumps(in_process(data)))
