@@ -30,7 +30,9 @@ field = forward["sol"]["data"][:, 3 * hand + 2]
 raw = mne.io.RawArray(rest.get_data() + np.outer(field, rhythm), rest.info)
 events = mne.make_fixed_length_events(raw, duration=2)
 events[1::2, 2] = 2
-epochs = mne.Epochs(raw, events, {"rest": 1, "move": 2}, 0, 1.99, (None, None))
+epochs = mne.Epochs(
+    raw, events, {"rest": 1, "move": 2}, 0, 1.99, (None, None), preload=True
+)
 
 # %%
 # One filter for both
