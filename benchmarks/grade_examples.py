@@ -155,8 +155,8 @@ def _artefacts_of(raw: mne.io.BaseRaw) -> list[Case]:
 def _discharges_of(patient: Patient, raw: mne.io.BaseRaw, forward: mne.Forward) -> Case:
     """Take the cluster with the most of the publishers' marks, or else the largest.
 
-    These recordings were chosen for their discharges. A cluster's size is the sum of its heights,
-    because muscle can have more marks. The recorded heartbeat is passed over.
+    These recordings were chosen for their discharges. A cluster's size is the sum of its
+    heights, because muscle can have more marks. The recorded heartbeat is passed over.
     """
     notes, beats = raw.annotations, np.zeros(0)
     published = Case("", raw, notes.onset[notes.description == "spike"], 0.4)

@@ -57,7 +57,7 @@ peaks.round(2)
 subjects_dir = bp.template_subjects_dir()
 smooth = mne.compute_source_morph(change, subjects_dir=subjects_dir).apply(change)
 plot_surf_stat_map(
-    str(subjects_dir / "fsaverage/surf/rh.inflated"),
+    mne.read_surface(subjects_dir / "fsaverage/surf/rh.inflated"),
     smooth.rh_data[:, 0],
     bg_map=str(subjects_dir / "fsaverage/surf/rh.curv"),
     hemi="right",
@@ -74,7 +74,7 @@ plot_surf_stat_map(
 sensors = bp.virtual_sensors(epochs, forward, peaks[:1], filters=filters)
 figure, ax = plt.subplots(figsize=(5, 3), layout="constrained")
 for name in epochs.event_id:
-    spectrum = sensors[name].compute_psd(fmin=4, fmax=20, picks="all").average()
+    spectrum = sensors[name].compute_psd("welch", 4, 20, picks="all").average()
     ax.plot(spectrum.freqs, 1e18 * spectrum.get_data("all")[0], label=name)
 ax.set(xlabel="Frequency (Hz)", ylabel="Power ((nA·m)²/Hz)", title=peaks.region[0])
 ax.legend()

@@ -65,7 +65,7 @@ places = {
 }
 courses = bp.virtual_sensors(analytic, forward, places, filters=filters).get_data()
 pairs = [[envelope_correlation(one, other) for other in courses] for one in courses]
-figure, ax = plt.subplots(figsize=(4.5, 3.5), layout="constrained")
+figure, ax = plt.subplots(figsize=(5.5, 3.5), layout="constrained")
 figure.colorbar(ax.imshow(pairs, vmin=0), label="Envelope correlation")
 ax.set_xticks(range(len(places)), places, rotation=30)
 ax.set_yticks(range(len(places)), places)

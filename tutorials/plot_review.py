@@ -80,5 +80,5 @@ print(summary.verdict)
 counts = {
     focus.region: focus.counts for focus in summary.foci if focus.grade == "likely"
 }
-pd.DataFrame(counts, index=list(scans)).plot.bar(rot=0, ylabel="Events")
+pd.DataFrame(counts, index=list(scans)).plot.bar(rot=0, ylabel="Events", ylim=(0, 16))
 plt.show()

@@ -21,7 +21,7 @@ from nilearn.plotting import plot_glass_brain
 import mne_beamplus as bp
 
 truth = bp.simulate_spikes(
-    rate=[20, 4], amplitude=[400e-9, 600e-9], artefacts=True, seed=0
+    rate=[15, 4], amplitude=[400e-9, 600e-9], artefacts=True, seed=0
 )
 raw = truth.raw
 

@@ -3,12 +3,12 @@
 import mne
 import numpy as np
 import pandas
+from matplotlib.figure import Figure
 
 from .._anatomy.map_report import add_map
 from .._anatomy.slices import BrainSlices
 from .._linalg.types import Array
 from .._spikes.report.first_screen import NOTICE
-from .._utils.figures import new_figure
 from .._utils.html import paragraph, table
 from .group_maps import Space, Stack
 from .statistics import ALPHA, ClusterTest
@@ -96,7 +96,7 @@ def _add_test(report: mne.Report, test: ClusterTest) -> None:
     stack = test.stack
     brain = BrainSlices(stack.space.sources, None)
     for i, cluster in enumerate(test.significant or test.clusters[:1]):
-        figure = new_figure(10, 5.5)
+        figure = Figure(figsize=(10, 5.5), layout="constrained")
         above, below = figure.subfigures(2, squeeze=False, height_ratios=[3.3, 2.2])[
             :, 0
         ]

@@ -3,6 +3,7 @@
 import json
 import shutil
 
+import matplotlib.pyplot as plt
 import mne
 import nibabel
 import numpy as np
@@ -134,6 +135,7 @@ def test_too_few_people_and_mixed_versions(study, tmp_path, monkeypatch):
     assert run(study[0], out, participant_label="00", **OPTIONS).status[0] == "done"
     with pytest.warns(RuntimeWarning, match="mixed versions"):
         run(study[0], out, "group", participant_label=["00", "01", "02"])
+    assert not plt.get_fignums()  # a notebook would show them
     assert (
         "too few for any p under 0.05" in (out / "group/group_report.html").read_text()
     )
