@@ -1,5 +1,6 @@
 """The ``spikes`` and ``demo`` commands."""
 
+import gc
 import logging
 import re
 import warnings
@@ -104,6 +105,7 @@ def run_spikes(args: Namespace) -> None:
                 print(f"Failed. {describe_error(error)}")
                 text = without_folders(describe_error(error), path.parent, args.out)
                 failed[readable(name)] = readable(text)
+            gc.collect()  # The figures of each report would pile up, in reference cycles.
         failure = (
             f"{len(failed)} of {len(names)} recordings failed: {listing(list(failed))}."
         )
