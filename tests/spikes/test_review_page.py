@@ -150,6 +150,9 @@ def test_a_merge_and_a_second_round(tab, first, tmp_path, capsys):
     assert f"{len(foci[0].times) - 1} were accepted" in report
     again = saved(tab(tmp_path / "both/a_raw"), tmp_path)[1]
     again, kept = again[again.focus == 1], kept[kept.focus == 1]
+    # Marks of both foci within 150 ms are one discharge, which keeps the first focus's mark.
+    apart = abs(kept.onset.to_numpy()[:, None] - foci[0].times).min(axis=1)
+    kept = kept[(kept.status == "accepted") | (apart > 0.15)]
     assert again.status.tolist() == kept.status.tolist()
     np.testing.assert_allclose(again.onset, kept.onset, atol=0.06)
     accepted = mne.read_annotations(tmp_path / "both/a_raw/marks-accepted.edf")
